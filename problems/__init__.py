@@ -1,0 +1,1 @@
+"""Four published studies, reconstructed with the public interface alone."""

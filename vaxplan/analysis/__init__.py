@@ -1,0 +1,1 @@
+"""Work over many runs: comparison, sensitivity, uncertainty and calibration."""

@@ -1,0 +1,1 @@
+"""Compartments, flows and parameters: what a transmission model is declared with."""

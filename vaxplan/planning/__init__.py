@@ -1,0 +1,1 @@
+"""Programmes, limits, costs, objectives, strategies and the Problem: declarations only."""

@@ -1,0 +1,1 @@
+"""Age bands, demography, life table and contacts."""
