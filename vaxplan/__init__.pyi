@@ -1,2 +1,10 @@
+from .economics.frontier import icers as icers
 from .errors import InputError as InputError
 from .files.tables import read_table as read_table
+from .model.distributions import Beta as Beta
+from .model.distributions import Gamma as Gamma
+from .model.distributions import LogNormal as LogNormal
+from .model.distributions import Normal as Normal
+from .model.distributions import Triangular as Triangular
+from .model.distributions import Uniform as Uniform
+from .population.population import Population as Population

@@ -72,13 +72,17 @@ class AgeBands:
             raise InputError("The lower edges of the age bands must increase. Sort them and remove repeats.")
 
     @classmethod
-    def of(cls, ages: "AgeBands | Iterable[str] | Iterable[float]") -> "AgeBands":
+    def of(
+        cls, ages: "AgeBands | Iterable[str] | Iterable[float]", what: str = "The age bands"
+    ) -> "AgeBands":
         """From labels (`["0-19", "20+"]`, in any order) or from lower edges (`range(0, 80, 10)`)."""
         if isinstance(ages, AgeBands):
             return ages
+        if not isinstance(ages, Iterable):
+            raise InputError(f"{what}: got {ages!r}. Give labels, like ['0-19', '20+'], or lower edges.")
         items = [ages] if isinstance(ages, str) else list(ages)
         if any(isinstance(item, str) for item in items):
-            return cls(tuple(lower for lower, _, _ in _tile([str(item) for item in items], "The age bands")))
+            return cls(tuple(lower for lower, _, _ in _tile([str(item) for item in items], what)))
         return cls(tuple(float(item) for item in items))
 
     def __len__(self) -> int:
@@ -98,6 +102,10 @@ class AgeBands:
 
     def containing(self, age: float) -> int:
         return int(np.searchsorted(self.lower, age + _SLACK)) - 1
+
+    def holding(self, other: "AgeBands") -> Integers:
+        """The band in which each band of `other` starts."""
+        return np.searchsorted(self.lower, other.lower + _SLACK) - 1
 
     def select(self, ages: str | Sequence[str] | None, what: str) -> Integers:
         """The bands that make up one or several labels; all of them for None. `what` opens any error."""

@@ -1,0 +1,86 @@
+"""Incremental cost-effectiveness ratios (ICERs), against a comparator and along the efficient frontier."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.arrays import Floats
+from vaxplan.economics.sample import ROUNDING, Sample, each_perspective
+
+
+def icers(table: pd.DataFrame, comparator: str | None = None) -> pd.DataFrame:
+    """The cost-effectiveness table, by rising cost.
+
+    `table` has the columns strategy, cost and effect (more is better), and optionally draw, over which the
+    means are taken, and perspective. Increments, `icer_vs_comparator` and `verdict` are against `comparator`,
+    by default the cheapest strategy. `status` is frontier, dominated or extended, and `icer` is against the
+    previous strategy on the frontier. No ratio is negative: it is left empty, and the verdict says why.
+    """
+    return each_perspective(table, lambda sample: _icers(sample, comparator), needs_draws=False)
+
+
+def _icers(sample: Sample, comparator: str | None) -> pd.DataFrame:
+    cost, effect = sample.cost.mean(axis=1), sample.effect.mean(axis=1)
+    level_cost, level_effect = _level(cost), _level(effect)
+    order = np.lexsort((sample.strategies, -level_effect, level_cost))
+    base = order[0] if comparator is None else sample.comparator(comparator)
+    extra_cost, extra_effect = level_cost - level_cost[base], level_effect - level_effect[base]
+    verdicts = list(map(_verdict, extra_cost, extra_effect))
+    verdicts[base] = "comparator"
+    trade_off = [verdict in ("", "less costly, less effective") for verdict in verdicts]
+    status, icer = _frontier(level_cost, level_effect)
+    columns = {
+        "strategy": sample.strategies,
+        "cost": cost,
+        "effect": effect,
+        "incremental_cost": extra_cost,
+        "incremental_effect": extra_effect,
+        "icer_vs_comparator": extra_cost / np.where(trade_off, extra_effect, np.nan),
+        "status": status,
+        "icer": icer,
+        "verdict": verdicts,
+    }
+    return pd.DataFrame(columns).iloc[order].reset_index(drop=True)
+
+
+def _level(values: Floats) -> Floats:
+    """Values that differ only by rounding made equal, so that no ratio is taken of noise."""
+    levelled = values.copy()
+    for lower, higher in pairwise(np.argsort(values)):
+        if values[higher] - values[lower] <= ROUNDING * abs(values[higher]):
+            levelled[higher] = levelled[lower]
+    return levelled
+
+
+def _verdict(extra_cost: float, extra_effect: float) -> str:
+    if extra_cost == 0 and extra_effect == 0:
+        return "equal"
+    if extra_cost < 0:
+        return "cost-saving" if extra_effect >= 0 else "less costly, less effective"
+    return "dominated" if extra_effect <= 0 else ""
+
+
+def _frontier(cost: Floats, effect: Floats) -> tuple[list[str], list[float]]:
+    """Each strategy's status and ICER, from the lower convex hull. Identical strategies share one point."""
+    points = list(zip(cost.tolist(), effect.tolist(), strict=True))
+    status = dict.fromkeys(points, "dominated")
+    hull: list[tuple[float, float]] = []
+    for point in sorted(status, key=lambda point: (point[0], -point[1])):
+        if hull and point[1] <= hull[-1][1]:
+            continue
+        while len(hull) > 1 and _beaten_by_mixing(hull[-2], hull[-1], point):
+            status[hull.pop()] = "extended"
+        hull.append(point)
+        status[point] = "frontier"
+    icer = {b: (b[0] - a[0]) / (b[1] - a[1]) for a, b in pairwise(hull)}
+    return [status[point] for point in points], [icer.get(point, np.nan) for point in points]
+
+
+def _beaten_by_mixing(
+    cheaper: tuple[float, float], middle: tuple[float, float], dearer: tuple[float, float]
+) -> bool:
+    """Whether a mix of its neighbours buys the middle's effect for less. A point on their line stays."""
+    slope = (dearer[0] - cheaper[0]) / (dearer[1] - cheaper[1])
+    excess = middle[0] - cheaper[0] - slope * (middle[1] - cheaper[1])
+    return excess > ROUNDING * max(abs(cost) + slope * abs(effect) for cost, effect in (cheaper, dearer))

@@ -1,0 +1,126 @@
+"""A tidy table of costs and effects, checked and laid out as draws by strategies."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.arrays import Floats
+from vaxplan.errors import InputError, unknown
+
+ROUNDING = 1e-14  # relative differences this small come from floating point, and count as ties
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """One perspective. A table without draws is a sample of one."""
+
+    strategies: tuple[str, ...]
+    draws: "pd.Index[int]"
+    cost: Floats  # [strategy, draw]
+    effect: Floats
+
+    def net_benefit(self, wtp: float) -> Floats:
+        return wtp * self.effect - self.cost
+
+    def by_cost(self) -> list[int]:
+        """Strategies by rising mean cost; ties go by falling effect, then by name."""
+        return np.lexsort((self.strategies, -self.effect.mean(axis=1), self.cost.mean(axis=1))).tolist()  # type: ignore[no-any-return]
+
+    def comparator(self, name: str | None) -> int:
+        """The position of the named strategy, or of the cheapest."""
+        if name is None:
+            return self.by_cost()[0]
+        if str(name) not in self.strategies:
+            raise unknown("comparator", name, self.strategies)
+        return self.strategies.index(str(name))
+
+
+def each_perspective(
+    table: pd.DataFrame, analyse: Callable[[Sample], pd.DataFrame], *, needs_draws: bool = True
+) -> pd.DataFrame:
+    """Check the table, analyse each perspective alone, and stack the results."""
+    table = _checked(table, needs_draws)
+    if "perspective" not in table:
+        return analyse(_sample(table, ""))
+    results = []
+    for perspective, rows in table.groupby("perspective", sort=False, observed=True):
+        result = analyse(_sample(rows, f" from the {perspective} perspective"))
+        result.insert(0, "perspective", str(perspective))
+        results.append(result)
+    return pd.concat(results, ignore_index=True)
+
+
+def thresholds(wtp: float | Iterable[float]) -> Floats:
+    """Willingness to pay for a unit of effect, as an array."""
+    try:
+        values = np.array(
+            list(wtp) if isinstance(wtp, Iterable) and not isinstance(wtp, str) else [wtp], float
+        )
+    except (TypeError, ValueError):
+        values = np.array([])
+    if values.ndim != 1 or not values.size or not (np.isfinite(values) & (values >= 0)).all():
+        raise InputError(f"The willingness to pay is {wtp!r}. Give one or more finite numbers, zero or more.")
+    return values
+
+
+def numbers(column: "pd.Series[float]", where: Callable[[int], str]) -> Floats:
+    """A column as finite numbers. `where` names the row at a position, for the error."""
+    values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    if (bad := np.flatnonzero(~np.isfinite(values))).size:
+        others = f" (and {bad.size - 1:,} more like it)" if bad.size > 1 else ""
+        raise InputError(
+            f"The {column.name} of {where(int(bad[0]))} is '{column.iloc[bad[0]]}'{others}. "
+            "Give a finite number in every row."
+        )
+    return values
+
+
+def _checked(table: pd.DataFrame, needs_draws: bool) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"Expected a DataFrame of strategy, cost and effect, not a {type(table).__name__}.")
+    needed = ["strategy", "cost", "effect"] + ["draw"] * needs_draws
+    if missing := [column for column in needed if column not in table]:
+        raise InputError(
+            f"The table has no column {missing[0]!r}. It needs {', '.join(needed)}, "
+            f"and has {', '.join(map(str, table.columns)) or 'none'}."
+        )
+    if table.empty:
+        raise InputError("The table has no rows. Give one for each strategy.")
+    for column in ("perspective", "draw", "strategy", "cost", "effect"):
+        if list(table.columns).count(column) > 1:
+            raise InputError(f"The table has more than one column {column!r}. Keep one.")
+    for column in ("perspective", "draw", "strategy"):
+        if column in table and (empty := table[column].isna()).any():
+            raise InputError(f"Row {empty.to_numpy().argmax() + 1} of the table has no {column}. Fill it in.")
+    return table
+
+
+def _sample(rows: pd.DataFrame, perspective: str) -> Sample:
+    drawn = "draw" in rows
+    strategy, names = pd.factorize(rows["strategy"])
+    # Sorted draws make every sum, to its last digit, independent of the order of the rows.
+    draw, draws = pd.factorize(rows["draw"] if drawn else pd.Series(np.zeros(len(rows), int)), sort=True)
+
+    def name(s: int, d: int) -> str:
+        return f"strategy '{names[s]}'" + (f" in draw {draws[d]}" if drawn else "") + perspective
+
+    cell = strategy * len(draws) + draw
+    counts = np.bincount(cell, minlength=len(names) * len(draws))
+    if counts.max() > 1:
+        fix = "Keep one." if drawn else "Keep one, or number the draws in a column 'draw'."
+        raise InputError(
+            f"There is more than one row for {name(*divmod(int(counts.argmax()), len(draws)))}. {fix}"
+        )
+    if counts.min() == 0:
+        raise InputError(
+            f"There is no row for {name(*divmod(int(counts.argmin()), len(draws)))}. "
+            "Every draw needs every strategy: add the row, or remove the whole draw."
+        )
+    values = np.empty((2, len(cell)))
+    values[:, cell] = [
+        numbers(rows[c], lambda row: name(strategy[row], draw[row])) for c in ("cost", "effect")
+    ]
+    cost, effect = values.reshape(2, len(names), len(draws))
+    return Sample(tuple(map(str, names)), pd.Index(draws), cost, effect)

@@ -1,0 +1,75 @@
+"""Who meets whom. Rows are the people who report contacts, and columns the people they meet."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from vaxplan.arrays import Floats
+from vaxplan.errors import InputError, VaxplanWarning
+from vaxplan.population.ages import AgeBands
+from vaxplan.population.pyramid import Pyramid, common_bands
+from vaxplan.population.trend import read_only
+
+_NOTICEABLE, _FAR = 0.05, 0.2  # shares of all contacts that the other side does not report
+
+
+@dataclass(frozen=True, eq=False)
+class Contacts:
+    """`matrix[i, j]` is the daily contacts of one person in group i with people in group j."""
+
+    ages: AgeBands
+    matrix: Floats
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "matrix", read_only(self.matrix))
+
+    def rebin(self, ages: AgeBands, pyramid: Pyramid) -> "Contacts":
+        """The same contacts among groups of whole bands of `ages`, keeping their total.
+
+        Neighbours within one of our groups mix alike, so they share a group and the matrix stays small.
+        """
+        pieces = common_bands(self.ages, ages)
+        whole = np.bincount(ages.holding(pieces)) == 1
+        home = self.ages.holding(ages)
+        joins = np.append(False, whole[:-1] & whole[1:] & (home[:-1] == home[1:]))
+        groups = AgeBands(tuple(ages.lower[~joins].tolist()))
+        if groups == self.ages:
+            return self
+        rows, columns = pyramid.shares(groups, self.ages), pyramid.shares(self.ages, groups)
+        return Contacts(groups, rows @ self.matrix @ columns)
+
+    def reciprocal(self, pyramid: Pyramid) -> "Contacts":
+        """With the total contacts of i with j, and of j with i, each replaced by the mean of the two."""
+        people = pyramid.count(self.ages)[:, None]
+        if not people.all():
+            raise InputError(
+                f"Contacts cannot be made reciprocal: nobody is aged {self.ages.labels[people.argmin()]}. "
+                "Merge that band with a neighbour."
+            )
+        total = people * self.matrix
+        return Contacts(self.ages, (total + total.T) / 2 / people)
+
+    def check(self, pyramid: Pyramid, *, reciprocity: bool) -> None:
+        """Warn if the matrix looks transposed or, when `reciprocity` matters, is far from reciprocal."""
+        people = pyramid.count(self.ages)
+        given, transposed = _imbalance(self.matrix, people), _imbalance(self.matrix.T, people)
+        if given > _NOTICEABLE and transposed < given / 2:
+            message = (
+                f"The contact matrix looks transposed: {given:.0%} of its contacts are not returned, against "
+                f"{transposed:.0%} with rows and columns swapped. Each row must hold the contacts of one "
+                "person of that age; transpose the matrix if its columns do."
+            )
+        elif reciprocity and given > _FAR:
+            message = (
+                f"The contact matrix is far from reciprocal in this population: {given:.0%} of its contacts "
+                "are not returned. It is used as given; pass reciprocal=True to balance it."
+            )
+        else:
+            return
+        warnings.warn(message, VaxplanWarning, stacklevel=4)
+
+
+def _imbalance(matrix: Floats, people: Floats) -> float:
+    total = people[:, None] * matrix
+    return float(np.abs(total - total.T).sum() / (2 * total.sum())) if total.any() else 0.0

@@ -1,0 +1,79 @@
+"""The user's own numbers, keyed by age label or by year, checked and put in the order of the bands."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.arrays import Floats
+from vaxplan.errors import InputError
+from vaxplan.population.ages import AgeBands, parse_band
+from vaxplan.population.contacts import Contacts
+from vaxplan.population.trend import Trend
+
+ByAge: TypeAlias = float | Mapping[str, float]
+Matrix: TypeAlias = pd.DataFrame | Mapping[str, Mapping[str, float]] | Sequence[Sequence[float]] | Floats
+
+
+def amount(value: Any, what: str) -> float:
+    try:
+        number = math.nan if isinstance(value, str | bool) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not 0 <= number < math.inf:
+        raise InputError(f"{what} is {value!r}. Give a finite number, zero or more.")
+    return number
+
+
+def by_age(values: Any, ages: AgeBands, what: str) -> Floats:
+    """A value for each band, from one number or from numbers keyed by label."""
+    if not hasattr(values, "items"):
+        return np.full(len(ages), amount(values, what))
+    AgeBands.of([str(label) for label in values.keys()], what)  # noqa: SIM118 (a Series may repeat a label)
+    checked = {str(label): amount(value, f"{what} at ages {label}") for label, value in values.items()}
+    return np.array(ages.spread(checked, what))
+
+
+def by_year(values: Any, ages: AgeBands, what: str) -> Trend:
+    """A trend from values by age, or from a mapping of calendar years to them."""
+    keys = list(values.keys()) if hasattr(values, "keys") else []
+    if not keys or all(isinstance(key, str) for key in keys):
+        return Trend(np.zeros(1), by_age(values, ages, what)[None])
+    years = [amount(key, f"{what}: a year") for key in keys]
+    if min(years) < 1000:
+        raise InputError(f"{what}: {min(years):g} is not a calendar year. Write ages as labels, like '0-4'.")
+    rows = np.array([by_age(value, ages, f"{what} in {year}") for year, value in values.items()])
+    return Trend(np.sort(years), rows[np.argsort(years)])
+
+
+def contact_matrix(matrix: Any, labels: Sequence[str]) -> Contacts:
+    """Contacts from a labelled table, or from a square array in the order of `labels`."""
+    if isinstance(matrix, Mapping):
+        matrix = pd.DataFrame([dict(row) for row in matrix.values()], index=list(matrix))
+    rows = columns = labels
+    if isinstance(matrix, pd.DataFrame):
+        rows, columns = list(map(str, matrix.index)), list(map(str, matrix.columns))
+    ages = AgeBands.of(rows, "The rows of the contact matrix")
+    if AgeBands.of(columns, "The columns of the contact matrix") != ages:
+        raise InputError("The contact matrix has different ages in its rows and columns. Use the same bands.")
+    try:
+        values = np.array(matrix, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(
+            "The contact matrix must be a square table of numbers. To borrow a country's contacts, use "
+            "Population.of(country, year, ages, contacts=another_country)."
+        ) from None
+    if values.shape != (len(ages), len(ages)):
+        raise InputError(
+            f"The contact matrix has shape {values.shape}, but there are {len(ages)} age bands. "
+            "Give a row and a column for each, or a DataFrame labelled with its own ages."
+        )
+    for row, column in np.argwhere(~(np.isfinite(values) & (values >= 0))):
+        amount(float(values[row, column]), f"The contact of ages {rows[row]} with ages {columns[column]}")
+    return Contacts(ages, values[np.ix_(_youngest_first(rows), _youngest_first(columns))])
+
+
+def _youngest_first(labels: Iterable[str]) -> list[int]:
+    return [int(index) for index in np.argsort([parse_band(label)[0] for label in labels])]

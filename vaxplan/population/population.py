@@ -1,0 +1,211 @@
+"""A population: people by age, with their contacts, births, deaths and remaining years of life."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.arrays import Floats
+from vaxplan.errors import InputError
+from vaxplan.population import countries, life_table
+from vaxplan.population.ages import AgeBands
+from vaxplan.population.contacts import Contacts
+from vaxplan.population.labelled import ByAge, Matrix, amount, by_age, by_year, contact_matrix
+from vaxplan.population.pyramid import Pyramid
+from vaxplan.population.trend import Trend, read_only
+
+Ages = AgeBands | Iterable[str] | Iterable[float]
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Population:
+    """People by age band, from your own numbers or, with `Population.of`, from a country's.
+
+    Args:
+        people: The number in each band, keyed by labels that cover every age: `{"0-19": 1e6, "20+": 3e6}`.
+        contacts: Daily contacts of one person of the row's age with people of the column's: a labelled
+            DataFrame, a dict of rows, or a square array in the order of `people`.
+        reciprocal: Balance the contacts, so that i meets j as often in total as j meets i.
+        births: People a year: a number, or `{year: number}`.
+        mortality: Deaths per person-year: a number, by label, or `{year: by label}`.
+        life_expectancy: Mean remaining years by label. By default it follows from `mortality`.
+        year: The date of the count. Years are decimal: 2020 is 1 January and 2020.5 is midyear.
+    """
+
+    ages: AgeBands
+    people: Floats
+    life_expectancy: Floats | None
+    contacts: Contacts | None
+    births: Trend | None
+    mortality: Trend | None
+    year: float | None
+    name: str
+    source: str
+    _national: tuple[str, float, Contacts] | None  # the finer data that `rebin` goes back to
+
+    def __init__(
+        self,
+        people: Mapping[str, float],
+        *,
+        contacts: Matrix | None = None,
+        reciprocal: bool = False,
+        births: float | Mapping[float, float] | None = None,
+        mortality: ByAge | Mapping[float, ByAge] | None = None,
+        life_expectancy: ByAge | None = None,
+        year: float | None = None,
+        name: str = "Population",
+        source: str = "",
+    ) -> None:
+        if not hasattr(people, "items"):
+            raise InputError("People must be keyed by age label, like {'0-19': 1e6, '20+': 3e6}.")
+        labels = [str(label) for label, _ in people.items()]
+        ages = AgeBands.of(labels, "People")
+        pyramid = Pyramid(ages, by_age(people, ages, "People"))
+        if not pyramid.people.any():
+            raise InputError("The population is empty. Give at least one age band some people.")
+        year = None if year is None else amount(year, "The population's year")
+        deaths = None if mortality is None else by_year(mortality, ages, "Mortality")
+        mixing = None if contacts is None else _own_contacts(contacts, labels, pyramid, reciprocal)
+        self._fill(
+            ages=ages,
+            people=pyramid.people,
+            life_expectancy=_remaining_years(life_expectancy, ages, deaths, year),
+            contacts=None if mixing is None else mixing.rebin(ages, pyramid),
+            births=None if births is None else by_year(births, AgeBands((0.0,)), "Births"),
+            mortality=deaths,
+            year=year,
+            name=name,
+            source=source,
+        )
+
+    @classmethod
+    def of(
+        cls,
+        country: str,
+        year: float,
+        ages: Ages,
+        *,
+        contacts: str | Matrix | None = None,
+        reciprocal: bool = False,
+    ) -> "Population":
+        """A country on 1 January of `year`, in bands given by labels or by lower edges.
+
+        `contacts` may name another country to borrow from, or be your own matrix. National matrices are
+        always made reciprocal; your own only with `reciprocal=True`.
+        """
+        given = ages if isinstance(ages, AgeBands | str) or not isinstance(ages, Iterable) else list(ages)
+        bands = AgeBands.of(given)
+        country, year = countries.country_name(country), amount(year, "The population's year")
+        data = countries.demography(country)
+        first, last = data.people.years[[0, -1]]
+        if not first <= year <= last:
+            raise InputError(
+                f"There are no data for {country} in {year:g}. Choose a year from {int(first) + 1} to {int(last)}."
+            )
+        pyramid = data.pyramid(year)
+        if contacts is None or isinstance(contacts, str):
+            lender = country if contacts is None else countries.country_name(contacts)
+            published, credit = countries.national_contacts(lender)
+            mixing = published.reciprocal(pyramid)
+        else:
+            labelled = isinstance(given, list) and isinstance(given[0], str)
+            labels = [str(label) for label in given] if isinstance(given, list) and labelled else bands.labels
+            mixing, credit = _own_contacts(contacts, labels, pyramid, reciprocal), "the user"
+        return cls._of_country((country, year, mixing), bands, f"{data.source}; contacts from {credit}")
+
+    def rebin(self, ages: Ages) -> "Population":
+        """The same people, deaths and contacts in other bands.
+
+        A country goes back to its source. Your own bands are taken to be even within, and the open band
+        cannot be split.
+        """
+        bands = AgeBands.of(ages)
+        if self._national:
+            return self._of_country(self._national, bands, self.source)
+        pyramid, deaths, remaining = Pyramid(self.ages, self.people), self.mortality, self.life_expectancy
+        changed = {
+            "ages": bands,
+            "people": pyramid.count(bands),
+            "life_expectancy": None if remaining is None else pyramid.mean(remaining, bands),
+            "contacts": self.contacts and self.contacts.rebin(bands, pyramid),
+            "mortality": deaths
+            and Trend(deaths.years, np.array([pyramid.mean(r, bands) for r in deaths.values])),
+        }
+        return object.__new__(type(self))._fill(**vars(self) | changed)
+
+    def table(self) -> pd.DataFrame:
+        """One row for each band, with what is known of its mortality, life expectancy and daily contacts."""
+        table = pd.DataFrame({"age_group": self.ages.labels, "people": self.people})
+        if self.mortality and (self.year is not None or len(self.mortality.years) == 1):
+            table["mortality"] = self.mortality.at(self.year or 0.0)
+        if self.life_expectancy is not None:
+            table["life_expectancy"] = self.life_expectancy
+        if self.contacts:
+            table["contacts"] = self.contacts.matrix.sum(axis=1)[self.contacts.ages.holding(self.ages)]
+        return table
+
+    def __repr__(self) -> str:
+        when = "" if self.year is None else f", {self.year:g}"
+        bands = "1 age band" if len(self.ages) == 1 else f"{len(self.ages):,} age bands"
+        return f"<{self.name}{when}: {self.people.sum():,.0f} people in {bands}>"
+
+    def _repr_html_(self) -> str:
+        table = self.table().to_html(
+            index=False, max_rows=30, formatters={"people": "{:,.0f}".format}, float_format="{:.3g}".format
+        )
+        return f"<p><b>{escape(repr(self)[1:-1])}</b></p>{table}<p><small>{escape(self.source)}</small></p>"
+
+    @classmethod
+    def _of_country(cls, national: tuple[str, float, Contacts], ages: AgeBands, source: str) -> "Population":
+        country, year, contacts = national
+        if ages.edges[-1] > countries.MONTHS.edges[-1]:
+            raise InputError(
+                f"The last age band starts at {ages.edges[-1]:g}, but national data end at "
+                f"{countries.MONTHS.edges[-1]:g}. Give ages in years, and start the open band sooner."
+            )
+        data = countries.demography(country)
+        pyramid = data.pyramid(year)
+        births, mortality = data.vital_rates(ages)
+        remaining = life_table.life_expectancy(pyramid.ages, data.mortality.at(year))
+        return object.__new__(cls)._fill(
+            ages=ages,
+            people=pyramid.count(ages),
+            life_expectancy=pyramid.mean(remaining, ages),
+            contacts=contacts.rebin(ages, pyramid),
+            births=births,
+            mortality=mortality,
+            year=year,
+            name=country,
+            source=source,
+            _national=national,
+        )
+
+    def _fill(self, **fields: Any) -> "Population":
+        for field, value in ({"_national": None} | fields).items():
+            object.__setattr__(self, field, read_only(value) if isinstance(value, np.ndarray) else value)
+        return self
+
+
+def _own_contacts(matrix: Matrix, labels: Iterable[str], pyramid: Pyramid, reciprocal: bool) -> Contacts:
+    contacts = contact_matrix(matrix, list(labels))
+    contacts.check(pyramid, reciprocity=not reciprocal)
+    return contacts.reciprocal(pyramid) if reciprocal else contacts
+
+
+def _remaining_years(
+    given: ByAge | None, ages: AgeBands, mortality: Trend | None, year: float | None
+) -> Floats | None:
+    if given is not None:
+        return by_age(given, ages, "Life expectancy")
+    if mortality is None:
+        return None
+    if year is None and len(mortality.years) > 1:
+        raise InputError(
+            "Mortality changes with time, so life expectancy depends on the year. "
+            "Give the population a year, or its life_expectancy."
+        )
+    rates = mortality.at(year or 0.0)
+    return life_table.life_expectancy(ages, rates) if rates[-1] > 0 else None  # else the oldest never die
