@@ -1,4 +1,7 @@
+from .economics.acceptability import ceac as ceac
 from .economics.frontier import icers as icers
+from .economics.information import evpi as evpi
+from .economics.information import evppi as evppi
 from .errors import InputError as InputError
 from .files.tables import read_table as read_table
 from .model.distributions import Beta as Beta

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from vaxplan.arrays import Floats
-from vaxplan.economics.sample import ROUNDING, Sample, each_perspective
+from vaxplan.economics.sample import ROUNDING, Sample, each_perspective, level
 
 
 def icers(table: pd.DataFrame, comparator: str | None = None) -> pd.DataFrame:
@@ -22,9 +22,8 @@ def icers(table: pd.DataFrame, comparator: str | None = None) -> pd.DataFrame:
 
 def _icers(sample: Sample, comparator: str | None) -> pd.DataFrame:
     cost, effect = sample.cost.mean(axis=1), sample.effect.mean(axis=1)
-    level_cost, level_effect = _level(cost), _level(effect)
-    order = np.lexsort((sample.strategies, -level_effect, level_cost))
-    base = order[0] if comparator is None else sample.comparator(comparator)
+    level_cost, level_effect = level(cost), level(effect)
+    base = sample.position(comparator)
     extra_cost, extra_effect = level_cost - level_cost[base], level_effect - level_effect[base]
     verdicts = list(map(_verdict, extra_cost, extra_effect))
     verdicts[base] = "comparator"
@@ -41,16 +40,7 @@ def _icers(sample: Sample, comparator: str | None) -> pd.DataFrame:
         "icer": icer,
         "verdict": verdicts,
     }
-    return pd.DataFrame(columns).iloc[order].reset_index(drop=True)
-
-
-def _level(values: Floats) -> Floats:
-    """Values that differ only by rounding made equal, so that no ratio is taken of noise."""
-    levelled = values.copy()
-    for lower, higher in pairwise(np.argsort(values)):
-        if values[higher] - values[lower] <= ROUNDING * abs(values[higher]):
-            levelled[higher] = levelled[lower]
-    return levelled
+    return pd.DataFrame(columns)
 
 
 def _verdict(extra_cost: float, extra_effect: float) -> str:

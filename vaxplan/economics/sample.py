@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError, unknown
@@ -14,7 +16,7 @@ ROUNDING = 1e-14  # relative differences this small come from floating point, an
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """One perspective. A table without draws is a sample of one."""
+    """One perspective, its strategies by rising mean cost. A table without draws is a sample of one."""
 
     strategies: tuple[str, ...]
     draws: "pd.Index[int]"
@@ -24,17 +26,54 @@ class Sample:
     def net_benefit(self, wtp: float) -> Floats:
         return wtp * self.effect - self.cost
 
-    def by_cost(self) -> list[int]:
-        """Strategies by rising mean cost; ties go by falling effect, then by name."""
-        return np.lexsort((self.strategies, -self.effect.mean(axis=1), self.cost.mean(axis=1))).tolist()  # type: ignore[no-any-return]
+    def shortfall(self, wtp: float) -> Floats:
+        """The net benefit that each strategy forgoes against the best in each draw. A tie gives zero."""
+        return _below_best(self.cost, self.effect, wtp)
 
-    def comparator(self, name: str | None) -> int:
-        """The position of the named strategy, or of the cheapest."""
+    def optimal(self, wtp: float) -> NDArray[np.bool_]:
+        """Which strategies have the highest expected net benefit."""
+        return np.asarray(_below_best(self.cost.mean(axis=1), self.effect.mean(axis=1), wtp) == 0)
+
+    def only(self, positions: list[int]) -> "Sample":
+        names = tuple(self.strategies[position] for position in positions)
+        return Sample(names, self.draws, self.cost[positions], self.effect[positions])
+
+    def by_cost(self) -> "Sample":
+        """In order of rising mean cost; ties go by falling effect, then by name."""
+        cost, effect = level(self.cost.mean(axis=1)), level(self.effect.mean(axis=1))
+        return self.only(np.lexsort((np.array(self.strategies), -effect, cost)).tolist())
+
+    def position(self, name: str | None, role: str = "comparator") -> int:
+        """The position of the named strategy, or of the first."""
         if name is None:
-            return self.by_cost()[0]
+            return 0
         if str(name) not in self.strategies:
-            raise unknown("comparator", name, self.strategies)
+            raise unknown(role, name, self.strategies)
         return self.strategies.index(str(name))
+
+
+def level(values: Floats) -> Floats:
+    """Values that differ only by rounding made equal, so that no ratio is taken of noise."""
+    levelled = values.copy()
+    for lower, higher in pairwise(np.argsort(values)):
+        if values[higher] - values[lower] <= ROUNDING * abs(values[higher]):
+            levelled[higher] = levelled[lower]
+    return levelled
+
+
+def mc_error(values: Floats) -> Floats:
+    """The standard error of the mean over the last axis, for independent draws. One draw has none."""
+    draws = values.shape[-1]
+    if draws < 2:
+        return np.full(values.shape[:-1], np.nan)
+    return np.asarray(values.std(axis=-1, ddof=1) / np.sqrt(draws))
+
+
+def _below_best(cost: Floats, effect: Floats, wtp: float) -> Floats:
+    benefit = wtp * effect - cost
+    gap = benefit.max(axis=0) - benefit
+    noise = ROUNDING * (wtp * np.abs(effect) + np.abs(cost)).max(axis=0)
+    return np.where(gap > noise, gap, 0.0)
 
 
 def each_perspective(
@@ -99,7 +138,7 @@ def _checked(table: pd.DataFrame, needs_draws: bool) -> pd.DataFrame:
 
 def _sample(rows: pd.DataFrame, perspective: str) -> Sample:
     drawn = "draw" in rows
-    strategy, names = pd.factorize(rows["strategy"])
+    strategy, names = pd.factorize(rows["strategy"].astype(str))
     # Sorted draws make every sum, to its last digit, independent of the order of the rows.
     draw, draws = pd.factorize(rows["draw"] if drawn else pd.Series(np.zeros(len(rows), int)), sort=True)
 
@@ -123,4 +162,4 @@ def _sample(rows: pd.DataFrame, perspective: str) -> Sample:
         numbers(rows[c], lambda row: name(strategy[row], draw[row])) for c in ("cost", "effect")
     ]
     cost, effect = values.reshape(2, len(names), len(draws))
-    return Sample(tuple(map(str, names)), pd.Index(draws), cost, effect)
+    return Sample(tuple(map(str, names)), pd.Index(draws), cost, effect).by_cost()

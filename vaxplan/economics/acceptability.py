@@ -1,0 +1,130 @@
+"""How sure the decision is: acceptability curves, the cost-effectiveness plane, and intervals."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.arrays import Floats
+from vaxplan.economics.sample import ROUNDING, Sample, each_perspective, mc_error, thresholds
+from vaxplan.errors import InputError
+
+QUADRANTS = {  # the signs of the incremental cost and effect
+    "more costly, more effective": (1, 1),
+    "less costly, more effective": (-1, 1),
+    "less costly, less effective": (-1, -1),
+    "more costly, less effective": (1, -1),
+}
+
+
+def ceac(
+    table: pd.DataFrame, wtp: float | Iterable[float], *, without: str | Iterable[str] = ()
+) -> pd.DataFrame:
+    """The cost-effectiveness acceptability curves (CEAC), at each willingness to pay.
+
+    `table` has the columns draw, strategy, cost and effect, and optionally perspective. `probability` is the
+    share of draws in which a strategy has the highest net benefit, ties being shared, and `mc_error` its
+    Monte Carlo error. `optimal` marks the highest expected net benefit: those rows are the frontier (CEAF).
+    `expected_loss` is the mean net benefit forgone. Strategies named in `without` do not compete.
+    """
+    values = thresholds(wtp)
+    left_out = [without] if isinstance(without, str) else list(without)
+
+    def curves(sample: Sample) -> pd.DataFrame:
+        dropped = {sample.position(name, "strategy") for name in left_out}
+        kept = [position for position in range(len(sample.strategies)) if position not in dropped]
+        if not kept:
+            raise InputError("Every strategy is left out of the acceptability curves. Keep at least one.")
+        return _curves(sample.only(kept), values)
+
+    return each_perspective(table, curves)
+
+
+def pairwise_ceac(
+    table: pd.DataFrame, wtp: float | Iterable[float], comparator: str | None = None
+) -> pd.DataFrame:
+    """The probability that each strategy beats the comparator, by default the cheapest. A tie counts half."""
+    values = thresholds(wtp)
+
+    def curves(sample: Sample) -> pd.DataFrame:
+        base = sample.position(comparator)
+        rows = []
+        for value in values:
+            for other in _others(sample, base):
+                wins = _wins(sample.only([other, base]).shortfall(value))[0]
+                names = sample.strategies[other], sample.strategies[base]
+                rows.append((value, *names, wins.mean(), float(mc_error(wins))))
+        return pd.DataFrame(rows, columns=["wtp", "strategy", "comparator", "probability", "mc_error"])
+
+    return each_perspective(table, curves)
+
+
+def quadrants(table: pd.DataFrame, comparator: str | None = None) -> pd.DataFrame:
+    """The share of draws in each quadrant of the plane. A draw on an axis is shared by its two sides."""
+
+    def shares(sample: Sample) -> pd.DataFrame:
+        base = sample.position(comparator)
+        rows = []
+        for other in _others(sample, base):
+            cost, effect = (_sign(values[other], values[base]) for values in (sample.cost, sample.effect))
+            for quadrant, (up, right) in QUADRANTS.items():
+                inside = (1 + up * cost) * (1 + right * effect) / 4
+                names = sample.strategies[other], sample.strategies[base]
+                rows.append((*names, quadrant, inside.mean(), float(mc_error(inside))))
+        return pd.DataFrame(rows, columns=["strategy", "comparator", "quadrant", "share", "mc_error"])
+
+    return each_perspective(table, shares)
+
+
+def summary(
+    table: pd.DataFrame, wtp: float | Iterable[float], comparator: str | None = None, *, level: float = 0.95
+) -> pd.DataFrame:
+    """The mean, its Monte Carlo error, and the central interval that holds `level` of the draws.
+
+    `quantity` is cost, effect or net_benefit, or one of them with the prefix incremental_, which is taken
+    against the comparator draw by draw. `wtp` is empty except for net benefit.
+    """
+    values = thresholds(wtp)
+    if not 0 < level < 1:
+        raise InputError(f"The level of the interval is {level:g}. Give a share between 0 and 1, like 0.95.")
+
+    def intervals(sample: Sample) -> pd.DataFrame:
+        base = sample.position(comparator)
+
+        def describe(quantity: str, value: float, draws: Floats) -> Iterable[pd.DataFrame]:
+            for prefix, x in (("", draws), ("incremental_", draws - draws[base])):
+                lower, upper = np.quantile(x, [(1 - level) / 2, (1 + level) / 2], axis=1)
+                labels = {"quantity": prefix + quantity, "wtp": value, "strategy": sample.strategies}
+                figures = {"mean": x.mean(axis=1), "lower": lower, "upper": upper, "mc_error": mc_error(x)}
+                yield pd.DataFrame(labels | figures)
+
+        parts = [*describe("cost", np.nan, sample.cost), *describe("effect", np.nan, sample.effect)]
+        for value in values:
+            parts += describe("net_benefit", value, sample.net_benefit(value))
+        return pd.concat(parts, ignore_index=True)
+
+    return each_perspective(table, intervals)
+
+
+def _curves(sample: Sample, values: Floats) -> pd.DataFrame:
+    rows: list[tuple[object, ...]] = []
+    for wtp in values:
+        loss = sample.shortfall(wtp)
+        wins = _wins(loss)
+        figures = wins.mean(axis=1), sample.optimal(wtp), loss.mean(axis=1), mc_error(wins)
+        rows += [(wtp, *row) for row in zip(sample.strategies, *figures, strict=True)]
+    columns = ["wtp", "strategy", "probability", "optimal", "expected_loss", "mc_error"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _wins(shortfall: Floats) -> Floats:
+    best = shortfall == 0
+    return np.asarray(best / best.sum(axis=0))
+
+
+def _others(sample: Sample, base: int) -> list[int]:
+    return [position for position in range(len(sample.strategies)) if position != base]
+
+
+def _sign(values: Floats, base: Floats) -> Floats:
+    return np.where(np.abs(values - base) > ROUNDING * np.abs(base), np.sign(values - base), 0.0)

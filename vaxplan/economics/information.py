@@ -1,0 +1,134 @@
+"""The expected value of perfect information, about everything (EVPI) or about some parameters (EVPPI)."""
+
+from collections.abc import Iterable, Mapping
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.arrays import Floats
+from vaxplan.economics.regression import DRAWS_PER_TERM, Regression
+from vaxplan.economics.sample import Sample, each_perspective, mc_error, numbers, thresholds
+from vaxplan.errors import InputError, require_distinct, unknown
+
+Group: TypeAlias = str | Iterable[str]
+Groups: TypeAlias = str | Iterable[Group] | Mapping[str, Group] | None
+
+FEWEST_DRAWS = 50  # below this a regression mostly fits noise
+
+
+def evpi(table: pd.DataFrame, wtp: float | Iterable[float]) -> pd.DataFrame:
+    """The expected gain in net benefit from choosing after all uncertainty is resolved.
+
+    `table` has the columns draw, strategy, cost and effect, and optionally perspective. `value` is in the
+    units of cost, for the same people as the table, and `mc_error` is its Monte Carlo error.
+    """
+    values = thresholds(wtp)
+
+    def analyse(sample: Sample) -> pd.DataFrame:
+        losses = (sample.shortfall(value)[sample.optimal(value).argmax()] for value in values)
+        figures = np.array([(loss.mean(), mc_error(loss)) for loss in losses])
+        return _rows(values, "evpi", "", figures[:, 0]).assign(mc_error=figures[:, 1])
+
+    return each_perspective(table, analyse)
+
+
+def evppi(
+    table: pd.DataFrame, parameters: pd.DataFrame, groups: Groups, wtp: float | Iterable[float]
+) -> pd.DataFrame:
+    """The expected gain in net benefit from learning the true values of some parameters, by regression.
+
+    `table` is as for `evpi`. `parameters` has a column draw and one for each parameter. Each item of `groups`
+    is a parameter or a list of parameters learnt together: `["price", ["efficacy", "waning"]]`. A dict gives
+    the groups names, and None takes every parameter alone.
+    """
+    values = thresholds(wtp)
+    by_draw = _by_draw(parameters)
+    named = _named(groups, list(by_draw.columns))
+
+    def analyse(sample: Sample) -> pd.DataFrame:
+        if (absent := sample.draws.difference(by_draw.index)).size:
+            raise InputError(
+                f"The parameters have no row for draw {absent[0]}. Number the draws alike in both tables."
+            )
+        drawn, decision = by_draw.loc[sample.draws], _Decision(sample, values)
+        results = []
+        for label, names in named.items():
+            if len(drawn) < (fewest := max(FEWEST_DRAWS, DRAWS_PER_TERM * len(names))):
+                raise InputError(
+                    f"The EVPPI of {label} needs at least {fewest} draws, and there are {len(drawn)}. "
+                    "Use a thousand or more."
+                )
+            # Sorted, so that the order in which a group is written does not matter.
+            columns = [numbers(drawn[name], lambda row: f"draw {drawn.index[row]}") for name in sorted(names)]
+            results.append(_rows(values, "evppi", label, decision.value_of(Regression(columns, len(drawn)))))
+        return pd.concat(results, ignore_index=True)
+
+    return each_perspective(table, analyse)
+
+
+class _Decision:
+    """Each strategy's net benefit over that of the optimal one, at each threshold."""
+
+    def __init__(self, sample: Sample, wtp: Floats) -> None:
+        self._wtp = wtp
+        self._best = np.array([sample.optimal(value).argmax() for value in wtp])
+        outcomes = np.concatenate([sample.cost - sample.cost[0], sample.effect - sample.effect[0]])
+        self._outcomes = outcomes - outcomes.mean(axis=1, keepdims=True)
+        self._means, self._squares = np.empty((2, len(wtp), len(sample.strategies)))
+        self._evpi = np.empty(len(wtp))
+        for row, (value, best) in enumerate(zip(wtp, self._best, strict=True)):
+            shortfall = sample.shortfall(value)
+            gain = shortfall[best] - shortfall
+            self._means[row], self._squares[row] = gain.mean(axis=1), gain.var(axis=1) * gain.shape[1]
+            self._evpi[row] = shortfall[best].mean()
+
+    def value_of(self, regression: Regression) -> Floats:
+        """E[max over strategies of E[gain | parameters]] (Strong, Oakley and Brennan's estimator).
+
+        Projection is linear, so the coefficients at every threshold follow from those of cost and effect.
+        """
+        cost, effect = np.split(regression.project(self._outcomes), 2)
+        benefit = self._wtp[:, None, None] * effect - cost
+        gain = benefit - benefit[np.arange(len(self._wtp)), self._best][:, None]
+        coefficients = regression.shrink(np.concatenate(gain), self._squares.ravel())
+        total = np.zeros(len(self._wtp))
+        for fitted in regression.predict(coefficients):
+            fitted += self._means.reshape(-1, 1)
+            total += fitted.reshape(*self._means.shape, -1).max(axis=1).sum(axis=1)
+        # The optimal strategy gains zero, so nothing is negative; but a fitted curve can overshoot the EVPI.
+        return np.asarray(np.minimum(total / self._outcomes.shape[1], self._evpi))
+
+
+def _rows(wtp: Floats, measure: str, parameters: str, value: Floats) -> pd.DataFrame:
+    return pd.DataFrame({"wtp": wtp, "measure": measure, "parameters": parameters, "value": value})
+
+
+def _by_draw(parameters: pd.DataFrame) -> pd.DataFrame:
+    if not isinstance(parameters, pd.DataFrame) or "draw" not in (*parameters, parameters.index.name):
+        raise InputError(
+            "The parameters need a column 'draw', to match them with the costs and effects. "
+            "Give a DataFrame with that column and one for each parameter."
+        )
+    require_distinct("column of the parameters", map(str, parameters.columns))
+    by_draw = (parameters.set_index("draw") if "draw" in parameters else parameters).rename(columns=str)
+    if (repeated := by_draw.index[by_draw.index.duplicated()]).size:
+        raise InputError(f"The parameters have more than one row for draw {repeated[0]}. Keep one.")
+    return by_draw
+
+
+def _named(groups: Groups, known: list[str]) -> dict[str, list[str]]:
+    def members(group: Group) -> list[str]:
+        names = list(dict.fromkeys([group] if isinstance(group, str) else group))
+        if strangers := [name for name in names if name not in known]:
+            raise unknown("parameter", strangers[0], known)
+        return names
+
+    if isinstance(groups, Mapping):
+        named = {str(label): members(group) for label, group in groups.items()}
+    else:
+        listed = known if groups is None else [groups] if isinstance(groups, str) else groups
+        named = {" + ".join(names): names for names in map(members, listed)}
+    if not named or not all(named.values()):
+        raise InputError("The EVPPI needs at least one group, and at least one parameter in each. Name them.")
+    return named
