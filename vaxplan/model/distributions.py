@@ -83,7 +83,7 @@ class _Family(Distribution):
 
     @property
     def _tails(self) -> Floats:
-        return np.array([1 - self.level, 1 + self.level]) / 2
+        return np.array([(1 - self.level) / 2, (1 + self.level) / 2])
 
     def _moments(self, centre: float) -> tuple[float, float]:
         if self.interval is not None:
@@ -119,7 +119,7 @@ class _Family(Distribution):
             return math.exp(brentq(lambda x: gap(math.exp(x)), math.log(smallest), 25, xtol=1e-13))
         except ValueError:
             raise InputError(
-                f"No {type(self).__name__} was found with the interval {self.interval}. Give se or cv instead."
+                f"No {type(self).__name__} has the interval {self.interval}. Give se or cv instead."
             ) from None
 
 
@@ -134,7 +134,7 @@ class Normal(_Family):
 
 
 class LogNormal(_Family):
-    """For a ratio or a rate. `mean`, `se`, `cv` and `interval` are on the natural scale, not the log scale."""
+    """For a ratio or a rate. `mean`, `se`, `cv` and `interval` are on the natural scale, not in logs."""
 
     _support = (0.0, math.inf)
 
@@ -196,7 +196,7 @@ class Uniform(_Range):
     """Every value from `low` to `high` is equally likely."""
 
     def quantile(self, q: Floats, centre: float) -> Floats:
-        return self.low + (self.high - self.low) * np.asarray(q, dtype=float)
+        return np.asarray(self.low + (self.high - self.low) * np.asarray(q, dtype=float))
 
     def describe(self, centre: float) -> str:
         return f"Uniform, {_short(self.low)} to {_short(self.high)}"

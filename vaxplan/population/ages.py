@@ -78,12 +78,17 @@ class AgeBands:
         """From labels (`["0-19", "20+"]`, in any order) or from lower edges (`range(0, 80, 10)`)."""
         if isinstance(ages, AgeBands):
             return ages
+        fix = "Give labels, like ['0-19', '20+'], or lower edges."
         if not isinstance(ages, Iterable):
-            raise InputError(f"{what}: got {ages!r}. Give labels, like ['0-19', '20+'], or lower edges.")
+            raise InputError(f"{what}: got {ages!r}. {fix}")
         items = [ages] if isinstance(ages, str) else list(ages)
         if any(isinstance(item, str) for item in items):
             return cls(tuple(lower for lower, _, _ in _tile([str(item) for item in items], what)))
-        return cls(tuple(float(item) for item in items))
+        try:
+            edges = np.array(items, dtype=float).reshape(len(items))
+        except (TypeError, ValueError):
+            raise InputError(f"{what}: got {ages!r}. {fix}") from None
+        return cls(tuple(edges.tolist()))
 
     def __len__(self) -> int:
         return len(self.edges)

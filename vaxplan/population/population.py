@@ -96,14 +96,15 @@ class Population:
         `contacts` may name another country to borrow from, or be your own matrix. National matrices are
         always made reciprocal; your own only with `reciprocal=True`.
         """
-        given = ages if isinstance(ages, AgeBands | str) or not isinstance(ages, Iterable) else list(ages)
+        given: Any = list(ages) if isinstance(ages, Iterable) and not isinstance(ages, str) else ages
         bands = AgeBands.of(given)
         country, year = countries.country_name(country), amount(year, "The population's year")
         data = countries.demography(country)
         first, last = data.people.years[[0, -1]]
         if not first <= year <= last:
             raise InputError(
-                f"There are no data for {country} in {year:g}. Choose a year from {int(first) + 1} to {int(last)}."
+                f"There are no data for {country} in {year:g}. "
+                f"Choose a year from {int(first) + 1} to {int(last)}."
             )
         pyramid = data.pyramid(year)
         if contacts is None or isinstance(contacts, str):

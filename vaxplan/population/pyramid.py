@@ -1,6 +1,7 @@
 """How people are spread over age, and how counts and rates move from one set of bands to another."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,8 @@ def split_smoothly(edges: Floats, people: Floats, finer: Floats, density_at_birt
     from scipy.interpolate import CubicHermiteSpline, CubicSpline  # slow to import
 
     younger = np.append(0.0, np.cumsum(people))
-    slopes = CubicSpline(edges, younger, bc_type=((1, density_at_birth), "not-a-knot"))(edges, 1)
+    ends: Any = (1, density_at_birth), "not-a-knot"
+    slopes = CubicSpline(edges, younger, bc_type=ends)(edges, 1)
     density = np.pad(people / np.diff(edges), 1, mode="edge")
     slopes = np.clip(slopes, 0, 3 * np.minimum(density[:-1], density[1:]))
     return np.maximum(np.diff(CubicHermiteSpline(edges, younger, slopes)(finer)), 0.0)
