@@ -95,6 +95,15 @@ def read_labels(column: Column, kind: str, series: Sequence[Hashable]) -> list[s
         return found
 
     labels = column.parse(label)
+    if kind in ("schedule", "serology", "costs"):  # in the other kinds, an overlap is refused
+        bands = {found: parse_band(found) for found in dict.fromkeys(labels) if found != UNKNOWN}
+        starts = {lower for lower, upper in bands.values() if upper > lower + 1}
+        if meeting := [found for found, (a, b) in bands.items() if b > a + 1 and b - 1 in starts]:
+            lower, upper = bands[meeting[0]]
+            column.source.warn(
+                f"the band {meeting[0]} was read as including age {upper - 1:g}, where another starts. "
+                f"If it does not, write {band_label(lower, upper - 1)}."
+            )
     if kind == "population" and numbers and numbers[-1] >= 100 and not months:
         return [f"{found}+" if found == str(numbers[-1]) else found for found in labels]
     return labels
@@ -116,7 +125,7 @@ def read_starts(column: Column, series: Sequence[Hashable]) -> list[str]:
             )
         for lower, upper in pairwise([*sorted(found), math.inf]):
             labels[group, lower] = band_label(lower / per_year, upper / per_year)
-    return [UNKNOWN if key[1] is None else labels[key] for key in zip(series, starts, strict=True)]
+    return [UNKNOWN if at is None else labels[group, at] for group, at in zip(series, starts, strict=True)]
 
 
 def read_ranges(lowest: Column, highest: Column) -> list[str]:

@@ -1,6 +1,6 @@
 """Cells that remember where they stand, so that every message can name the file, row and column."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import TypeVar
@@ -59,11 +59,15 @@ class Source:
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows of a file or sheet, empty ones included. A workbook has no delimiter."""
+    """The rows of a file or sheet, empty ones included. A workbook has no delimiter.
+
+    `merged` gives, by row and column from 0, the top of the merged range that covers a cell from above.
+    """
 
     source: Source
     rows: Sequence[Sequence[Cell]]
     delimiter: str | None = None
+    merged: Mapping[tuple[int, int], Cell] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

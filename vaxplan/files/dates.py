@@ -25,6 +25,7 @@ _NUMERIC = re.compile(r"(\d\d?) ?[-/.] ?(\d\d?) ?[-/.] ?(\d{4}|\d\d)")
 _YEAR_FIRST = re.compile(r"(\d{4}) ?[-/.년年] ?(\d\d?) ?[-/.월月] ?(\d\d?) ?[.일日]?|(\d{4})(\d\d)(\d\d)")
 # After a point the month needs both digits: 2020.1 may be what a spreadsheet left of 2020.10.
 _YEAR_MONTH = re.compile(r"(\d{4})(?: ?[-/m년年] ?|\. |\.?(?=\d\d))(\d\d?)[.월月]?")
+_SEASON = re.compile(r"(\d{4})[-/](\d\d)")
 _MONTH_YEAR = re.compile(r"(\d\d?)[-/.](\d{4})")
 _QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])|q([1-4])[- /](\d{4})")
 _TOKEN = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d_]+)")
@@ -103,6 +104,11 @@ class Calendar:
         return cls(None)
 
     def read(self, column: Column, *, empty: bool = False) -> list[Period | None]:
+        seasons = [_SEASON.fullmatch(plain(cell)) for cell in set(column.cells)]
+        if len(seasons) > 1 and all(s and (int(s[1]) + 1) % 100 == int(s[2]) for s in seasons):
+            raise column.error(
+                0, f"{column.cells[0]!r} looks like a season. Give its first and last days as dates."
+            )
         short_years: list[str] = []
         periods = column.parse(lambda cell: None if empty and cell == "" else self._period(cell, short_years))
         if short_years:

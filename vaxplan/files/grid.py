@@ -6,12 +6,14 @@ from vaxplan.files.cells import Grid, Source
 from vaxplan.files.delimited import Recogniser, read_delimited
 from vaxplan.files.encoding import decode
 from vaxplan.files.sizes import LIMITS, check_size
-from vaxplan.files.workbook import read_workbook
+from vaxplan.files.workbook import SheetTest, read_workbook
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def read_grid(path: Path, sheet: str | None, encoding: str | None, recognise: Recogniser) -> Grid:
+def read_grid(
+    path: Path, sheet: str | None, encoding: str | None, recognise: Recogniser, has_table: SheetTest
+) -> Grid:
     source = Source(str(path))
     try:
         check_size(source, "bytes", path.stat().st_size)
@@ -21,7 +23,7 @@ def read_grid(path: Path, sheet: str | None, encoding: str | None, recognise: Re
         raise source.error(f"it cannot be opened ({error.strerror}). Check the path.") from None
     check_size(source, "bytes", len(data))
     if data.startswith(_ZIP):
-        return read_workbook(data, source, sheet)
+        return read_workbook(data, source, sheet, has_table)
     if data.startswith(_OLD_OFFICE):
         raise source.error(
             "it is an old Excel workbook (.xls) or has a password. Save it as xlsx or CSV, without one."

@@ -93,9 +93,11 @@ _SYNONYMS = {
     "contact_age": "contact age start, contact age group, age of contact, cnt age, contact, age to",
     "contacts": "contacts per day, mean contacts, daily contacts, contact rate; rate, value",
     "component": "item, cost item, cost component; category, name",
-    "cost": "costs, total cost, total costs, unit cost, mean cost, 비용; price, amount",
+    "cost": "costs, total cost, total costs, unit cost, mean cost, 비용; "
+    "discounted cost, discounted costs, price, amount",
     "effect": "effects, effectiveness, qaly, qalys, total qalys, daly, dalys, total dalys, dalys averted, "
-    "daly averted, qalys gained, 효과; life years, lys",
+    "daly averted, qalys gained, effect qalys, effect dalys, effect dalys averted, 효과; "
+    "discounted qalys, discounted dalys, life years, lys",
     "draw": "sim, simulation, iteration, iter; sample, run, replicate",
 }
 _UNITS = re.compile(rf"n|number|of|in|years|months|persons|percent|pct|us|{CURRENCY_CODES}")

@@ -10,7 +10,7 @@ from vaxplan.errors import InputError
 from vaxplan.files.cells import Column, plain, text_of
 from vaxplan.files.kinds import Kind, in_percent, words
 from vaxplan.files.layouts import Table
-from vaxplan.files.numbers import Notation, percent_to_share, written
+from vaxplan.files.numbers import Notation, is_missing, percent_to_share, written
 
 
 def read_measures(table: Table, kind: Kind, notation: Notation) -> dict[str, Floats]:
@@ -22,6 +22,13 @@ def read_measures(table: Table, kind: Kind, notation: Notation) -> dict[str, Flo
     for name in kind.values:
         column = table.known[name]
         measures[name] = notation.read(column, empty=name == "count")
+        if (gaps := np.flatnonzero(np.isnan(measures[name]))).size:
+            if gaps.size == len(column.cells):
+                raise column.error(0, "the column holds no numbers. Fill it in, or name another column.")
+            column.source.warn(
+                f"{gaps.size:,} of the counts are empty, the first in {column.place(int(gaps[0]))}. "
+                "They were read as not reported, not as zero."
+            )
         if name == "effect":
             measures[name] = measures[name] * _health_signs(column) + 0.0  # adding 0 turns -0 into 0
         elif name != "cost":
@@ -54,6 +61,11 @@ def read_extra(column: Column, notation: Notation) -> Floats | NDArray[np.int64]
                     values.astype(np.int64) if np.all((values % 1 == 0) & (abs(values) < 2**53)) else values
                 )
     return [text_of(cell) or None for cell in column.cells]
+
+
+def _holds_only_text(column: Column) -> bool:
+    numbers = any(written(cell).values for cell in column.cells)
+    return not numbers and not all(map(is_missing, column.cells))
 
 
 def _refuse(column: Column, wrong: NDArray[np.bool_], cause: str) -> None:
@@ -100,6 +112,12 @@ def _serology(table: Table, notation: Notation) -> dict[str, Floats]:
             (given < 0) | (given > 1),
             "is not a share from 0 to 1. For percentages, from 0 to 100, put % in the header.",
         )
+        if (apart := np.flatnonzero(np.abs(given - shares) > 0.01)).size:  # more than rounding explains
+            first = int(apart[0])
+            column.source.warn(
+                f"the prevalence in {column.place(first)} is {given[first]:.1%}, but {shares[first]:.1%} of "
+                "those tested are positive. Both were kept; check them, unless the survey is weighted."
+            )
         shares = np.where(np.isnan(given), shares, given)
         _refuse(column, np.isnan(shares), "leaves the row with no prevalence. Fill it in or remove the row.")
     return measures | {"prevalence": shares}
@@ -110,7 +128,9 @@ def _parameters(table: Table, notation: Notation) -> dict[str, Floats]:
     for column in table.extras:
         if column.header in measures or column.header == "draw":
             raise column.error(0, "two columns have this header. Give each parameter its own name.")
-        if column.header:
+        if _holds_only_text(column):
+            table.source.warn(f"the column {column.header!r} holds text, and was left out.")
+        elif column.header:
             measures[column.header] = notation.read(column, percent=True)
     if not measures:
         raise table.source.error("it has no parameters. Add a column of values for each, beside the draw.")

@@ -73,6 +73,8 @@ def without_totals(table: Table, kind: Kind, notation: Notation) -> Table:
         for i in patterns[fixed]:
             parts = within.get(tuple(columns[j].cells[i] for j in fixed), [])
             if _adds_up(amounts[i], amounts[parts or across.get(tuple(c[i] for c in shared), [])]):
+                if measure and kind.name == "cea":  # a strategy may be called Total
+                    table.source.warn(f"row {measure.rows[i]} was taken for the others' total, and left out.")
                 continue
             if not parts or not any(marks[i].values()):
                 kept.add(i)

@@ -12,11 +12,12 @@ import pandas as pd
 
 from vaxplan.errors import InputError, VaxplanWarning, unknown
 from vaxplan.files.bands import UNKNOWN, read_labels, read_ranges, read_starts
-from vaxplan.files.cells import Cell, Column, column_option, text_of
+from vaxplan.files.cells import Cell, Column, column_option, plain, text_of
 from vaxplan.files.dates import ORDERS
 from vaxplan.files.grid import read_grid
+from vaxplan.files.headers import count_known, has_header
 from vaxplan.files.kinds import KINDS, Kind, words
-from vaxplan.files.layouts import Table, count_known, find_table
+from vaxplan.files.layouts import Table, find_table
 from vaxplan.files.measures import read_draws, read_extra, read_measures
 from vaxplan.files.numbers import Notation
 from vaxplan.files.periods import read_ends, read_periods, read_year
@@ -69,7 +70,13 @@ def read_table(
         raise unknown("kind of table", kind, KINDS)
     form, headers = KINDS[kind], {name: str(header) for name, header in (columns or {}).items()}
     _check_options(form, decimal, dates, headers)
-    grid = read_grid(Path(path), sheet, encoding, lambda row: count_known(row, form, headers))
+    grid = read_grid(
+        Path(path),
+        sheet,
+        encoding,
+        lambda row: count_known(row, form, headers),
+        lambda rows: has_header(rows, form, headers),
+    )
     table = find_table(grid, form, headers)
     numeric = [table.known[name] for name in (*form.values, "draw") if name in table.known]
     notation = Notation.of(numeric if form.values else table.extras + numeric, decimal, grid.delimiter)
@@ -132,7 +139,7 @@ def _read_keys(
     )
     for name in _NAMES:
         if column := table.get(name):
-            keys[name] = column.parse(_name)
+            keys[name] = _read_names(column)
     for name in _AGES:
         if column := table.get(name):
             keys[name] = read_labels(column, kind.name, groups)
@@ -159,10 +166,22 @@ def _read_keys(
     return {name: keys[name] for name in _ORDER[kind.name] if name in keys}
 
 
+def _read_names(column: Column) -> list[str]:
+    names = column.parse(_name)
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(names):
+        if (first := spellings.setdefault(plain(name).rstrip("."), name)) != name:
+            column.source.warn(
+                f"{first!r} and {name!r} under {column.header!r} were read as different names. "
+                "If they are one, spell them alike."
+            )
+    return names
+
+
 def _name(cell: Cell) -> str:
     if cell == "":
         raise InputError("the name is empty. Fill it in; merged cells leave all but their first row empty.")
-    return text_of(cell)
+    return text_of(cell).replace("\u00a0", " ")
 
 
 def _check_matrix(table: Table, keys: Mapping[str, Sequence[Any]], series: Sequence[Column]) -> None:

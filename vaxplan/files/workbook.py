@@ -5,17 +5,22 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
+from itertools import islice
 from typing import Any
 
 from vaxplan.errors import InputError, unknown
 from vaxplan.files.cells import Cell, Grid, Percentage, Source, option
+from vaxplan.files.delimited import HEAD
 from vaxplan.files.sizes import check_size
 
+SheetTest = Callable[[Sequence[Sequence[Cell]]], bool]
 
-def read_workbook(data: bytes, source: Source, sheet: str | None) -> Grid:
+
+def read_workbook(data: bytes, source: Source, sheet: str | None, has_table: SheetTest) -> Grid:
+    """`has_table` tells from its first rows whether a sheet holds the kind of table sought."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             # Python never unpacks more of a member than its declared size.
@@ -26,18 +31,18 @@ def read_workbook(data: bytes, source: Source, sheet: str | None) -> Grid:
             uncalculated = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and other things not read
-            return _read(data, source, sheet, uncalculated)
+            return _read(data, source, sheet, has_table, uncalculated)
     except InputError:
         raise
     except Exception as error:  # openpyxl has no error of its own for a damaged file
         raise source.error(f"the workbook is damaged ({error}). Open it and save it again.") from error
 
 
-def _read(data: bytes, source: Source, sheet: str | None, uncalculated: bool) -> Grid:
+def _read(data: bytes, source: Source, sheet: str | None, has_table: SheetTest, uncalculated: bool) -> Grid:
     import openpyxl  # slow to import, and most tables are CSV
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
-    title = _choose(book, source, sheet)
+    title = _choose(book, source, sheet, has_table)
     source = replace(source, name=f"{source.name}, sheet {title!r}")
     rows: list[list[Cell]] = []
     formulas = {}
@@ -47,7 +52,7 @@ def _read(data: bytes, source: Source, sheet: str | None, uncalculated: bool) ->
         rows.append([_value(cell) for cell in row[:width]])
         formulas.update({(i, j): cell.coordinate for j, cell in enumerate(row) if cell.data_type == "f"})
     if not formulas:
-        return Grid(source, rows)
+        return Grid(source, rows, merged=_merged(data, book[title], rows))
 
     stored = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     lacking = []
@@ -65,10 +70,10 @@ def _read(data: bytes, source: Source, sheet: str | None, uncalculated: bool) ->
             f"cell {lacking[0]} holds a formula with no stored value. "
             "Open the workbook in a spreadsheet, recalculate and save it, or paste the values."
         )
-    return Grid(source, rows)
+    return Grid(source, rows, merged=_merged(data, book[title], rows))
 
 
-def _choose(book: Any, source: Source, sheet: str | None) -> str:
+def _choose(book: Any, source: Source, sheet: str | None, has_table: SheetTest) -> str:
     titles = [str(page.title) for page in book.worksheets]
     if sheet is not None:
         for title in titles:
@@ -82,10 +87,27 @@ def _choose(book: Any, source: Source, sheet: str | None) -> str:
         and any(cell.value is not None for row in _rows(book[title], source) for cell in row)
     ]
     if len(filled) > 1:
+        heads = {t: [list(map(_value, row)) for row in islice(_rows(book[t], source), HEAD)] for t in filled}
+        filled = [title for title in filled if has_table(heads[title])] or filled
+    if len(filled) > 1:
         raise source.error(
             f"it has several sheets: {', '.join(filled)}. Choose one, as in {option('sheet', filled[0])}."
         )
     return (filled or titles)[0]
+
+
+def _merged(data: bytes, page: Any, rows: Sequence[Sequence[Cell]]) -> dict[tuple[int, int], Cell]:
+    from openpyxl.utils import column_index_from_string
+
+    # openpyxl passes over merged ranges when it streams a sheet.
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        ranges = re.findall(rb'mergeCell ref="([A-Z]+)(\d+):\1(\d+)"', archive.read(page._worksheet_path))
+    covered = {}
+    for letters, first, last in ranges:
+        top, j = int(first) - 1, column_index_from_string(letters.decode()) - 1
+        if top < len(rows) and j < len(rows[top]):
+            covered.update({(i, j): rows[top][j] for i in range(top + 1, min(int(last), len(rows)))})
+    return covered
 
 
 def _rows(page: Any, source: Source) -> Iterator[Any]:
