@@ -1,0 +1,88 @@
+"""Compartments, and the strata that split them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from vaxplan.arrays import Symbolic
+from vaxplan.errors import InputError, require_distinct, unknown
+from vaxplan.model.expressions import Expression, Quantity, common_power, expression
+
+if TYPE_CHECKING:
+    from vaxplan.model.scope import Scope
+
+
+class Strata:
+    """Classes that each run their own copy of some compartments, such as immune histories or risk groups.
+
+    A flow from a stratified compartment stands for one flow in each stratum. Call the strata with a
+    dictionary for a quantity that differs between them: `immunity({"naive": 1, "boosted": 0.4})`.
+    """
+
+    def __init__(self, *names: str) -> None:
+        require_distinct("stratum", names)
+        self.names = names
+
+    def __call__(self, values: Mapping[str, Quantity]) -> Expression:
+        for stray in values.keys() - set(self.names):
+            raise unknown("stratum", stray, self.names)
+        for missing in set(self.names) - values.keys():
+            raise InputError(f"A quantity by stratum has no value for {missing!r}. Give one for each stratum.")
+        return ByStratum({name: expression(value) for name, value in values.items()})
+
+
+@dataclass(frozen=True, eq=False)
+class ByStratum(Expression):
+    values: Mapping[str, Expression]
+
+    @property
+    def time_power(self) -> int:
+        return common_power(*self.values.values())
+
+    def symbolic(self, scope: Scope) -> Symbolic:
+        if scope.stratum not in self.values:
+            raise InputError(
+                f"A quantity by stratum ({', '.join(self.values)}) is used outside those strata. "
+                "Use it only in flows whose source has them."
+            )
+        return scope(self.values[scope.stratum])
+
+
+@dataclass(frozen=True, eq=False)
+class Compartment(Expression):
+    """A state that people are in, by age. In an expression it is their number, summed over any strata.
+
+    With `living=False` it holds something else, such as the dead or virus in the environment: it then
+    neither ages nor dies, and is not counted in the population.
+    """
+
+    name: str
+    _: KW_ONLY
+    strata: Strata | None = None
+    living: bool = True
+
+    @cached_property
+    def _by_stratum(self) -> dict[str, Compartment]:
+        names = self.strata.names if self.strata else ()
+        return {name: Compartment(f"{self.name}[{name}]", living=self.living) for name in names}
+
+    @property
+    def parts(self) -> tuple[Compartment, ...]:
+        """Its strata, or itself if it has none."""
+        return tuple(self._by_stratum.values()) or (self,)
+
+    def __getitem__(self, stratum: str) -> Compartment:
+        if stratum not in self._by_stratum:
+            raise unknown(f"stratum of {self.name}:", stratum, self._by_stratum)
+        return self._by_stratum[stratum]
+
+    def symbolic(self, scope: Scope) -> Symbolic:
+        return sum(scope.people_in(part) for part in self.parts)
+
+
+def compartments(names: str, strata: Strata | None = None) -> tuple[Compartment, ...]:
+    """Several compartments at once: `S, E, I, R = compartments("S E I R")`."""
+    return tuple(Compartment(name, strata=strata) for name in names.replace(",", " ").split())

@@ -1,0 +1,253 @@
+"""Expressions: rates, prices and weights as data, turned into CasADi symbols on demand.
+
+An expression is one number, or one for each age band. It also carries its power of time (1 for a
+duration, -1 for a rate), so that a rate without a unit is refused and never taken to be per year.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import numbers
+import operator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias, TypeVar
+
+import casadi as ca
+
+from vaxplan.arrays import Symbolic
+from vaxplan.errors import InputError
+
+if TYPE_CHECKING:
+    from vaxplan.model.scope import Scope
+
+T = TypeVar("T")
+
+NUMBER, DURATION, RATE = 0, 1, -1
+
+
+class Expression:
+    """A quantity in a model. Combine expressions and numbers with + - * / and **."""
+
+    __array_ufunc__ = None  # NumPy scalars then defer to the operators below
+
+    @property
+    def time_power(self) -> int:
+        return NUMBER
+
+    def symbolic(self, scope: Scope) -> Symbolic:
+        """The value in years, as a 1 x 1 or an ages x 1 matrix."""
+        raise NotImplementedError
+
+    def __add__(self, other: Quantity) -> Expression:
+        return _alike(operator.add, self, other)
+
+    def __radd__(self, other: Quantity) -> Expression:
+        return _alike(operator.add, other, self)
+
+    def __sub__(self, other: Quantity) -> Expression:
+        return _alike(operator.sub, self, other)
+
+    def __rsub__(self, other: Quantity) -> Expression:
+        return _alike(operator.sub, other, self)
+
+    def __neg__(self) -> Expression:
+        return Operation(operator.neg, (self,), self.time_power)
+
+    def __mul__(self, other: Quantity) -> Expression:
+        other = expression(other)
+        return Operation(operator.mul, (self, other), self.time_power + other.time_power)
+
+    def __rmul__(self, other: Quantity) -> Expression:
+        return expression(other) * self
+
+    def __truediv__(self, other: Quantity) -> Expression:
+        other = expression(other)
+        return Operation(operator.truediv, (self, other), self.time_power - other.time_power)
+
+    def __rtruediv__(self, other: Quantity) -> Expression:
+        return expression(other) / self
+
+    def __pow__(self, exponent: Quantity) -> Expression:
+        if isinstance(exponent, int | float) and (power := self.time_power * exponent) == int(power):
+            return Operation(operator.pow, (self, expression(exponent)), int(power))
+        return _of_numbers(operator.pow, self, exponent)
+
+    def __rpow__(self, base: Quantity) -> Expression:
+        return _of_numbers(operator.pow, base, self)
+
+    def _refuse(self, *_: object) -> NoReturn:
+        raise InputError(
+            "A model quantity has no value while the model is being declared, so comparisons and "
+            "math.* cannot use it. Use vaxplan's exp, log, sqrt, sin, cos, minimum, maximum or during."
+        )
+
+    __float__ = __lt__ = __le__ = __gt__ = __ge__ = _refuse
+
+
+Quantity: TypeAlias = "Expression | float | Mapping[str, Quantity]"
+
+
+@dataclass(frozen=True, eq=False)
+class Constant(Expression):
+    value: float
+    power: int = NUMBER
+
+    @property
+    def time_power(self) -> int:
+        return self.power
+
+    def symbolic(self, scope: Scope) -> Symbolic:
+        return ca.SX(self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class Operation(Expression):
+    function: Callable[..., Any] | str  # a string names a function of CasADi, which does not pickle
+    operands: tuple[Expression, ...]
+    power: int = NUMBER
+
+    @property
+    def time_power(self) -> int:
+        return self.power
+
+    def symbolic(self, scope: Scope) -> Symbolic:
+        function = getattr(ca, self.function) if isinstance(self.function, str) else self.function
+        return function(*map(scope, self.operands))
+
+
+@dataclass(frozen=True, eq=False)
+class ByAge(Expression):
+    values: Mapping[str, Expression]
+
+    @property
+    def time_power(self) -> int:
+        return common_power(*self.values.values())
+
+    def symbolic(self, scope: Scope) -> Symbolic:
+        chosen = scope.ages.spread(self.values, f"The values by age ({', '.join(self.values)})")
+        return ca.vertcat(*(scope.by_age(value)[band] for band, value in enumerate(chosen)))
+
+
+def expression(value: Quantity) -> Expression:
+    """A number, or a dictionary keyed by age labels, as an expression."""
+    if isinstance(value, Expression):
+        return value
+    if isinstance(value, Mapping):
+        return ByAge({str(label): expression(item) for label, item in value.items()})
+    return Constant(finite(value, "A quantity"))
+
+
+def by_age(values: Mapping[str, Quantity]) -> Expression:
+    """A quantity that differs by age, such as `by_age({"0-49": 0.002, "50+": 0.018})`."""
+    return expression(values)
+
+
+def finite(value: object, what: str) -> float:
+    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(
+            f"{what} is {value!r}. Give a finite number or, for values by age, a dictionary such as "
+            '{"0-49": 0.002, "50+": 0.018}.'
+        )
+    return float(value)
+
+
+def with_power(value: Quantity, power: int, what: str) -> Expression:
+    """The value as an expression, if it is the kind of quantity that `what` needs."""
+    try:
+        found = expression(value)
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None
+    if found.time_power != power and not _is_zero(found):
+        fix = {
+            RATE: "Give it a unit: per_day(0.2), 1 / days(5), or a Parameter with unit='per day'.",
+            DURATION: "Give it a unit: days(5), years(30), or a Parameter with unit='days'.",
+        }.get(power, "Check the units of its parts.")
+        raise InputError(f"{what} must be {_kind(power)}, but is {_kind(found.time_power)}. {fix}")
+    return found
+
+
+def find(kind: type[T], declared: object) -> list[T]:
+    """Every object of a kind inside a declaration, once each, in order of appearance."""
+    return [item for item in _walk(declared, set()) if isinstance(item, kind)]
+
+
+def _walk(item: object, seen: set[int]) -> Iterator[object]:
+    if isinstance(item, str | float | int) or id(item) in seen:
+        return
+    seen.add(id(item))
+    yield item
+    parts: list[object] = []
+    if isinstance(item, Mapping):
+        parts = [*item, *item.values()]
+    elif isinstance(item, list | tuple):
+        parts = list(item)
+    elif dataclasses.is_dataclass(item):
+        parts = [getattr(item, field.name) for field in dataclasses.fields(item)]
+    for part in parts:
+        yield from _walk(part, seen)
+
+
+def common_power(*terms: Expression) -> int:
+    powers = sorted({term.time_power for term in terms if not _is_zero(term)})
+    if len(powers) > 1:
+        raise InputError(
+            f"Cannot add or compare {_kind(powers[0])} and {_kind(powers[1])}. "
+            "Give every term its unit, as in per_day(0.2) or days(5)."
+        )
+    return powers[0] if powers else NUMBER
+
+
+def _is_zero(term: Expression) -> bool:
+    return isinstance(term, Constant) and term.value == 0
+
+
+def _kind(power: int) -> str:
+    names = {NUMBER: "a plain number", DURATION: "a duration", RATE: "a rate"}
+    return names.get(power, f"time to the power {power}")
+
+
+def _alike(function: Callable[..., Any] | str, *values: Quantity) -> Expression:
+    operands = tuple(map(expression, values))
+    return Operation(function, operands, common_power(*operands))
+
+
+def _of_numbers(function: Callable[..., Any] | str, *values: Quantity) -> Expression:
+    name = function if isinstance(function, str) else "**"
+    return Operation(function, tuple(with_power(v, NUMBER, f"The argument of {name}") for v in values))
+
+
+def exp(x: Quantity) -> Expression:
+    """The exponential of a plain number."""
+    return _of_numbers("exp", x)
+
+
+def log(x: Quantity) -> Expression:
+    """The natural logarithm of a plain number."""
+    return _of_numbers("log", x)
+
+
+def sqrt(x: Quantity) -> Expression:
+    """The square root."""
+    return expression(x) ** 0.5
+
+
+def sin(x: Quantity) -> Expression:
+    """The sine of an angle in radians."""
+    return _of_numbers("sin", x)
+
+
+def cos(x: Quantity) -> Expression:
+    """The cosine of an angle in radians."""
+    return _of_numbers("cos", x)
+
+
+def minimum(a: Quantity, b: Quantity) -> Expression:
+    """The smaller of two quantities. It has a kink, so keep it to parameters if the model is to be optimised."""
+    return _alike("fmin", a, b)
+
+
+def maximum(a: Quantity, b: Quantity) -> Expression:
+    """The larger of two quantities. It has a kink, so keep it to parameters if the model is to be optimised."""
+    return _alike("fmax", a, b)

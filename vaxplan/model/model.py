@@ -1,0 +1,83 @@
+"""The transmission model: a population, its compartments and the flows between them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+
+from vaxplan.errors import InputError
+from vaxplan.model.compartments import Compartment
+from vaxplan.model.dates import When, as_date
+from vaxplan.model.expressions import NUMBER, Quantity, with_power
+from vaxplan.model.flows import Flow, Tally
+from vaxplan.population.population import Population
+
+Shares = Mapping[Compartment, Quantity]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """An age-structured compartmental model.
+
+    initial: the share of each age band in each compartment; the shares of the living add up to 1. For a
+        compartment that is not living, the amount in each band.
+    newborns: the compartment that births enter, or their shares. With it people are born, age and die at
+        the population's rates, with births times `birth_multiplier`. Without it the population is closed.
+    start: the date at which `initial` holds, if the model is to run in before the planning starts.
+    prevalences: named shares of the living to report and fit, such as `{"seroprevalence": [R, V]}`.
+    """
+
+    population: Population
+    _: KW_ONLY
+    flows: Sequence[Flow | Tally]
+    initial: Shares
+    newborns: Compartment | Shares | None = None
+    birth_multiplier: Quantity = 1.0
+    start: When | None = None
+    prevalences: Mapping[str, Sequence[Compartment]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.population, Population):
+            raise InputError("A Model starts with a Population, as in Model(Population.of(...), flows=...).")
+        object.__setattr__(self, "flows", members(self.flows, (Flow, Tally), "The model's flows"))
+        check_shares(self.initial, "The model's initial shares")
+        with_power(self.birth_multiplier, NUMBER, "The birth multiplier")
+        if self.start is not None:
+            as_date(self.start)
+        if self.newborns is not None:
+            check_shares(as_shares(self.newborns), "The model's newborns")
+            if self.population.births is None or self.population.mortality is None:
+                raise InputError(
+                    "The model has newborns, but its population lacks births or mortality. "
+                    "Give the population both, or leave out newborns= for a closed population."
+                )
+
+
+def as_shares(where: Compartment | Shares) -> Shares:
+    return {where: 1.0} if isinstance(where, Compartment) else where
+
+
+def check_shares(shares: Shares, what: str) -> None:
+    if not isinstance(shares, Mapping):
+        raise InputError(f"{what} must be a dictionary such as {{S: 0.99, I: 0.01}}.")
+    for compartment, share in shares.items():
+        check_plain(compartment, what)
+        with_power(share, NUMBER, f"{what}: the share of {compartment.name}")
+
+
+def check_plain(compartment: object, what: str) -> None:
+    if not isinstance(compartment, Compartment):
+        raise InputError(f"{what}: {compartment!r} is not a Compartment. Use the compartment, not its name.")
+    if compartment.strata:
+        raise InputError(
+            f"{what}: {compartment.name} has strata. "
+            f"Name one, as in {compartment.name}[{compartment.strata.names[0]!r}]."
+        )
+
+
+def members(items: object, kinds: tuple[type, ...], what: str) -> tuple[object, ...]:
+    """A list (or a single item) of declarations as a tuple, if each is of one of the kinds."""
+    listed = tuple(items) if isinstance(items, list | tuple) else (items,)
+    for item in listed:
+        if not isinstance(item, kinds):
+            wanted = " or ".join(kind.__name__ for kind in kinds)
+            raise InputError(f"{what} include a {type(item).__name__}. Give a list in which each is a {wanted}.")
+    return listed

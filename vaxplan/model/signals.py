@@ -1,0 +1,133 @@
+"""Inputs that change with time.
+
+Each is built from signals that are straight between known knots. The integrators break their steps at the
+knots, so a jump costs no accuracy.
+"""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vaxplan.arrays import Floats, Symbolic
+from vaxplan.errors import InputError
+from vaxplan.model.dates import Clock, When, as_date, decimal_year
+from vaxplan.model.expressions import DURATION, RATE, Expression, Quantity, expression
+from vaxplan.population.trend import Trend
+
+if TYPE_CHECKING:
+    from vaxplan.model.scope import Scope
+
+
+class Signal(Expression):
+    @property
+    def width(self) -> int:
+        return 1
+
+    def knots(self, clock: Clock) -> Floats:
+        raise NotImplementedError
+
+    def sample(self, clock: Clock, times: Floats) -> Floats:
+        """Values at the times, as times x width."""
+        raise NotImplementedError
+
+    def symbolic(self, scope: Scope) -> Symbolic:
+        return scope.varying(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Rise(Signal):
+    """0 before `start`, 1 from `until`, and straight between; a jump if they are the same day."""
+
+    start: dt.date
+    until: dt.date
+
+    def knots(self, clock: Clock) -> Floats:
+        return np.array([clock.time(self.start), clock.time(self.until)])
+
+    def sample(self, clock: Clock, times: Floats) -> Floats:
+        start, until = self.knots(clock)
+        rising = times >= start - 1e-9 if start == until else (times - start) / (until - start)
+        return np.clip(rising, 0.0, 1.0)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class TimeSince(Signal):
+    date: dt.date
+
+    @property
+    def time_power(self) -> int:
+        return DURATION
+
+    def knots(self, clock: Clock) -> Floats:
+        return np.empty(0)
+
+    def sample(self, clock: Clock, times: Floats) -> Floats:
+        return times[:, None] - clock.time(self.date)
+
+
+@dataclass(frozen=True, eq=False)
+class VitalRate(Signal):
+    """The population's births or mortality."""
+
+    trend: Trend
+
+    @property
+    def time_power(self) -> int:
+        return RATE
+
+    @property
+    def width(self) -> int:
+        return int(self.trend.values.shape[1])
+
+    def knots(self, clock: Clock) -> Floats:
+        return self.trend.years - decimal_year(clock.origin)
+
+    def sample(self, clock: Clock, times: Floats) -> Floats:
+        knots = self.knots(clock)
+        return np.column_stack([np.interp(times, knots, column) for column in self.trend.values.T])
+
+
+def time_since(date: When) -> Expression:
+    """The time that has passed since a date, as a duration: for seasons and trends."""
+    return TimeSince(as_date(date))
+
+
+def during(start: When, until: When | None = None) -> Expression:
+    """1 from `start` up to, but not including, `until`; 0 at other times."""
+    first = as_date(start)
+    if until is None:
+        return Rise(first, first)
+    last = as_date(until)
+    if last <= first:
+        raise InputError(f"during({start!r}, {until!r}) ends before it starts. Put the earlier date first.")
+    return Rise(first, first) - Rise(last, last)
+
+
+def stepwise(values: Mapping[When, Quantity]) -> Expression:
+    """Each value holds from its date to the next. The first also holds before its date."""
+    return _through(values, jump=True)
+
+
+def interpolated(values: Mapping[When, Quantity]) -> Expression:
+    """Straight lines through the values, level before the first date and after the last."""
+    return _through(values, jump=False)
+
+
+def _through(values: Mapping[When, Quantity], jump: bool) -> Expression:
+    dated = {as_date(when): expression(value) for when, value in values.items()}
+    if not dated or len(dated) < len(values):
+        raise InputError("An input that changes with time needs at least one date, and each date once.")
+    dates = sorted(dated)
+    changes = [
+        (dated[date] - dated[before]) * Rise(date if jump else before, date)
+        for before, date in zip(dates, dates[1:], strict=False)
+    ]
+    terms = [dated[dates[0]], *changes]
+    while len(terms) > 1:  # add in pairs, so that a long series makes a shallow tree
+        terms = [sum(terms[i + 1 : i + 2], terms[i]) for i in range(0, len(terms), 2)]
+    return terms[0]

@@ -1,0 +1,93 @@
+"""Choosing the mesh: collocation is compared with the reference integrator, and refined where it errs."""
+
+import numpy as np
+
+from vaxplan.arrays import Floats
+from vaxplan.errors import SolverError
+from vaxplan.optimisation.mesh import Mesh
+from vaxplan.optimisation.sweep import Sweep
+from vaxplan.optimisation.task import Task
+from vaxplan.planning.programmes import DOSES, PROGRAMME_OUTCOMES
+from vaxplan.simulation.ledger import Ledger
+from vaxplan.simulation.segments import segments_of
+
+TOLERANCE = 1e-4
+_MOST_ELEMENTS = 200_000
+
+
+def discrepancy(task: Task, levels: Floats, counts: Floats, reference: Ledger) -> tuple[float, str]:
+    """The largest relative error of the objective, of any outcome's total or of any limit, and which it is."""
+    exact, accounts = reference.counts[: len(counts)], task.system.accounts
+    goal, first = task.goal, task.problem.timeline.planning.start
+    errors = {"the objective": abs(goal.loss(counts, levels) - goal.loss(exact, levels)) / goal.size(exact, levels)}
+    ours, theirs = counts[first:].sum(axis=0), exact[first:].sum(axis=0)
+    nobody = 1e-9 * task.problem.model.population.people.sum()
+    outcomes = np.array(accounts.outcome)
+    for outcome in dict.fromkeys(accounts.outcome):
+        # Undelivered doses are a small remainder, so all counts of a programme are set against its doses.
+        size = max(abs(theirs[outcomes == outcome].sum()), nobody)
+        size = max(size, theirs @ accounts.of(DOSES)) if outcome in PROGRAMME_OUTCOMES else size
+        errors[f"the total of {outcome!r}"] = abs((ours - theirs)[outcomes == outcome].sum()) / size
+    for constraint, rows in zip(task.constraints, task.rows, strict=True):
+        if task.simulated[rows].any():
+            used = constraint.used(exact)
+            size = np.maximum(np.maximum(abs(used), abs(constraint.bound)), 1e-3 * abs(used).max() + 1e-300)
+            errors[f"limit {constraint.limit.name!r}"] = (abs(constraint.used(counts) - used) / size).max()
+    worst = max(errors, key=lambda name: np.nan_to_num(errors[name], nan=np.inf))
+    return float(np.nan_to_num(errors[worst], nan=np.inf)), worst
+
+
+def fitted_sweep(task: Task, levels: Floats, reference: Ledger, mesh: Mesh | None, tolerance: float) -> Sweep:
+    """A sweep on a mesh, no coarser than the one given, that follows the reference within the tolerance."""
+    segments = segments_of(task.system, task.problem.timeline)
+    mesh = mesh or Mesh(segments, 2, np.ones(segments.opening(task.periods), dtype=np.int64))
+    states = reference.states[: len(mesh.parts) + 1]
+    scale = state_scale(task, states)
+    while True:
+        sweep = sweep_on(task, mesh, scale)
+        error, where = discrepancy(task, levels, sweep.run(levels)[..., 0], reference)
+        if error <= tolerance:
+            return sweep
+        parts = _refined(sweep, levels, states, reference.counts, error / tolerance)
+        if mesh.degree == 2 and parts.sum() > 1.5 * len(parts):  # a higher order is then the cheaper way
+            mesh = Mesh(segments, 3, mesh.parts)
+        elif parts.sum() <= _MOST_ELEMENTS and parts.max() <= 4096:
+            mesh = Mesh(segments, mesh.degree, parts)
+        else:
+            raise SolverError(
+                f"Strategy {task.strategy.name!r} could not be verified: with {len(mesh):,} collocation elements, "
+                f"{where} still differs from the independent simulation by {error:.1e}. Look for a rate that "
+                "jumps or is extremely fast, or use shorter periods."
+            )
+
+
+def sweep_on(task: Task, mesh: Mesh, scale: Floats) -> Sweep:
+    return Sweep(task.system, mesh, task.system.vector(task.problem.values), scale, task.problem.timeline.planning.start)
+
+
+def state_scale(task: Task, states: Floats) -> Floats:
+    peaks = abs(states).max(axis=0).reshape(len(task.system.compartments), -1)
+    people = task.problem.model.population.people.sum()
+    scale = np.maximum(peaks, 1e-4 * peaks.max(axis=1, keepdims=True))
+    return np.where(scale > 0, np.maximum(scale, 1e-12 * people), 1e-3 * people).ravel()
+
+
+def _refined(sweep: Sweep, levels: Floats, states: Floats, counts: Floats, excess: float) -> np.ndarray:
+    """More elements where a segment, begun from the true state, errs most. The error falls as h^(2 degree - 1)."""
+    mesh, (ends, local) = sweep.mesh, sweep.restarted(levels, states[:-1])
+    size = np.maximum(abs(states[1:]), abs(states[:-1])) + 1e-4 * sweep.scale
+    errors = (abs(ends - states[1:]) / size).max(axis=1)
+    if np.isnan(errors).any():
+        return np.where(np.isnan(errors), 2 * mesh.parts, mesh.parts)
+    period = mesh.segments.period[: len(errors)]
+    by_period = np.add.reduceat(local, np.searchsorted(period, np.arange(sweep.periods)))
+    exact = counts[: sweep.periods]
+    size = abs(exact).max(axis=0) + 1e-9 * abs(exact).max()
+    errors = np.maximum(errors, (abs(by_period - exact) / size).max(axis=1)[period])
+    # Bring the worst errors down to one level, chosen so that their sum falls by the excess.
+    levels_tried = np.sort(errors)
+    remaining = np.cumsum(levels_tried) + levels_tried * np.arange(len(errors))[::-1]
+    wanted = errors.sum() / np.clip(excess, 2, 100)
+    level = np.interp(wanted, [0, *remaining], [0, *levels_tried]) + 1e-300
+    parts = np.ceil(mesh.parts * np.maximum(errors / level, 1) ** (1 / (2 * mesh.degree - 1)) - 0.05)
+    return parts.astype(np.int64) if parts.sum() > mesh.parts.sum() else 2 * mesh.parts

@@ -1,0 +1,63 @@
+"""The condensed route: the sweep eliminates the states, and IPOPT sees the levers alone."""
+
+import numpy as np
+from scipy import sparse
+
+from vaxplan.arrays import Floats
+from vaxplan.optimisation.nlp import Nlp, minimise, remembering
+from vaxplan.optimisation.task import Task
+from vaxplan.optimisation.transcription import Guess, Optimum, Transcription, loss_gradient
+from vaxplan.simulation.tape import LANES
+
+
+def route(transcription: Transcription, start: Guess, solver: str) -> Optimum:
+    nlp, point = program(transcription), transcription.point(start)
+    return transcription.optimum(minimise(nlp, point, solver, warm=start.rows is not None))
+
+
+def program(transcription: Transcription) -> Nlp:
+    task, sweep, unit = transcription.task, transcription.sweep, transcription.unit
+    variables, sizes = task.variables, task.row_sizes[task.posed]
+    simulated, seed = task.simulated[task.posed], task.goal.seed()[: sweep.periods]
+    linear = sparse.coo_array(sparse.diags_array(~simulated / sizes) @ task.linear[np.flatnonzero(task.posed)])
+    linear.eliminate_zeros()
+    reaches = _reaches(task)
+    rows, columns = np.nonzero(reaches)
+    counts_at = remembering(lambda v: sweep.run(task.levels(v))[..., 0])
+
+    def values(v: Floats) -> tuple[float, Floats]:
+        counts = counts_at(v)
+        loss = task.goal.loss(counts, task.levels(v))
+        return (loss - transcription.origin) / unit, task.used(v, counts)[task.posed] / sizes
+
+    def derivatives(v: Floats) -> tuple[Floats, Floats]:
+        counts_at(v)
+        gradient = variables.matrix.T @ loss_gradient(task, sweep, task.levels(v), seed).ravel()
+        dense = _simulated_jacobian(transcription) / sizes[simulated, None]
+        return gradient / unit, np.concatenate([linear.data, dense[reaches]])
+
+    pattern = np.append(linear.row, np.flatnonzero(simulated)[rows]), np.append(linear.col, columns)
+    return Nlp(variables.lower, variables.upper, *transcription.row_bounds, values, derivatives, pattern)
+
+
+def _reaches(task: Task) -> np.ndarray:
+    """Simulated rows x variables: a row can hang only on variables that act before it ends."""
+    matrix = sparse.csc_array(task.variables.matrix)
+    begins = np.minimum.reduceat(matrix.indices, matrix.indptr[:-1]) // task.variables.shape[1]
+    ends = [np.maximum.reduceat(times.indices, times.indptr[:-1]) for _, times in task.simulated_rows]
+    return np.greater_equal.outer(task.stack(ends), begins)
+
+
+def _simulated_jacobian(transcription: Transcription) -> Floats:
+    """One adjoint for each row; several at a time if there are many."""
+    task, sweep = transcription.task, transcription.sweep
+    matrix = task.variables.matrix[: sweep.periods * task.variables.shape[1]]
+    found = [np.zeros((0, len(task.variables)))]
+    for weights, times in task.simulated_rows:
+        lanes = LANES if times.shape[0] > 2 else 1
+        for first in range(0, times.shape[0], lanes):
+            some = times[first : first + lanes].toarray()
+            seeds = np.zeros((sweep.periods, len(weights), lanes))
+            seeds[:, weights != 0, : len(some)] = some.T[:, None, :] * weights[weights != 0, None]
+            found.append((matrix.T @ sweep.gradient(seeds).reshape(-1, lanes)).T[: len(some)])
+    return np.concatenate(found)

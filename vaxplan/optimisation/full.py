@@ -1,0 +1,165 @@
+"""The full route: the state at every collocation node is a variable, with exact sparse derivatives.
+
+The variables x are the task's, then the scaled states. Everything nonlinear is one function N, evaluated at each
+node on the arguments a + A x, so the objective and rows are c + C x + L N(a + A x), with constant sparse A, C and L.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+
+from vaxplan.arrays import Floats, Integers, Symbolic
+from vaxplan.model.scope import call_by_column
+from vaxplan.optimisation.mesh import radau
+from vaxplan.optimisation.nlp import Nlp, Pattern, Point, minimise
+from vaxplan.optimisation.transcription import Guess, Optimum, Transcription
+
+
+def route(transcription: Transcription, start: Guess, solver: str) -> Optimum:
+    task, sweep = transcription.task, transcription.sweep
+    sweep.run(task.levels(start.v))
+    first = sweep.mesh.opening(task.problem.timeline.planning.start)
+    states = (sweep.states[first + 1 :, :, :, 0] / sweep.scale).ravel()
+    nlp = _Space(transcription, first).program()
+    point = nlp.at(np.concatenate([start.v, states]))
+    if start.rows is not None:  # the states' multipliers are not kept, so only the barrier starts warm
+        nlp = replace(nlp, options={"mu_strategy": "monotone", "mu_init": 1e-5, "bound_push": 1e-5})
+    return transcription.optimum(minimise(nlp, Point(point.x, point.rows, point.bounds), solver))
+
+
+class _Space:
+    def __init__(self, transcription: Transcription, first: int) -> None:
+        self.transcription, self.task = transcription, transcription.task
+        task, mesh = transcription.task, transcription.sweep.mesh
+        self.scale, self.degree = transcription.sweep.scale, mesh.degree
+        self.start = transcription.sweep.states[first, -1, :, 0] / self.scale
+        self.period = np.repeat(mesh.period[first:], mesh.degree)  # of each node
+        self.lengths = np.repeat(mesh.elements[2][first:], mesh.degree)
+        self.weights = mesh.weights[first:].ravel()
+        segment = np.repeat(mesh.elements[0][first:], mesh.degree)
+        self.signals = mesh.segments.signals(segment, mesh.times[first:].ravel()).T
+        self.per_year = mesh.segments.per_year[self.period]
+        self.n, self.nodes, self.free = len(self.scale), len(self.period), len(task.variables)
+        self.size = self.free + self.n * self.nodes
+        # Sums over accounts that the objective and the simulated rows need, each with its rows' time weights.
+        self.sums = [(w[0] / transcription.unit, sparse.csr_array(t[:1, : task.periods])) for t, w in task.goal.terms]
+        self.sums += task.simulated_rows
+
+    def program(self) -> Nlp:
+        task, transcription = self.task, self.transcription
+        value, jacobian, hessian = self._node_functions()
+        (a, column, factor), (c, linear), outputs = self._arguments(), self._linear(), self._outputs()
+        width, p = value.nnz_in(0), task.system.vector(task.problem.values)
+
+        def call(function: Symbolic, x: Floats, *more: Floats) -> Floats:
+            arguments = (a + factor * x[column]).reshape(self.nodes, width).T
+            return call_by_column(function, arguments, self.signals, p, *more)[0].ravel()
+
+        rows, cols = self._entries(jacobian, value.nnz_out(0), width)
+        chain = sparse.coo_array(sparse.csc_array(outputs)[:, rows] * factor[cols])
+        chain.eliminate_zeros()
+        fixed = sparse.coo_array(linear)
+        where = np.append(chain.row, fixed.row), np.append(column[cols][chain.col], fixed.col)
+        (out_rows, out_cols), gather = _summing(*where, self.size)
+        objective, weight = out_rows == 0, task.goal.smoothing / transcription.unit
+        curvature = weight * task.variables.doses * task.variables.matrix.power(2).sum(axis=0)
+
+        def values(x: Floats) -> tuple[float, Floats]:
+            found = c + linear @ x + outputs @ call(value, x)
+            penalty = task.goal.penalty(task.levels(x[: self.free]))
+            return found[0] + (penalty - transcription.origin) / transcription.unit, found[1:]
+
+        def derivatives(x: Floats) -> tuple[Floats, Floats]:
+            entries = gather(np.append(chain.data * call(jacobian, x)[chain.col], fixed.data))
+            gradient = np.bincount(out_cols[objective], entries[objective], self.size).astype(float)
+            penalty = task.goal.penalty_gradient(task.levels(x[: self.free])).ravel()
+            gradient[: self.free] += task.variables.matrix.T @ penalty / transcription.unit
+            return gradient, entries[~objective]
+
+        i, j = self._entries(hessian, width, width)
+        both, diagonal = factor[i] * factor[j], np.arange(self.free)
+        pairs = np.sort([np.append(column[k][both != 0], diagonal) for k in (i, j)], axis=0)
+        hessian_pattern, gather_hessian = _summing(pairs[1], pairs[0], self.size)
+
+        def second_derivatives(x: Floats, w: float, y: Floats) -> Floats:
+            seeds = (outputs.T @ np.append(w, y)).reshape(self.nodes, -1).T
+            return gather_hessian(np.append((both * call(hessian, x, seeds))[both != 0], w * curvature))
+
+        unbounded, zeros = np.full(self.size - self.free, np.inf), np.zeros(self.size - self.free)
+        bounds = np.append(task.variables.lower, -unbounded), np.append(task.variables.upper, unbounded)
+        row_lower, row_upper = (np.append(bound, zeros) for bound in transcription.row_bounds)
+        pattern = out_rows[~objective] - 1, out_cols[~objective]
+        return Nlp(*bounds, row_lower, row_upper, values, derivatives, pattern, second_derivatives, hessian_pattern)
+
+    def _node_functions(self) -> tuple[Symbolic, Symbolic, Symbolic]:
+        """N, from the state and levers to their rate of change and the sums; its Jacobian; its Hessian."""
+        dynamics = self.task.system.dynamics
+        weights = ca.sparsify(ca.DM(np.array([weights for weights, _ in self.sums])))
+        point = ca.vertcat(dynamics.x, dynamics.u)
+        outputs = ca.densify(ca.vertcat(dynamics.change, weights @ dynamics.counting))
+        inputs, seeds = [point, dynamics.w, dynamics.p], ca.SX.sym("seeds", outputs.shape[0])
+        return (
+            ca.Function("value", inputs, [outputs]),
+            ca.Function("jacobian", inputs, [ca.jacobian(outputs, point)]),
+            ca.Function("hessian", [*inputs, seeds], [ca.tril(ca.hessian(ca.dot(seeds, outputs), point)[0])]),
+        )
+
+    def _arguments(self) -> tuple[Floats, Integers, Floats]:
+        """A has one entry in each row, so argument k is a[k] + factor[k] x[column[k]]."""
+        variables = self.task.variables
+        entries, levels = sparse.coo_array(variables.matrix), variables.matrix.shape[0]
+        columns, factors = np.zeros(levels, dtype=np.int64), np.zeros(levels)
+        columns[entries.row], factors[entries.row] = entries.col, entries.data
+        states = self.free + np.arange(self.n * self.nodes).reshape(self.nodes, self.n)
+        a = np.hstack([0.0 * states, self.task.base[self.period] * self.per_year])
+        column = np.hstack([states, columns.reshape(variables.shape)[self.period]])
+        by_lever = factors.reshape(variables.shape)[self.period] * self.per_year
+        return a.ravel(), column.ravel(), np.hstack([np.tile(self.scale, (self.nodes, 1)), by_lever]).ravel()
+
+    def _linear(self) -> tuple[Floats, sparse.csr_array]:
+        """c and C. Row 0 is the objective; then come the task's posed rows, and Σ_k D[j, k] (Z_k - x) at each node."""
+        task, slopes, elements = self.task, radau(self.degree)[2], self.nodes // self.degree
+        from_start = np.outer(slopes.sum(axis=1), np.arange(self.degree) == self.degree - 1)
+        in_time = sparse.kron(sparse.eye_array(elements), slopes)
+        in_time -= sparse.kron(sparse.eye_array(elements, k=-1), from_start)
+        exact = ~task.simulated / task.row_sizes
+        limits = sparse.csr_array(sparse.diags_array(exact) @ task.linear)[np.flatnonzero(task.posed)]
+        top = sparse.vstack([sparse.csr_array((1, self.free)), limits])
+        matrix = sparse.csr_array(sparse.block_diag([top, sparse.kron(in_time, sparse.eye_array(self.n))]))
+        matrix.eliminate_zeros()
+        opening = np.zeros(self.n * self.nodes)
+        opening[: self.n * self.degree] = -np.outer(slopes.sum(axis=1), self.start).ravel()
+        return np.concatenate([[0.0], (exact * task.offset)[task.posed], opening]), matrix
+
+    def _outputs(self) -> sparse.csr_array:
+        """L: -h f for the collocation equations, and Radau quadrature of the sums for the objective and limits."""
+        task, width, node = self.task, self.n + len(self.sums), np.arange(self.nodes)
+        posed, sizes = int(task.posed.sum()), np.append(1.0, task.row_sizes[task.posed])
+        simulated = iter(1 + np.flatnonzero(task.simulated[task.posed]))
+        rows = [1 + posed + np.arange(self.n * self.nodes)]
+        columns = [(width * node[:, None] + np.arange(self.n)).ravel()]
+        entries = [-np.outer(self.lengths, 1 / self.scale).ravel()]
+        quadrature = sparse.csr_array((self.weights, (self.period, node)), shape=(task.periods, self.nodes))
+        for k, (_, times) in enumerate(self.sums):
+            part = sparse.coo_array(times @ quadrature)
+            own = np.array([0] if k < len(task.goal.terms) else [next(simulated) for _ in range(part.shape[0])])
+            rows.append(own[part.row])
+            columns.append(width * part.col.astype(np.int64) + self.n + k)
+            entries.append(part.data / sizes[own[part.row]])
+        shape = 1 + posed + self.n * self.nodes, width * self.nodes
+        return sparse.csr_array((np.concatenate(entries), (np.concatenate(rows), np.concatenate(columns))), shape)
+
+    def _entries(self, function: Symbolic, height: int, width: int) -> Pattern:
+        """Where a node's matrix lies in the block-diagonal matrix of all nodes."""
+        rows, columns = (np.array(index, dtype=np.int64) for index in function.sparsity_out(0).get_triplet())
+        node = np.arange(self.nodes)[:, None]
+        return (height * node + rows).ravel(), (width * node + columns).ravel()
+
+
+def _summing(rows: Integers, columns: Integers, width: int) -> tuple[Pattern, Callable[[Floats], Floats]]:
+    """The distinct positions, and a function that adds up the values which share one."""
+    positions, slot = np.unique(rows.astype(np.int64) * width + columns, return_inverse=True)
+    return (positions // width, positions % width), lambda values: np.bincount(slot, values, len(positions))

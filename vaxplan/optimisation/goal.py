@@ -1,0 +1,108 @@
+"""The objective as weights on the ledger."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from vaxplan.arrays import Floats
+from vaxplan.economics.valuation import Valuation
+from vaxplan.errors import InputError
+from vaxplan.model.compartments import Compartment
+from vaxplan.model.scope import evaluate
+from vaxplan.planning.objectives import Minimise, NetBenefit
+from vaxplan.simulation.system import system_of
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """The loss to minimise: Σ times[k] counts[k, a] weights[a] over the terms, plus smoothing/2 Σ doses².
+
+    Times and weights have a row for each draw, or just one.
+    """
+
+    terms: tuple[tuple[Floats, Floats], ...]
+    smoothing: float
+    targets: int  # the levers that are doses come first
+    maximised: bool  # whether people know it by minus the loss
+    description: str
+    unit: str
+
+    @classmethod
+    def of(cls, valuation: Valuation) -> Self:
+        problem, objective = valuation.problem, valuation.problem.objective
+        perspective = problem.perspective(objective.perspective)
+        if isinstance(objective, Minimise):
+            terms, description, unit = _minimised(objective, valuation, perspective)
+        else:
+            assert isinstance(objective, NetBenefit)
+            wtp = problem.wtp if objective.wtp is None else objective.wtp
+            if wtp is None or problem.health is None:
+                raise InputError(
+                    "Net benefit needs health= and wtp= in the problem. Add them, or choose another "
+                    "objective, such as objective=Minimise('deaths')."
+                )
+            price = evaluate(wtp, problem.model.population, valuation.values)
+            terms = [(valuation.cost_times, valuation.cost(perspective))]
+            terms += [(valuation.health_times, -price * valuation.effect())]
+            description, unit = f"maximise discounted net benefit ({perspective})", problem.currency
+        if objective.over == "planning":
+            planning = np.arange(len(problem.timeline)) < problem.timeline.planning.stop
+            terms = [(times * planning, weights) for times, weights in terms]
+        description += f" over the {'planning period' if objective.over == 'planning' else 'horizon'}"
+        smoothing = problem.number(objective.smoothing, "The smoothing weight")
+        if smoothing < 0:
+            raise InputError(f"The smoothing weight is {smoothing:g}. Give zero or more.")
+        description += ", with a quadratic penalty on doses" if smoothing else ""
+        targets = len(system_of(problem).targets)
+        return cls(tuple(terms), smoothing, targets, isinstance(objective, NetBenefit), description, unit)
+
+    @property
+    def periods(self) -> int:
+        """How many periods must be simulated."""
+        return max(int(np.flatnonzero(times.any(axis=0)).max(initial=0)) + 1 for times, _ in self.terms)
+
+    def loss(self, counts: Floats, levels: Floats) -> float:
+        return sum(self._parts(counts)) + self.penalty(levels)
+
+    def size(self, counts: Floats, levels: Floats) -> float:
+        """What an error in the loss is measured against: its terms may cancel, and this does not."""
+        return sum(map(abs, self._parts(counts))) + self.penalty(levels) or 1.0
+
+    def penalty(self, levels: Floats) -> float:
+        return self.smoothing / 2 * float((levels[:, : self.targets] ** 2).sum())
+
+    def penalty_gradient(self, levels: Floats) -> Floats:
+        return self.smoothing * levels * (np.arange(levels.shape[1]) < self.targets)
+
+    def seed(self, draw: int = 0) -> Floats:
+        """∂loss/∂counts."""
+        return np.asarray(sum(np.outer(t[draw % len(t)], w[draw % len(w)]) for t, w in self.terms))
+
+    def reported(self, loss: float) -> float:
+        return -loss if self.maximised else loss
+
+    def _parts(self, counts: Floats) -> list[float]:
+        return [float(times[0, : len(counts)] @ counts @ weights[0]) for times, weights in self.terms]
+
+
+def _minimised(
+    objective: Minimise, valuation: Valuation, perspective: str
+) -> tuple[list[tuple[Floats, Floats]], str, str]:
+    problem, outcome = valuation.problem, objective.outcome
+    valued = outcome in ("cost", "DALYs", "QALYs lost")
+    discounted = valued if objective.discounted is None else objective.discounted
+    times = valuation.health_times
+    if outcome == "cost":
+        times, weights = valuation.cost_times, valuation.cost(perspective, discounted=discounted)
+        name, unit = f"cost ({perspective})", problem.currency
+    elif valued:
+        if problem.health is None or not str(outcome).startswith(problem.health.unit):
+            raise InputError(f"The objective is {outcome}, but the problem has no health={str(outcome)[:5]}(...).")
+        weights, name, unit = -valuation.effect(discounted), str(outcome), f"{problem.health.unit}s"
+    else:
+        weights = valuation.accounts.of(outcome)[None]
+        name = outcome if isinstance(outcome, str) else outcome.name
+        name = unit = f"person-years in {name}" if isinstance(outcome, Compartment) else name
+    description = f"minimise {'' if discounted else 'un'}discounted {name}"
+    return [(times if discounted else valuation.times, weights)], description, unit

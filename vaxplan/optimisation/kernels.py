@@ -1,0 +1,121 @@
+"""The compiled steps of the collocation sweep and of its adjoint.
+
+On each element the residual R_j = Σ_k D[j, k] (Z_k - x) - h f(Z_j) is driven to zero by Newton's method with
+M = D ⊗ I - h diag(J_j). J leaves out sums across ages, which makes M cheap to factorise; the iteration still
+converges to the exact solution, and so does the adjoint's, which uses the same M transposed.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import casadi as ca
+
+from vaxplan.arrays import Symbolic
+from vaxplan.optimisation.factors import Factors
+from vaxplan.optimisation.mesh import radau
+from vaxplan.simulation.compiler import REWIND
+from vaxplan.simulation.system import System
+from vaxplan.simulation.tape import Kernel
+
+CONVERGED = 1e-10**2  # the squared relative size of the last correction
+_MOST_ITERATIONS = 60
+_SHARED = ("node", "line", "scale")
+
+
+class NodeKernels:
+    """What is evaluated at one node. `node` holds its time, the element's length h, and its weight h b."""
+
+    def __init__(self, system: System, lanes: int) -> None:
+        dynamics, self._lanes = system.dynamics, lanes
+        self.pattern = system.local_jacobian.sparsity()
+        node = ca.SX.sym("node", 3)
+        time, self._length, self._weight = ca.vertsplit(node)
+        entries = ca.vcat([ca.SX(0, 1), *map(ca.SX, system.local_jacobian.nonzeros())])
+        terms, c, self.constants = dynamics.hoisted(dynamics.change, dynamics.counting, entries)
+        (self._change, self._counting, entries), line = dynamics.along(terms, time)
+        self._inputs = {"node": node, "line": line, "u": dynamics.u, "c": c, "z": dynamics.x}
+        self.rates = Kernel(self._inputs, {"f": self._change, "g": self._counting}, lanes, _SHARED)
+        self.jacobian = Kernel(self._inputs, {"jacobian": entries}, lanes, _SHARED)
+
+    @lru_cache(maxsize=2)  # noqa: B019
+    def pullback(self, lanes: int) -> Kernel:
+        """The derivative of h μ·f + h b seed·g. If its lanes outnumber the states', they share one trajectory."""
+        mu, seed = ca.SX.sym("mu", self._change.shape[0]), ca.SX.sym("seed", self._counting.shape[0])
+        z, u = self._inputs["z"], self._inputs["u"]
+        lagrangian = self._length * ca.dot(mu, self._change) + self._weight * ca.dot(seed, self._counting)
+        gradient = ca.gradient(lagrangian, ca.vertcat(z, u))
+        outputs = {"by_z": gradient[: z.shape[0], 0], "by_u": gradient[z.shape[0] :, 0]}
+        shared = _SHARED if lanes == self._lanes else (*_SHARED, *self._inputs)
+        return Kernel(self._inputs | {"mu": mu, "seed": seed}, outputs, lanes, shared)
+
+
+@dataclass(frozen=True, eq=False)
+class ElementKernels:
+    """What is done to all nodes of an element at once. `progress` holds the iterations so far and the last error."""
+
+    nodes: NodeKernels
+    degree: int
+    lanes: int
+
+    @cached_property
+    def _algebra(self) -> tuple[dict[str, Symbolic], Factors]:
+        pattern, node = self.nodes.pattern, ca.SX.sym("node", 3)
+        jacobians = [ca.SX.sym("jacobian", pattern) for _ in range(self.degree)]
+        matrix = ca.kron(ca.SX(radau(self.degree)[2]), ca.SX.eye(pattern.size1())) - node[1] * ca.diagcat(*jacobians)
+        entries = ca.vcat([ca.SX(0, 1), *(ca.SX(e) for jacobian in jacobians for e in jacobian.nonzeros())])
+        return {"node": node, "jacobians": entries}, Factors(matrix)
+
+    @property
+    def size(self) -> int:
+        return int(self._algebra[1].symbols.shape[0])
+
+    def _symbols(self, *names: str, columns: int = 1) -> dict[str, Symbolic]:
+        return {name: ca.SX.sym(name, self.nodes.pattern.size1(), columns) for name in names}
+
+    @cached_property
+    def factorise(self) -> Kernel:
+        inputs, factors = self._algebra
+        return Kernel(inputs, {"factors": factors.numbers}, self.lanes, _SHARED)
+
+    @cached_property
+    def predict(self) -> Kernel:
+        x = self._symbols("x")
+        return Kernel(x, {"z": ca.repmat(x["x"], 1, self.degree), "progress": ca.SX([0, 1e300])}, self.lanes)
+
+    @cached_property
+    def correct(self) -> Kernel:
+        node, factors, progress = ca.SX.sym("node", 3), self._algebra[1], ca.SX.sym("progress", 2)
+        s = self._symbols("x", "scale") | self._symbols("z", "f", columns=self.degree)
+        residual = (s["z"] - ca.repmat(s["x"], 1, self.degree)) @ radau(self.degree)[2].T - node[1] * s["f"]
+        step = ca.reshape(factors.solve(ca.vec(residual)), -1, self.degree)
+        z = s["z"] - step
+        error = ca.dot(ca.sum2(step**2), 1 / (z[:, -1] ** 2 + (1e-6 * s["scale"]) ** 2))
+        again = (error > CONVERGED) * (progress[0] < _MOST_ITERATIONS)
+        stalled = error > 0.1 * progress[1]  # then go back further, to a fresh Jacobian
+        outputs = {"next_z": z, "next_progress": ca.vertcat(progress[0] + 1, error)}
+        inputs = {"node": node, "factors": factors.symbols, "progress": progress, **s}
+        return Kernel(inputs, outputs | {REWIND: again * (1 + stalled) * (self.degree + 1)}, self.lanes, _SHARED)
+
+    @lru_cache(maxsize=2)  # noqa: B019
+    def correct_adjoint(self, lanes: int) -> Kernel:
+        """Towards Dᵀμ = (the pullbacks) + (λ at the last node), where λ is the sensitivity to the element's end."""
+        factors, slopes, progress = self._algebra[1], radau(self.degree)[2], ca.SX.sym("progress", 2)
+        s = self._symbols("end", "scale") | self._symbols("mu", "by_z", columns=self.degree)
+        residual = s["by_z"] - s["mu"] @ slopes
+        residual[:, -1] += s["end"]
+        step = ca.reshape(factors.solve(ca.vec(residual), transposed=True), -1, self.degree)
+        mu = s["mu"] + step
+        error = ca.dot(ca.sum2(step**2), s["scale"] ** 2) / (ca.sumsqr(mu[:, -1] * s["scale"]) + 1e-300)
+        again = (error > CONVERGED) * (progress[0] < _MOST_ITERATIONS)
+        outputs = {"next_mu": mu, "start": mu @ slopes.sum(axis=1), REWIND: again * (self.degree + 1)}
+        outputs["next_progress"] = ca.vertcat(progress[0] + 1, error)
+        shared = _SHARED if lanes == self.lanes else (*_SHARED, "factors")
+        return Kernel({"factors": factors.symbols, "progress": progress, **s}, outputs, lanes, shared)
+
+
+_nodes = lru_cache(maxsize=8)(NodeKernels)
+
+
+@lru_cache(maxsize=8)
+def kernels_for(system: System, degree: int, lanes: int) -> ElementKernels:
+    return ElementKernels(_nodes(system, lanes), degree, lanes)

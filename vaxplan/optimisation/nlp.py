@@ -1,0 +1,178 @@
+"""Nonlinear programs, and the one interface behind which every IPOPT back end sits."""
+
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeAlias, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from vaxplan import plugins
+from vaxplan.arrays import Floats, Integers
+from vaxplan.errors import InputError
+
+T = TypeVar("T")
+Pattern: TypeAlias = tuple[Integers, Integers]  # rows and columns, each pair once
+
+STATUSES = {
+    0: "Solve_Succeeded",
+    1: "Solved_To_Acceptable_Level",
+    2: "Infeasible_Problem_Detected",
+    3: "Search_Direction_Becomes_Too_Small",
+    4: "Diverging_Iterates",
+    6: "Feasible_Point_Found",
+    -1: "Maximum_Iterations_Exceeded",
+    -2: "Restoration_Failed",
+    -3: "Error_In_Step_Computation",
+    -10: "Not_Enough_Degrees_Of_Freedom",
+    -13: "Invalid_Number_Detected",
+    -199: "Internal_Error",
+}
+_log = logging.getLogger("vaxplan")
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Variables and multipliers. A multiplier is what the minimum would fall by if its bound rose by one."""
+
+    x: Floats
+    rows: Floats
+    bounds: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Nlp:
+    """Minimise f(x) with row_lower <= g(x) <= row_upper and lower <= x <= upper. It comes already scaled."""
+
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+    values: Callable[[Floats], tuple[float, Floats]]  # f and g
+    derivatives: Callable[[Floats], tuple[Floats, Floats]]  # ∇f, and the entries of g's Jacobian
+    jacobian_pattern: Pattern
+    # From x, w and y, the lower triangle of ∇²(w f + y·g). Without it IPOPT uses L-BFGS.
+    hessian: Callable[[Floats, float, Floats], Floats] | None = None
+    hessian_pattern: Pattern = (np.zeros(0, np.int64), np.zeros(0, np.int64))
+    options: Mapping[str, float | str] = field(default_factory=dict)
+
+    def at(self, x: Floats) -> Point:
+        return Point(x, np.zeros(len(self.row_lower)), np.zeros(len(x)))
+
+    def with_slacks(self, columns: sparse.coo_array, costs: Floats, lower: Floats) -> Self:
+        """Minimise costs·s in place of f, over new variables s >= lower that add `columns` @ s to the rows."""
+        n, (rows, cols) = len(self.lower), self.jacobian_pattern
+        gradient = np.concatenate([np.zeros(n), costs])
+        return replace(
+            self,
+            lower=np.concatenate([self.lower, lower]),
+            upper=np.concatenate([self.upper, np.full(len(costs), np.inf)]),
+            values=lambda x: (float(costs @ x[n:]), self.values(x[:n])[1] + columns @ x[n:]),
+            derivatives=lambda x: (gradient, np.concatenate([self.derivatives(x[:n])[1], columns.data])),
+            jacobian_pattern=(np.concatenate([rows, columns.row]), np.concatenate([cols, n + columns.col])),
+            hessian=(hessian := self.hessian) and (lambda x, _, y: hessian(x[:n], 0.0, y)),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    point: Point
+    objective: float
+    status: str
+    iterations: int
+
+    @property
+    def solved(self) -> bool:
+        return self.status in (STATUSES[0], STATUSES[1])
+
+
+def choose_solver(name: str) -> str:
+    if name == "auto":
+        return "cyipopt" if "cyipopt" in plugins.installed_solvers() else "casadi"
+    try:
+        plugins.load("solver", name)
+    except ImportError as error:
+        raise InputError(f"Solver {name!r} cannot be loaded ({error}). Install it, or choose 'casadi'.") from None
+    return name
+
+
+_COMMON: dict[str, float | str] = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",
+    "nlp_scaling_method": "none",
+    "bound_relax_factor": 0.0,  # or doses could come back a little negative
+    "mu_strategy": "adaptive",
+    "max_iter": 1000,
+    "tol": 1e-8,
+    "constr_viol_tol": 1e-8,
+    "acceptable_tol": 1e-5,
+    "acceptable_constr_viol_tol": 1e-7,
+    "acceptable_compl_inf_tol": 1e-7,
+    "acceptable_iter": 10,
+    # MUMPS's own ordering and scaling are several times slower on these banded systems with a few dense rows.
+    "mumps_pivot_order": 6,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+}
+_WARM: dict[str, float | str] = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-6,
+    "warm_start_bound_push": 1e-5,
+    "warm_start_slack_bound_push": 1e-5,
+    "warm_start_mult_bound_push": 1e-5,
+}
+
+
+def minimise(nlp: Nlp, start: Point, solver: str, *, warm: bool = False) -> Answer:
+    """Run a back end: a function of the program, a start and IPOPT's options, giving a point and IPOPT's status."""
+    options = _COMMON | (_WARM if warm else {}) | dict(nlp.options)
+    if nlp.hessian is None:
+        options["hessian_approximation"] = "limited-memory"
+    raised: list[BaseException] = []
+    iterations = 0
+
+    def derivatives(x: Floats) -> tuple[Floats, Floats]:
+        nonlocal iterations
+        iterations += 1
+        _log.debug("iteration %d", iterations)
+        return nlp.derivatives(x)
+
+    def guarded(function: Callable[..., T], undefined: T) -> Callable[..., T]:
+        """An exception cannot cross IPOPT, so it is kept, and NaNs make IPOPT give up."""
+
+        def call(*arguments: Any) -> T:
+            try:
+                return undefined if raised else function(*arguments)
+            except BaseException as error:
+                raised.append(error)
+                return undefined
+
+        return call
+
+    n, m, entries = (np.full(len(a), np.nan) for a in (nlp.lower, nlp.row_lower, nlp.jacobian_pattern[0]))
+    safe = replace(
+        nlp,
+        values=guarded(remembering(nlp.values), (np.nan, m)),
+        derivatives=guarded(remembering(derivatives), (n * 0, np.nan_to_num(entries))),
+        hessian=nlp.hessian and guarded(nlp.hessian, np.zeros(len(nlp.hessian_pattern[0]))),
+    )
+    point, code = plugins.load("solver", solver)(safe, start, options)
+    objective = safe.values(point.x)[0]
+    if raised:
+        raise raised[0]
+    return Answer(point, objective, STATUSES.get(code, f"status {code}"), iterations)
+
+
+def remembering(function: Callable[[Floats], T]) -> Callable[[Floats], T]:
+    """The function, not run again while its argument stays the same."""
+    last: dict[bytes, T] = {}
+
+    def call(x: Floats) -> T:
+        if (key := x.tobytes()) not in last:
+            last.clear()
+            last[key] = function(x)
+        return last[key]
+
+    return call

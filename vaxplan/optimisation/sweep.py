@@ -1,0 +1,152 @@
+"""The collocation equations solved element by element, and their discrete adjoint solved backwards."""
+
+import numpy as np
+from scipy import sparse
+
+from vaxplan.arrays import Floats, Integers
+from vaxplan.model.scope import call_by_column
+from vaxplan.optimisation.kernels import CONVERGED, kernels_for
+from vaxplan.optimisation.mesh import Mesh
+from vaxplan.simulation.system import System
+from vaxplan.simulation.tape import Calls, Tape, at, buffer
+
+
+class Sweep:
+    """One lane for each column of p. Arrays have the lanes last.
+
+    `scale` is the typical size of each state. Levels before period `first` must not change between runs.
+    """
+
+    def __init__(self, system: System, mesh: Mesh, p: Floats, scale: Floats, first: int) -> None:
+        self.mesh, self.scale, self.lanes, self._first = mesh, np.ascontiguousarray(scale), p.shape[1], first
+        self._kernels = kernels = kernels_for(system, mesh.degree, self.lanes)
+        n, accounts, elements, nodes = len(scale), len(system.accounts), len(mesh), mesh.degree
+        self.periods = int(mesh.period[-1]) + 1
+        lengths = np.broadcast_to(mesh.elements[2][:, None], mesh.times.shape)
+        self._node = np.stack([mesh.times, lengths, mesh.weights], axis=-1)
+        self._c = buffer(kernels.nodes.constants.nnz_out(0), self.lanes)
+        self._c[:] = call_by_column(kernels.nodes.constants, p)[0].T
+        self._u = buffer(self.periods, len(system.levers), self.lanes)
+        self._z = buffer(elements + 1, nodes, n, self.lanes)  # row 0 ends in the initial state
+        self._z[0, -1] = call_by_column(system.dynamics.start, p)[0].T
+        self._f, self._g = buffer(nodes, n, self.lanes), buffer(elements, nodes, accounts, self.lanes)
+        self._jacobians = buffer(nodes, kernels.nodes.pattern.nnz(), self.lanes)
+        self._factors, self._progress = buffer(kernels.size, self.lanes), buffer(elements, 2, self.lanes)
+        where = np.repeat(mesh.period, nodes), np.arange(elements * nodes)
+        self._quadrature = sparse.csr_array((mesh.weights.ravel(), where))
+        self._tape, self._resume = self._forward(at(self._z, np.arange(elements), nodes - 1)), 0
+        self._adjoints: dict[int, _Adjoint] = {}
+
+    @property
+    def states(self) -> Floats:
+        """Elements x nodes x states x lanes, after a leading row whose last node is the initial state."""
+        return self._z
+
+    def run(self, levels: Floats) -> Floats:
+        """Counts as periods x accounts x lanes; NaN in any lane where Newton's method failed."""
+        self._set(levels)
+        self._tape.play(self._resume)
+        self._resume = self.mesh.opening(self._first)
+        counts = self._quadrature @ self._g.reshape(self._quadrature.shape[1], -1)
+        counts = counts.reshape(self.periods, -1, self.lanes)
+        counts[:, :, ~(self._progress[:, 1] <= CONVERGED).all(axis=0)] = np.nan
+        return np.asarray(counts)
+
+    def restarted(self, levels: Floats, starts: Floats) -> tuple[Floats, Floats]:
+        """The end state and the counts of each segment when begun from `starts`; NaN where Newton failed."""
+        segment, (elements, nodes) = self.mesh.elements[0], self.mesh.times.shape
+        starts, opens = np.ascontiguousarray(starts), np.diff(segment, prepend=-1) > 0
+        self._set(levels)
+        self._forward(np.where(opens, at(starts, segment), at(self._z, np.arange(elements), nodes - 1))).play()
+        self._resume, first = 0, np.flatnonzero(opens)
+        ends = self._z[np.cumsum(self.mesh.parts), -1, :, 0]
+        ends[np.add.reduceat(~(self._progress[:, 1, 0] <= CONVERGED), first) > 0] = np.nan
+        return ends, np.add.reduceat(np.einsum("en,ena->ea", self.mesh.weights, self._g[..., 0]), first)
+
+    def gradient(self, seeds: Floats) -> Floats:
+        """∂(Σ seeds x counts)/∂levels at the last run, as periods x levers x lanes. One trajectory may serve many."""
+        lanes = seeds.shape[-1]
+        if lanes not in self._adjoints:
+            self._adjoints[lanes] = _Adjoint(self, lanes)
+        return self._adjoints[lanes].run(seeds[: self.periods]) * self.mesh.segments.per_year[: self.periods, :, None]
+
+    def _set(self, levels: Floats) -> None:
+        rates = levels[..., : self.periods, :] * self.mesh.segments.per_year[: self.periods]
+        self._u[:] = rates[..., None] if rates.ndim == 2 else np.moveaxis(rates, 0, -1)
+
+    def _at_nodes(self, element: Integers) -> dict[str, Integers]:
+        node = np.arange(self.mesh.degree)
+        return {
+            "node": at(self._node, element, node),
+            "line": at(self.mesh.segments.lines, self.mesh.elements[0][element]),
+            "u": at(self._u, self.mesh.period[element]),
+            "c": at(self._c),
+            "z": at(self._z, element + 1, node),
+        }
+
+    def _factorising(self, element: Integers) -> list[Calls]:
+        kernels, jacobians = self._kernels, at(self._jacobians, np.arange(self.mesh.degree))
+        return [
+            kernels.nodes.jacobian.calls(**self._at_nodes(element), jacobian=jacobians),
+            kernels.factorise.calls(
+                node=at(self._node, element), jacobians=at(self._jacobians), factors=at(self._factors)
+            ),
+        ]
+
+    def _forward(self, starts: Integers) -> Tape:
+        kernels, element, node = self._kernels, np.arange(len(self.mesh))[:, None], np.arange(self.mesh.degree)
+        state = {"x": starts[:, None], "z": at(self._z, element + 1), "progress": at(self._progress, element)}
+        calls = [
+            kernels.predict.calls(**state),
+            *self._factorising(element),
+            kernels.nodes.rates.calls(**self._at_nodes(element), f=at(self._f, node), g=at(self._g, element, node)),
+            kernels.correct.calls(
+                **state,
+                node=at(self._node, element),
+                factors=at(self._factors),
+                scale=at(self.scale),
+                f=at(self._f),
+                next_z=state["z"],
+                next_progress=state["progress"],
+            ),
+        ]
+        return Tape(len(element), calls)
+
+
+class _Adjoint:
+    def __init__(self, sweep: Sweep, lanes: int) -> None:
+        mesh, kernels, n = sweep.mesh, sweep._kernels, len(sweep.scale)
+        self._mesh, node = mesh, np.arange(mesh.degree)
+        element = np.arange(mesh.opening(sweep._first), len(mesh))[::-1, None]
+        self._seeds = buffer(sweep.periods, sweep._g.shape[2], lanes)
+        self._by_u = buffer(len(mesh), mesh.degree, sweep._u.shape[1], lanes)
+        self._mu, self._by_z = buffer(mesh.degree, n, lanes), buffer(mesh.degree, n, lanes)
+        self._edge, self._progress = buffer(2, n, lanes), buffer(len(mesh), 2, lanes)
+        pullback = kernels.nodes.pullback(lanes).calls(
+            **sweep._at_nodes(element),
+            mu=at(self._mu, node),
+            seed=at(self._seeds, mesh.period[element]),
+            by_z=at(self._by_z, node),
+            by_u=at(self._by_u, element, node),
+        )
+        correct = kernels.correct_adjoint(lanes).calls(
+            factors=at(sweep._factors),
+            progress=at(self._progress, element),
+            end=at(self._edge, element % 2),
+            scale=at(sweep.scale),
+            mu=at(self._mu),
+            by_z=at(self._by_z),
+            next_mu=at(self._mu),
+            start=at(self._edge, 1 - element % 2),
+            next_progress=at(self._progress, element),
+        )
+        self._tape = Tape(len(element), [*sweep._factorising(element), pullback, correct])
+
+    def run(self, seeds: Floats) -> Floats:
+        mesh, self._seeds[:] = self._mesh, seeds
+        self._mu[:] = self._edge[:] = self._by_u[:] = self._progress[:] = 0
+        last = np.flatnonzero(seeds.any(axis=(1, 2))).max(initial=-1)  # nothing after it can matter
+        self._tape.play(len(mesh) - mesh.opening(last + 1))
+        gradient = np.add.reduceat(self._by_u.sum(axis=1), np.searchsorted(mesh.period, range(len(seeds))))
+        gradient[:, :, ~(self._progress[:, 1] <= 1e4 * CONVERGED).all(axis=0)] = np.nan
+        return gradient

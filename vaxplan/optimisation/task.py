@@ -1,0 +1,145 @@
+"""One strategy as an optimal control problem: its goal, its variables, and its limits as numbered rows."""
+
+from functools import cached_property
+from itertools import accumulate, pairwise
+
+import numpy as np
+from scipy import sparse
+
+from vaxplan.arrays import Floats
+from vaxplan.economics.valuation import Valuation
+from vaxplan.optimisation.constraints import Constraint, constraints_on
+from vaxplan.optimisation.goal import Goal
+from vaxplan.optimisation.variables import Variables
+from vaxplan.planning.problem import Problem
+from vaxplan.planning.programmes import DELIVERED, UNDELIVERED
+from vaxplan.planning.strategies import Strategy
+from vaxplan.simulation.levers import fixed_levers
+from vaxplan.simulation.system import system_of
+
+
+class Task:
+    """The rows of all constraints are stacked in order. Each is about `offset` + `linear` @ v.
+
+    That is exact for rows that count planned first doses alone. For the `simulated` ones it is a rough guide
+    (every planned dose delivered, and nothing else counted), and the true value comes from the ledger.
+    """
+
+    def __init__(self, problem: Problem, strategy: Strategy, *, presolve: bool = True) -> None:
+        self.problem, self.strategy, self.system = problem, strategy, system_of(problem)
+        self.goal = Goal.of(Valuation.of(problem))
+        self.constraints = constraints_on(problem, strategy)
+        self.fixed = fixed_levers(problem, strategy)
+        self.base = self.fixed.at(problem.values)[0]
+        ends = accumulate(map(len, self.constraints), initial=0)
+        self.rows = [slice(first, last) for first, last in pairwise(ends)]
+        self.lower = self.stack([constraint.lower for constraint in self.constraints])
+        self.upper = self.stack([constraint.upper for constraint in self.constraints])
+
+        per_dose = [self._per_dose(constraint) for constraint in self.constraints]
+        self.simulated = self.stack([np.full(len(c), not self._is_linear(c)) for c in self.constraints]) > 0
+        pieces = [sparse.kron(c.times, w[None]) for c, w in zip(self.constraints, per_dose, strict=True)]
+        on_levels = sparse.csr_array(sparse.vstack([sparse.csr_array((0, self.base.size)), *pieces]))
+        self.offset = on_levels @ self.base.ravel()
+
+        variables = Variables.of(problem, strategy)
+        most, shut = self._most_doses(sparse.coo_array(on_levels @ variables.matrix), len(variables))
+        self.variables = variables.rescaled(np.where(most > 0, most, 1.0), (most > 0) | (not presolve))
+        self.linear = sparse.csr_array(on_levels @ self.variables.matrix)
+        self.linear.eliminate_zeros()
+        # Rows that nothing can move, or that hold their doses at zero, would only make IPOPT's systems singular.
+        moved = self.simulated | (np.diff(self.linear.indptr) > 0)
+        self.posed = moved & ~(shut & presolve)
+        self.on_levels = on_levels
+
+    @cached_property
+    def periods(self) -> int:
+        """How many periods the optimiser must simulate."""
+        needs = [c.periods for c, rows in zip(self.constraints, self.rows, strict=True) if self.simulated[rows][0]]
+        return max(self.goal.periods, self.problem.timeline.planning.stop, *needs)
+
+    @cached_property
+    def row_sizes(self) -> Floats:
+        """What each row is divided by for the solver."""
+        bounds = abs(self.stack([constraint.bound for constraint in self.constraints]))
+        entries = abs(self.linear).max(axis=1).toarray() if len(self.variables) else np.zeros(len(bounds))
+        sizes = np.where(entries > 0, np.minimum(entries, np.where(bounds > 0, bounds, np.inf)), bounds)
+        return np.where(sizes > 0, sizes, 1.0)
+
+    @cached_property
+    def simulated_rows(self) -> list[tuple[Floats, sparse.csr_array]]:
+        """The weights and times of the simulated rows that the solver sees, constraint by constraint."""
+        kept = [np.flatnonzero((self.simulated & self.posed)[rows]) for rows in self.rows]
+        pairs = zip(self.constraints, kept, strict=True)
+        return [(c.weights, c.times[rows][:, : self.periods]) for c, rows in pairs if len(rows)]
+
+    @staticmethod
+    def stack(parts: list[Floats]) -> Floats:
+        return np.concatenate([np.zeros(0), *parts])
+
+    def levels(self, v: Floats) -> Floats:
+        return self.base + self.variables.levels(v)
+
+    def used(self, v: Floats, counts: Floats) -> Floats:
+        from_ledger = self.stack([constraint.used(counts) for constraint in self.constraints])
+        return np.where(self.simulated, from_ledger, self.offset + self.linear @ v)
+
+    def holds(self, used: Floats) -> bool:
+        slack = 1e-7 * np.maximum(self.row_sizes, abs(used))
+        return bool(((used <= self.upper + slack) & (used >= self.lower - slack)).all())
+
+    def even_spread(self) -> Floats:
+        """The same doses to every target in every period, as many as the limits allow; controls at mid-range."""
+        variables = self.variables
+        one = variables.doses / variables.matrix.max(axis=0).toarray()
+        pace = self.linear @ one
+        with np.errstate(divide="ignore", invalid="ignore"):
+            room = np.where(pace > 1e-9 * abs(self.linear) @ one, (self.upper - self.offset) / pace, np.inf)
+        people = self.problem.model.population.people
+        targets = {int(lever) for lever in variables.lever[variables.doses]}
+        everyone = sum(people[self.system.targets[lever].bands].sum() for lever in targets)
+        wanted = (self.lower - self.offset)[pace > 0] / pace[pace > 0]
+        amount = min(room.min(initial=np.inf), wanted.max(initial=everyone / max(variables.doses.sum(), 1)))
+        middle = (variables.lower + variables.upper) / 2
+        return np.clip(np.where(variables.doses, amount * one, middle), variables.lower, variables.upper)
+
+    def _first_doses(self, lever: int) -> np.ndarray:
+        target, accounts = self.system.targets[lever], self.system.accounts
+        return sum(accounts.of(name, [target.programme], target.bands) for name in (DELIVERED, UNDELIVERED)) > 0
+
+    def _per_dose(self, constraint: Constraint) -> Floats:
+        weights = np.zeros(len(self.system.levers))
+        for lever, target in enumerate(self.system.targets):
+            delivered = self.system.accounts.of(DELIVERED, [target.programme], target.bands) > 0
+            weights[lever] = constraint.weights[delivered].mean()
+        return weights
+
+    def _is_linear(self, constraint: Constraint) -> bool:
+        """Whether it weighs all first doses of a target alike, and nothing else that this strategy can produce."""
+        covered = {getattr(lever, "programme", None) for lever, on in self._running_coverages() if on}
+        running = {p.name for p in self.problem.programmes if p in covered or p in self.strategy.optimise}
+        running |= {t.programme.name for i, t in enumerate(self.system.targets) if self.base[:, i].any()}
+        accounts = self.system.accounts
+        idle = ~np.isin(accounts.programme, ["", *running]) & (accounts.of("later doses") == 0)
+        rest = constraint.weights * ~idle
+        for lever, target in enumerate(self.system.targets):
+            first = self._first_doses(lever)
+            if target.programme not in covered and np.ptp(rest[first]) == 0:
+                rest = rest * ~first
+        return not rest.any()
+
+    def _running_coverages(self) -> list[tuple[object, bool]]:
+        levers = list(enumerate(self.system.levers))[len(self.system.targets) :]
+        return [(lever, bool(self.base[:, i].any())) for i, lever in levers]
+
+    def _most_doses(self, linear: sparse.coo_array, variables: int) -> tuple[Floats, np.ndarray]:
+        """The most that any one row lets each variable be, up to 1; and the rows that allow no doses at all."""
+        falls = np.zeros(len(self.upper), dtype=bool)
+        falls[linear.row[linear.data < 0]] = True
+        for constraint, rows in zip(self.constraints, self.rows, strict=True):
+            falls[rows] |= (constraint.weights < 0).any()
+        room = np.where(falls, np.inf, np.maximum(self.upper - self.offset, 0))
+        room[~falls & (room < 1e-12 * abs(self.offset))] = 0
+        most, counted = np.ones(variables), linear.data > 0
+        np.minimum.at(most, linear.col[counted], room[linear.row[counted]] / linear.data[counted])
+        return most, (room == 0) & (np.bincount(linear.row[counted], minlength=len(room)) > 0)

@@ -1,0 +1,86 @@
+"""What every route starts from: a task, its mesh and its scaling; and what every route gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self, TypeAlias
+
+import numpy as np
+
+from vaxplan.arrays import Floats
+from vaxplan.optimisation.nlp import Answer, Point
+from vaxplan.optimisation.sweep import Sweep
+from vaxplan.optimisation.task import Task
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """Values of the task's variables and, if known, the loss that a unit of each row's or variable's bound saves."""
+
+    v: Floats
+    rows: Floats | None = None
+    bounds: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    guess: Guess
+    loss: float  # by the route's own reckoning
+    status: str
+    solved: bool
+    iterations: int
+
+
+@dataclass(frozen=True, eq=False)
+class Transcription:
+    """The solver sees (loss - `origin`) / `unit`, and the posed rows over their sizes.
+
+    `bias` is what the reference integrator adds to each row beyond collocation; the bounds allow for it.
+    """
+
+    task: Task
+    sweep: Sweep
+    origin: float
+    unit: float
+    bias: Floats
+
+    @classmethod
+    def at(cls, task: Task, sweep: Sweep, v: Floats, exact: Floats | None = None) -> Self:
+        """Scaled so that the steepest variable has slope 1 at v, where the true counts are `exact`."""
+        levels = task.levels(v)
+        counts = sweep.run(levels)[..., 0]
+        slope = abs(task.variables.matrix.T @ loss_gradient(task, sweep, levels).ravel()).max(initial=0)
+        unit = max(float(np.nan_to_num(slope)), 1e-7 * task.goal.size(counts, levels))
+        bias = np.zeros(len(task.lower)) if exact is None else task.used(v, exact) - task.used(v, counts)
+        return cls(task, sweep, task.goal.loss(counts, levels), unit, bias)
+
+    @property
+    def row_bounds(self) -> tuple[Floats, Floats]:
+        task = self.task
+        lower, upper = (((bound - self.bias) / task.row_sizes)[task.posed] for bound in (task.lower, task.upper))
+        return lower, upper
+
+    def point(self, guess: Guess) -> Point:
+        task = self.task
+        rows = np.zeros(len(task.lower)) if guess.rows is None else np.nan_to_num(guess.rows)
+        bounds = np.zeros(len(guess.v)) if guess.bounds is None else guess.bounds
+        return Point(guess.v, (rows * task.row_sizes)[task.posed] / self.unit, bounds / self.unit)
+
+    def optimum(self, answer: Answer) -> Optimum:
+        """From an answer whose first variables and first rows are the task's."""
+        task, point, n = self.task, answer.point, len(self.task.variables)
+        rows = np.zeros(len(task.lower))
+        rows[task.posed] = point.rows[: task.posed.sum()] * self.unit / task.row_sizes[task.posed]
+        guess = Guess(point.x[:n], rows, point.bounds[:n] * self.unit)
+        loss = self.origin + self.unit * answer.objective
+        return Optimum(guess, loss, answer.status, answer.solved, answer.iterations)
+
+
+Route: TypeAlias = Callable[[Transcription, Guess, str], Optimum]
+"""From a transcription, a start and the name of a solver. A start with multipliers is a warm one."""
+
+
+def loss_gradient(task: Task, sweep: Sweep, levels: Floats, seed: Floats | None = None) -> Floats:
+    """∂loss/∂levels at the sweep's last run, as periods x levers."""
+    gradient = task.goal.penalty_gradient(levels)
+    gradient[: sweep.periods] += sweep.gradient((task.goal.seed() if seed is None else seed)[..., None])[..., 0]
+    return gradient

@@ -1,0 +1,179 @@
+"""The Problem: everything that a planner declares, in one value."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.errors import InputError, require_distinct, unknown
+from vaxplan.model.dates import When
+from vaxplan.model.expressions import DURATION, Quantity, find, finite, with_power
+from vaxplan.model.model import Model, members
+from vaxplan.model.parameters import Entry, Parameter
+from vaxplan.model.scope import evaluate
+from vaxplan.planning.limits import Limit
+from vaxplan.planning.objectives import NetBenefit, Objective
+from vaxplan.planning.programmes import Programme
+from vaxplan.planning.strategies import Strategy
+from vaxplan.planning.timeline import Timeline
+from vaxplan.planning.values import Cost, Discounting, Health
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A model, the strategies to compare on it, their limits, and what the outcomes are worth.
+
+    start, planning, horizon: doses may be given for the `planning` time from `start`; outcomes count for the
+        `horizon` from `start`. The planning time is the whole horizon unless given.
+    period: the step of the plan and of the ledger.
+    strategies: the first is the comparator, unless `comparator` names another.
+    references: hand-picked plans. They are run only when named, but every optimum must match or beat those
+        that meet its limits.
+    limits: these bind every optimised strategy, and fixed ones are checked against them.
+    wtp: the willingness to pay for a DALY averted or a QALY gained.
+    overrides: values that replace those declared for parameters; see `set`.
+    joint_draws: draws of some parameters, one row each, which replace their distributions in a PSA.
+    notes: caveats to show with every result.
+    """
+
+    model: Model
+    _: KW_ONLY
+    start: When
+    horizon: Quantity
+    planning: "Quantity | None" = None
+    period: Literal["day", "week", "month"] = "month"
+    strategies: Sequence[Strategy] = (Strategy("baseline"),)
+    comparator: str | None = None
+    references: Sequence[Strategy] = ()
+    limits: Sequence[Limit] = ()
+    objective: Objective = field(default_factory=NetBenefit)
+    costs: Sequence[Cost] = ()
+    perspectives: Sequence[str] = ("healthcare",)
+    health: Health | None = None
+    discounting: Discounting = field(default_factory=lambda: Discounting(0.0))
+    wtp: "Quantity | None" = None
+    currency: str = "USD"
+    name: str = "problem"
+    description: str = ""
+    notes: Sequence[str] = ()
+    overrides: Mapping[str, float] = field(default_factory=dict)
+    joint_draws: pd.DataFrame | None = None
+
+    def __post_init__(self) -> None:
+        lists = {"strategies": Strategy, "references": Strategy, "limits": Limit, "costs": Cost}
+        for name, kind in {**lists, "perspectives": str, "notes": str}.items():
+            object.__setattr__(self, name, members(getattr(self, name), (kind,), f"The problem's {name}"))
+        for name, kinds, example in (
+            ("model", Model, "Model(population, flows=..., initial=...)"),
+            ("objective", Objective, "NetBenefit() or Minimise('deaths')"),
+            ("discounting", Discounting, "Discounting(0.03)"),
+            ("health", Health | None, "DALYs(Illness(...), Death(...))"),
+        ):
+            if not isinstance(getattr(self, name), kinds):
+                raise InputError(f"The problem's {name} is {getattr(self, name)!r}. Write it like {example}.")
+        if self.period not in ("day", "week", "month"):
+            raise unknown("period", self.period, ("day", "week", "month"))
+        if not self.strategies or not self.perspectives:
+            raise InputError("A problem needs at least one strategy and one perspective.")
+        self._check_names()
+        _ = self.timeline
+
+    def _check_names(self) -> None:
+        require_distinct("parameter", (parameter.name for parameter in self.parameters))
+        require_distinct("programme", (programme.name for programme in self.programmes))
+        require_distinct("perspective", self.perspectives)
+        require_distinct("strategy", (s.name for s in (*self.strategies, *self.references)))
+        for strategy in (*self.strategies, *self.references):
+            require_distinct(f"limit on {strategy.name!r}", (limit.name for limit in self.limits_on(strategy)))
+        self.strategy(self.comparator_name)
+        for cost in self.costs:
+            for perspective in cost.perspectives or ():
+                self.perspective(perspective)
+        drawn = [] if self.joint_draws is None else list(self.joint_draws.columns)
+        for name in (*self.overrides, *drawn):
+            if name not in self.entries:
+                raise unknown("parameter", name, self.entries)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some of the declarations changed: `problem.replace(objective=Minimise("deaths"))`."""
+        for name in changes.keys() - (known := {f.name for f in dataclasses.fields(self)}):
+            raise unknown("part of a problem", name, sorted(known))
+        return dataclasses.replace(self, **changes)
+
+    def set(self, values: Mapping[str, float] | None = None, /, **named: float) -> Self:
+        """A copy with other values for parameters, in their own units: `problem.set(dose_price=40)`.
+
+        One age of a parameter is `{"fatality[50+]": 0.01}`; its bare name sets every age alike.
+        """
+        overrides = dict(self.overrides)
+        for name, value in {**(values or {}), **named}.items():
+            overrides |= dict.fromkeys(self.entries_of(name), finite(value, f"The value for {name!r}"))
+        return self.replace(overrides=overrides)
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return tuple(find(Parameter, self))
+
+    @cached_property
+    def entries(self) -> dict[str, Entry]:
+        return {entry.name: entry for parameter in self.parameters for entry in parameter.entries}
+
+    def entries_of(self, name: str) -> list[str]:
+        """The entries that a name stands for: itself, or every age of the parameter."""
+        found = [key for key, entry in self.entries.items() if name in (key, entry.parameter.name)]
+        if not found:
+            raise unknown("parameter", name, [*(p.name for p in self.parameters), *self.entries])
+        return found
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        return {name: entry.value for name, entry in self.entries.items()} | dict(self.overrides)
+
+    def number(self, quantity: Quantity, what: str) -> float:
+        """The value of a quantity that is one number, with durations in years."""
+        value = evaluate(quantity, self.model.population, self.values)
+        if value.size != 1 or not np.isfinite(value).all():
+            raise InputError(f"{what} must be one finite number, not {value.ravel().tolist()}.")
+        return float(value.item())
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        spans = {"horizon": self.horizon, "planning": self.horizon if self.planning is None else self.planning}
+        years = {k: self.number(with_power(v, DURATION, f"The {k} time"), f"The {k} time") for k, v in spans.items()}
+        return Timeline.of(self.start, self.period, run_in_from=self.model.start, **years)
+
+    @cached_property
+    def programmes(self) -> tuple[Programme, ...]:
+        """In order of name, so that the order of declaration cannot matter."""
+        return tuple(sorted(find(Programme, self), key=lambda programme: programme.name))
+
+    @property
+    def comparator_name(self) -> str:
+        return self.comparator or self.strategies[0].name
+
+    def strategy(self, name: str) -> Strategy:
+        known = {strategy.name: strategy for strategy in (*self.strategies, *self.references)}
+        if name not in known:
+            raise unknown("strategy", name, known)
+        return known[name]
+
+    def chosen(self, names: Sequence[str] | None) -> list[Strategy]:
+        """The comparator, then the named strategies, or all but the references."""
+        names = [names] if isinstance(names, str) else names or [s.name for s in self.strategies]
+        return [self.strategy(name) for name in dict.fromkeys([self.comparator_name, *names])]
+
+    def limits_on(self, strategy: Strategy) -> tuple[Limit, ...]:
+        return (*self.limits, *strategy.limits)
+
+    def perspective(self, name: str | None) -> str:
+        if name is not None and name not in self.perspectives:
+            raise InputError(f"{unknown('perspective', name, self.perspectives)} Or add it to perspectives=.")
+        return name or self.perspectives[0]
+
+    def __repr__(self) -> str:
+        names = ", ".join(strategy.name for strategy in self.strategies)
+        return f"<Problem {self.name!r}: {len(self.model.population.ages)} age bands; strategies {names}>"

@@ -1,0 +1,91 @@
+"""The reference integrator, from which every reported ledger comes.
+
+It is SciPy's adaptive Dormand–Prince method of order 8 on CasADi's own evaluation of the equations, and so
+shares neither steps nor machine code with the collocation and the batch simulator that it checks.
+"""
+
+import warnings
+from collections.abc import Callable
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+from scipy.integrate import ode
+
+from vaxplan.arrays import Floats, Symbolic
+from vaxplan.errors import InputError, SolverError
+from vaxplan.model.scope import call_by_column
+from vaxplan.planning.problem import Problem
+from vaxplan.simulation.checks import check_at
+from vaxplan.simulation.dynamics import Dynamics
+from vaxplan.simulation.ledger import Ledger
+from vaxplan.simulation.segments import segments_of
+from vaxplan.simulation.system import system_of
+
+TOLERANCE = 1e-8
+
+
+def integrate(problem: Problem, levels: Floats, periods: int | None = None) -> Ledger:
+    """Simulate the levels (periods x levers) from the model's start, for all `periods` or the first few."""
+    system, timeline = system_of(problem), problem.timeline
+    segments, dynamics, p = segments_of(system, timeline), system.dynamics, system.vector(problem.values)
+    n, rates = dynamics.x.shape[0], levels * segments.per_year
+    states = np.zeros((segments.opening(periods or len(timeline)) + 1, n))
+    counts = np.zeros((len(timeline), len(system.accounts)))
+    states[0] = call_by_column(dynamics.start, p)[0][0]
+    u, line, y = np.zeros(rates.shape[1]), np.zeros(segments.lines.shape[1]), np.zeros(n + counts.shape[1])
+    smallest = 1e-14 * float(system.model.population.people.sum())
+    solver = ode(_right_hand_side(dynamics, u, line, p))
+    # Its first step is tried whole and cut down, which is cheaper than growing one from nothing.
+    first = float(timeline.lengths.max())
+    solver.set_integrator("dop853", rtol=TOLERANCE, atol=smallest, nsteps=100_000, first_step=first)
+    with warnings.catch_warnings(action="ignore"):
+        for segment, period in enumerate(segments.period[: len(states) - 1]):
+            u[:], line[:], y[:n] = rates[period], segments.lines[segment], states[segment]
+            end = solver.set_initial_value(y, segments.edges[segment]).integrate(segments.edges[segment + 1])
+            if not (solver.successful() and np.isfinite(end).all()):
+                for state in (states[segment], end[:n]):
+                    check_at(problem, state, u, np.array([segment]))
+                raise SolverError(
+                    f"The simulation broke down in the {timeline.period} from {timeline.dates[period]}. A rate "
+                    "there is undefined, grows without bound, or is too fast (minutes, in a model of months)."
+                )
+            states[segment + 1] = end[:n]
+            counts[period] += end[n:]
+    for edge, state in np.argwhere(states < -1e-7 * abs(states).max(axis=0) - 1e3 * smallest)[:1]:
+        check_at(problem, states[max(edge - 1, 0)], rates[segments.period[edge - 1]], np.array([max(edge - 1, 0)]))
+        raise InputError(
+            f"Compartment {system.describe(state)} falls to {states[edge, state]:.3g} by "
+            f"{timeline.clock.date(segments.edges[edge])}. A flow takes more from it than it holds: "
+            "give that flow a rate per person in place of a count, or check its sign."
+        )
+    return Ledger(system.accounts, timeline, counts, np.maximum(states, 0))
+
+
+def _right_hand_side(
+    dynamics: Dynamics, u: Floats, line: Floats, p: Floats
+) -> Callable[[float, Floats], Floats]:
+    """y' for y = (states, counts). It reads `u` and `line` in place, so the caller may change them."""
+    function, constants = _functions(dynamics)
+    n = dynamics.x.shape[0]
+    time, x, change = np.zeros(1), np.zeros(n), np.zeros(function.nnz_out(0))
+    arguments = time, x, u, line, call_by_column(constants, p)[0][0]
+    buffer, call = function.buffer()
+    for i, array in enumerate(arguments):
+        buffer.set_arg(i, memoryview(array))
+    buffer.set_res(0, memoryview(change))
+
+    def right_hand_side(t: float, y: Floats, _alive: object = (buffer, arguments)) -> Floats:
+        time[0], x[:] = t, y[:n]
+        call()
+        return change
+
+    return lambda t, y: right_hand_side(t, y)
+
+
+@lru_cache(maxsize=8)
+def _functions(dynamics: Dynamics) -> tuple[Symbolic, Symbolic]:
+    t = ca.SX.sym("t")
+    terms, c, constants = dynamics.hoisted(ca.vertcat(dynamics.change, dynamics.counting))
+    terms, line = dynamics.along(terms, t)
+    return ca.Function("reference", [t, dynamics.x, dynamics.u, line, c], terms), constants

@@ -1,0 +1,56 @@
+"""Double-entry bookkeeping for the equations: whoever leaves one compartment enters another."""
+
+from collections import defaultdict
+
+import casadi as ca
+import numpy as np
+
+from vaxplan.arrays import Floats, Integers, Symbolic
+from vaxplan.model.compartments import Compartment
+from vaxplan.model.expressions import Quantity, expression
+from vaxplan.model.model import Shares, as_shares
+from vaxplan.model.scope import Scope
+
+
+class Balance:
+    """The right-hand side while it is being summed. Every vector runs over the age bands."""
+
+    def __init__(self, scope: Scope) -> None:
+        self.scope = scope
+        self.change = {compartment: self.zeros() for compartment in scope.states}
+        self.arriving = {compartment: self.zeros() for compartment in scope.states}  # by birth or ageing
+        self.counts: dict[tuple[str, str], Symbolic] = defaultdict(self.zeros)
+        self.never_negative: dict[str, Symbolic] = {}
+        self.always_one: dict[str, Symbolic] = {}
+
+    def zeros(self) -> Symbolic:
+        return ca.SX.zeros(len(self.scope.ages))
+
+    def inside(self, bands: Integers) -> Floats:
+        return np.isin(np.arange(len(self.scope.ages)), bands).astype(float)
+
+    def by_size(self, bands: Integers) -> Floats:
+        """Shares of the bands that follow their starting sizes, or are equal if all are empty."""
+        inside = self.inside(bands)
+        sizes = inside * self.scope.population.people
+        return np.asarray(sizes / sizes.sum() if sizes.any() else inside / inside.sum())
+
+    def amount(self, quantity: Quantity, what: str, bands: Integers | None = None) -> Symbolic:
+        """A quantity by age that may never be negative; zero outside `bands`."""
+        value = self.scope.by_age(expression(quantity))
+        self.never_negative[what] = value if bands is None else value * self.inside(bands)
+        return self.never_negative[what]
+
+    def shares(self, where: Compartment | Shares, what: str) -> dict[Compartment, Symbolic]:
+        shares = {c: self.amount(s, f"{what}: the share of {c.name}") for c, s in as_shares(where).items()}
+        self.always_one[what] = sum((share for c, share in shares.items() if c.living), self.zeros())
+        return shares
+
+    def move(self, source: Compartment | None, target: Compartment | None, people: Symbolic) -> None:
+        if source is not None:
+            self.change[source] -= people
+        if target is not None:
+            self.change[target] += people
+
+    def count(self, outcome: str, rate: Symbolic, programme: str = "") -> None:
+        self.counts[outcome, programme] += rate

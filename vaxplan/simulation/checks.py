@@ -1,0 +1,72 @@
+"""Numeric checks that name the declaration at fault: negative or undefined rates, and shares that do not add up."""
+
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+
+from vaxplan.arrays import Floats, Integers, Symbolic
+from vaxplan.errors import InputError
+from vaxplan.model.parameters import Control
+from vaxplan.model.scope import Values, call_by_column
+from vaxplan.planning.problem import Problem
+from vaxplan.simulation.segments import segments_of
+from vaxplan.simulation.system import System, system_of
+
+
+def check_model(problem: Problem) -> None:
+    """Try the starting state wherever a signal turns, with all controls at their lowest and then highest."""
+    system = system_of(problem)
+    segments = segments_of(system, problem.timeline)
+    turns = 1 + np.flatnonzero(~np.isclose(segments.lines[1:], segments.lines[:-1]).all(axis=1))
+    segment = np.unique([0, *turns, *(turns - 1), len(segments) - 1])
+    (x,) = call_by_column(system.dynamics.start, system.vector(problem.values))
+    for side in ("at_least", "at_most"):
+        u = [getattr(lever, side) if isinstance(lever, Control) else 0.0 for lever in system.levers]
+        check_at(problem, x[0], np.array(u), segment)
+
+
+def check_at(problem: Problem, x: Floats, u: Floats, segment: Integers) -> None:
+    system, timeline = system_of(problem), problem.timeline
+    segments = segments_of(system, timeline)
+    times = segments.edges[segment]
+    found = call_by_column(
+        _inspector(system), x[:, None], u[:, None], segments.signals(segment, times).T, system.vector(problem.values)
+    )
+    amounts, sums, counts = (array.reshape(len(segment), -1, len(system.ages)) for array in found)
+    balance = system.balance
+    tallies = [f"The count of {outcome!r}" for outcome, _ in balance.counts]
+    undefined = "Look for a division by zero, or a root or logarithm of a negative number."
+    for names, values, bad, fix in (
+        (balance.never_negative, amounts, amounts < -1e-12, "It cannot be negative: check its parameters."),
+        (balance.always_one, sums, abs(sums - 1) > 1e-9, "The shares of the living must add up to 1."),
+        (balance.never_negative, amounts, ~np.isfinite(amounts), undefined),
+        (tallies, counts, ~np.isfinite(counts), undefined),
+    ):
+        for when, which, band in np.argwhere(bad)[:1]:
+            verb = "add up to" if values is sums else "is"
+            unit = " per year" if "rate" in list(names)[which].split() else ""
+            raise InputError(
+                f"{list(names)[which].strip()} {verb} {values[when, which, band]:.6g}{unit} at ages "
+                f"{system.ages.labels[band]} on {timeline.clock.date(times[when])}. {fix}"
+            )
+
+
+def impossible_draws(problem: Problem, values: Values) -> Integers:
+    """The draws in which a rate or share starts out negative or undefined, or shares do not add up."""
+    system = system_of(problem)
+    segments, p = segments_of(system, problem.timeline), system.vector(values)
+    (x,) = call_by_column(system.dynamics.start, p)
+    u = np.array([lever.resting if isinstance(lever, Control) else 0.0 for lever in system.levers])
+    w = segments.signals(np.array([0]), segments.edges[:1])
+    amounts, sums, _ = call_by_column(_inspector(system), x.T, u[:, None], w.T, p)
+    sound = ((amounts >= -1e-12) & (amounts < np.inf)).all(axis=1) & (abs(sums - 1) <= 1e-9).all(axis=1)
+    return np.flatnonzero(~sound)
+
+
+@lru_cache(maxsize=8)
+def _inspector(system: System) -> Symbolic:
+    balance, dynamics = system.balance, system.dynamics
+    groups = (balance.never_negative, balance.always_one, balance.counts)
+    terms = system.resolve([ca.densify(ca.vertcat(*group.values())) for group in groups])
+    return ca.Function("inspect", [dynamics.x, dynamics.u, dynamics.w, dynamics.p], terms)

@@ -1,0 +1,79 @@
+"""The ledger: every flow, and the person-time in every compartment, by period and age band."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vaxplan.arrays import Floats, Integers
+from vaxplan.errors import unknown
+from vaxplan.model.compartments import Compartment
+from vaxplan.planning.limits import Outcome
+from vaxplan.planning.programmes import (
+    DELIVERED,
+    DOSES,
+    FIRST_DOSES,
+    LATER_DOSES,
+    PROGRAMME_OUTCOMES,
+    UNDELIVERED,
+    Programme,
+)
+from vaxplan.planning.timeline import Timeline
+
+_SUMS = {FIRST_DOSES: (DELIVERED, UNDELIVERED), DOSES: (DELIVERED, UNDELIVERED, LATER_DOSES)}
+
+
+@dataclass(frozen=True, eq=False)
+class Accounts:
+    """The ledger's columns. Account a counts `outcome[a]` in `band[a]`, for `programme[a]` if it has one."""
+
+    outcome: tuple[str, ...]
+    programme: tuple[str, ...]
+    band: Integers
+    events: tuple[str, ...]  # the names of flows and tallies
+    compartments: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.band)
+
+    @cached_property
+    def _labels(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.array(self.outcome), np.array(self.programme)
+
+    def of(
+        self, outcome: Outcome, programmes: Sequence[Programme] | None = None, bands: Integers | None = None
+    ) -> Floats:
+        """Weights that sum an outcome: 1 on its accounts and 0 on the others."""
+        outcomes, owners = self._labels
+        chosen = np.isin(outcomes, list(self._parts(outcome)))
+        if programmes is not None:
+            chosen &= np.isin(owners, ["", *(programme.name for programme in programmes)])
+        if bands is not None:
+            chosen &= np.isin(self.band, bands)
+        return chosen.astype(float)
+
+    def _parts(self, outcome: Outcome) -> Iterable[str]:
+        if isinstance(outcome, Compartment):
+            names, known = [part.name for part in outcome.parts], self.compartments
+        else:
+            names = [outcome if isinstance(outcome, str) else outcome.name]
+            known = (*self.events, *PROGRAMME_OUTCOMES)
+        for name in names:
+            if name not in known:
+                raise unknown("compartment" if known is self.compartments else "outcome", name, known)
+            yield from _SUMS.get(name, (name,))
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """One simulation. `counts` is periods x accounts, and `states` the state at the edge of every segment."""
+
+    accounts: Accounts
+    timeline: Timeline
+    counts: Floats
+    states: Floats
+
+    def total(self, outcome: Outcome) -> float:
+        """The undiscounted sum over the evaluation horizon."""
+        return float(self.counts[self.timeline.evaluated].sum(axis=0) @ self.accounts.of(outcome))

@@ -1,0 +1,155 @@
+"""One right-hand side for a whole problem. Simulation, optimisation and calibration all start from it."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import casadi as ca
+import numpy as np
+
+from vaxplan.arrays import Floats, Integers, Symbolic
+from vaxplan.errors import InputError, require_distinct
+from vaxplan.model.compartments import Compartment
+from vaxplan.model.expressions import find
+from vaxplan.model.flows import Flow, Tally
+from vaxplan.model.model import Model
+from vaxplan.model.parameters import Control
+from vaxplan.model.scope import Scope, Values
+from vaxplan.model.signals import Signal
+from vaxplan.model.units import YEARS_IN
+from vaxplan.planning.problem import Problem
+from vaxplan.planning.programmes import PROGRAMME_OUTCOMES, Programme
+from vaxplan.planning.strategies import Coverage
+from vaxplan.simulation.balance import Balance
+from vaxplan.simulation.dynamics import Dynamics
+from vaxplan.simulation.ledger import Accounts
+from vaxplan.simulation.transmission import add_demography, add_flow, add_tally
+from vaxplan.simulation.vaccination import add_coverage, add_doses, add_later_doses
+
+MOST_STATES = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """One of a programme's age groups."""
+
+    programme: Programme
+    group: str
+    bands: Integers
+
+
+def system_of(problem: Problem) -> "System":
+    """The problem's equations. Problems that differ only in values, limits or prices share them."""
+    controls = sorted(find(Control, problem), key=lambda control: control.name)
+    parts = problem.programmes, tuple(controls), tuple(find(Coverage, problem)), tuple(find(Tally, problem))
+    return _system(problem.model, *parts, problem.period)
+
+
+class System:
+    """States run compartment by compartment, each over the age bands.
+
+    The levers are, in order: first doses for each target, the controls, and a switch for each coverage.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        programmes: tuple[Programme, ...],
+        controls: tuple[Control, ...],
+        coverages: tuple[Coverage, ...],
+        tallies: tuple[Tally, ...],
+        period: str,
+    ) -> None:
+        self.model, self.ages = model, model.population.ages
+        declared = find(Compartment, (model.initial, model, programmes, tallies))
+        self.compartments = tuple(dict.fromkeys(part for whole in declared for part in whole.parts))
+        require_distinct("compartment", (compartment.name for compartment in self.compartments))
+        require_distinct("control", (control.name for control in controls))
+        if not 0 < len(self.compartments) * len(self.ages) <= MOST_STATES:
+            raise InputError(
+                f"The model has {len(self.compartments)} compartments in {len(self.ages):,} age bands. "
+                f"It needs at least one state, and vaxplan takes at most {MOST_STATES:,}."
+            )
+        self.targets = tuple(target for programme in programmes for target in self._targets(programme))
+        self.levers: tuple[Target | Control | Coverage, ...] = (*self.targets, *controls, *coverages)
+
+        states = {compartment: ca.SX.sym(compartment.name, len(self.ages)) for compartment in self.compartments}
+        self._scope = scope = Scope(model.population, states)
+        u = ca.SX.sym("u", len(self.levers))
+        self.balance = balance = Balance(scope)
+        for flow in model.flows:
+            if isinstance(flow, Flow):
+                add_flow(balance, flow)
+        for tally in tallies:
+            add_tally(balance, tally)
+        add_demography(balance, model)
+        events = tuple(outcome for outcome, _ in balance.counts)
+        for i, lever in enumerate(self.levers):
+            if isinstance(lever, Target):
+                add_doses(balance, lever.programme, lever.bands, u[i], YEARS_IN[period])
+            elif isinstance(lever, Control):
+                u[i] = scope.varying(lever)
+            else:
+                add_coverage(balance, lever, u[i], coverages.index(lever) + 1)
+        add_later_doses(balance, programmes)
+        for compartment, people in states.items():
+            balance.count(compartment.name, people)
+
+        self._held = ca.vertcat(*(balance.change[c] + balance.arriving[c] for c in self.compartments))
+        self.accounts, counting = self._accounts(events)
+        x = ca.vertcat(*states.values())
+        initial = self._initial(x)
+        self.signals = tuple(source for source in scope.inputs if isinstance(source, Signal))
+        self.parameters = tuple(scope.parameters)
+        w = ca.vertcat(ca.SX(0, 1), *(scope.inputs[signal] for signal in self.signals))
+        p = ca.vertcat(ca.SX(0, 1), *scope.parameters.values())
+        self.dynamics = Dynamics(x, u, w, p, initial, *self.resolve([self._held, counting]))
+
+    def resolve(self, terms: list[Symbolic]) -> list[Symbolic]:
+        """Terms of the balance, with their couplings written out."""
+        return list(ca.cse(ca.substitute(terms, [self._scope.couplings], [self._scope.coupled])))
+
+    @cached_property
+    def local_jacobian(self) -> Symbolic:
+        """∂change/∂x with sums across ages held fixed: sparse, and enough to steer Newton's method."""
+        return self.resolve([ca.jacobian(self._held, self.dynamics.x)])[0]
+
+    def vector(self, values: Values) -> Floats:
+        """p as parameters x draws; one column if none of those that the equations use is drawn."""
+        rows = [np.atleast_1d(np.asarray(values[name], dtype=float)) for name in self.parameters]
+        return np.array(np.broadcast_arrays(*rows)) if rows else np.zeros((0, 1))
+
+    def describe(self, state: int) -> str:
+        compartment, band = divmod(state, len(self.ages))
+        return f"{self.compartments[compartment].name} at ages {self.ages.labels[band]}"
+
+    def _targets(self, programme: Programme) -> list[Target]:
+        what = f"Programme {programme.name!r}"
+        self.ages.select(programme.groups, what)  # refuses groups that overlap
+        targets = [Target(programme, group, self.ages.select(group, what)) for group in programme.groups]
+        return sorted(targets, key=lambda target: int(target.bands[0]))
+
+    def _accounts(self, events: tuple[str, ...]) -> tuple[Accounts, Symbolic]:
+        names = tuple(compartment.name for compartment in self.compartments)
+        for name in events:
+            if name in (*names, *PROGRAMME_OUTCOMES):
+                raise InputError(f"A flow or tally is named {name!r}, like a compartment or a dose count. Rename it.")
+        kept = [
+            (outcome, programme, band, rate)
+            for (outcome, programme), rates in self.balance.counts.items()
+            for band, rate in enumerate(rates.nonzeros())
+            if not rate.is_zero()
+        ]
+        outcomes, programmes, bands, rates = zip(*kept, strict=True)
+        return Accounts(outcomes, programmes, np.array(bands), events, names), ca.vcat([*map(ca.SX, rates)])
+
+    def _initial(self, x: Symbolic) -> Symbolic:
+        shares = self.balance.shares(self.model.initial, "The model's initial shares")
+        people = self.model.population.people
+        amounts = [shares.get(c, self.balance.zeros()) * (people if c.living else 1) for c in self.compartments]
+        (initial,) = self.resolve([ca.vertcat(*amounts)])
+        if ca.depends_on(initial, ca.vertcat(x, *self._scope.inputs.values())):
+            raise InputError("Initial shares may hang on parameters alone, not on compartments, controls or time.")
+        return initial
+
+
+_system = lru_cache(maxsize=8)(System)

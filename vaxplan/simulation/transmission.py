@@ -1,0 +1,61 @@
+"""The model's own part of the equations: its flows and tallies, then births, deaths and ageing."""
+
+import casadi as ca
+import numpy as np
+
+from vaxplan.errors import InputError
+from vaxplan.model.expressions import expression
+from vaxplan.model.flows import Flow, Tally
+from vaxplan.model.model import Model
+from vaxplan.model.signals import VitalRate
+from vaxplan.simulation.balance import Balance
+
+
+def add_flow(balance: Balance, declared: Flow) -> None:
+    scope, what = balance.scope, f"flow {declared.name!r}"
+    bands = scope.ages.select(declared.ages, what.capitalize())
+    for scope.stratum, flow in declared.by_stratum():
+        ends = " to ".join(end.name if end else "outside" for end in (flow.source, flow.target))
+        label = f"The {'count' if flow.rate is None else 'rate'} of {what} from {ends}"
+        while label in balance.never_negative:  # flows may share both a name and their ends
+            label += " "
+        people = balance.amount(flow.intensity(), label, bands)
+        if flow.source is not None and flow.rate is not None:
+            people = people * scope.people_in(flow.source)
+        elif scope(flow.intensity()).shape[0] == 1:
+            people = people * balance.by_size(bands)
+        balance.count(flow.name, people)
+        balance.move(flow.source, None, people)
+        if flow.to_age is not None:
+            if not flow.to_age >= 0:
+                raise InputError(f"{what.capitalize()} has to_age={flow.to_age}. Give an age in years.")
+            people = ca.sum1(people) * balance.inside(np.array([scope.ages.containing(flow.to_age)]))
+        balance.move(None, flow.target, people)
+    scope.stratum = None
+
+
+def add_tally(balance: Balance, tally: Tally) -> None:
+    rate = balance.scope(expression(tally.rate))
+    if rate.shape[0] == 1:
+        rate = rate * balance.by_size(np.arange(len(balance.scope.ages)))
+    balance.count(tally.name, rate)
+
+
+def add_demography(balance: Balance, model: Model) -> None:
+    """People leave a band of width w at the rate 1/w."""
+    scope, population = balance.scope, model.population
+    if model.newborns is None or population.births is None or population.mortality is None:
+        return
+    mortality = scope.by_age(VitalRate(population.mortality))
+    ageing = 1 / (scope.ages.upper - scope.ages.lower)
+    for compartment, people in scope.states.items():
+        if compartment.living:
+            dying, leaving = mortality * people, ageing * people
+            balance.move(compartment, None, dying + leaving)
+            balance.arriving[compartment] += ca.vertcat(0, leaving)[:-1]
+            balance.count("background deaths", dying)
+    born = VitalRate(population.births) * model.birth_multiplier
+    births = balance.amount(born, "The number of births", np.array([0]))
+    balance.count("births", births)
+    for compartment, share in balance.shares(model.newborns, "The model's newborns").items():
+        balance.arriving[compartment] += share * births
