@@ -1,7 +1,9 @@
 """Numbers and lists as people say them."""
 
+import datetime as dt
 import math
 from collections.abc import Sequence
+from itertools import groupby
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -16,3 +18,14 @@ def number(value: float, digits: int = 3) -> str:
 
 def listing(items: Sequence[str], last: str = "and") -> str:
     return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def stretches(dates: Sequence[dt.date], periods: Sequence[int], period: str) -> str:
+    """Runs of periods by their dates: "March 2025 to June 2026 and May 2027". Period k starts on `dates[k]`."""
+    runs = [[k for _, k in run] for _, run in groupby(enumerate(periods), lambda pair: pair[1] - pair[0])]
+    spans = []
+    for run in runs[:4]:
+        ends = dates[run[0]], dates[run[-1] + 1] - dt.timedelta(days=1)
+        names = [f"{end:%B %Y}" if period == "month" else f"{end.day} {end:%B %Y}" for end in ends]
+        spans.append(" to ".join(dict.fromkeys(names)))
+    return listing(spans + [f"{len(runs) - 4} more stretches"] * (len(runs) > 4))

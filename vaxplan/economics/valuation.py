@@ -8,9 +8,10 @@ import numpy as np
 from vaxplan.arrays import Floats
 from vaxplan.economics.discounting import annuity, period_factors
 from vaxplan.errors import InputError
-from vaxplan.model.expressions import Quantity
+from vaxplan.model.expressions import NUMBER, Quantity, with_power
 from vaxplan.model.mixing import life_expectancy
 from vaxplan.model.scope import Values, evaluate
+from vaxplan.planning.limits import Outcome
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.values import Cost, Death, Illness, Utility
 from vaxplan.simulation.ledger import Accounts
@@ -46,6 +47,10 @@ class Valuation:
         counted = [c for c in self.problem.costs if c.counts_under(perspective)]
         prices = (self.price(c, discounted) for c in counted if c.of_programme or not programme_only)
         return sum(prices, np.zeros((1, len(self.accounts))))
+
+    def weighted(self, outcome: Outcome, weight: Quantity) -> Floats:
+        what = "A weight in the objective"
+        return self._by_account(with_power(weight, NUMBER, what), what) * self.accounts.of(outcome)
 
     def health(self, term: Illness | Death | Utility, discounted: bool = True) -> Floats:
         """What the term adds to the effect: negative for illness and death."""

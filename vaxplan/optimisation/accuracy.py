@@ -7,44 +7,54 @@ from vaxplan.errors import SolverError
 from vaxplan.optimisation.mesh import Mesh
 from vaxplan.optimisation.sweep import Sweep
 from vaxplan.optimisation.task import Task
+from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import DOSES, PROGRAMME_OUTCOMES
 from vaxplan.simulation.ledger import Ledger
-from vaxplan.simulation.segments import segments_of
+from vaxplan.simulation.system import system_of
 
 TOLERANCE = 1e-4
 _MOST_ELEMENTS = 200_000
 
 
-def discrepancy(task: Task, levels: Floats, counts: Floats, reference: Ledger) -> tuple[float, str]:
-    """The largest relative error of the objective, of any outcome's total or of any limit, and which it is."""
-    exact, accounts = reference.counts[: len(counts)], task.system.accounts
-    goal, first = task.goal, task.problem.timeline.planning.start
-    errors = {"the objective": abs(goal.loss(counts, levels) - goal.loss(exact, levels)) / goal.size(exact, levels)}
-    ours, theirs = counts[first:].sum(axis=0), exact[first:].sum(axis=0)
-    nobody = 1e-9 * task.problem.model.population.people.sum()
-    outcomes = np.array(accounts.outcome)
+def outcome_errors(problem: Problem, counts: Floats, exact: Floats) -> dict[str, float]:
+    """The relative error of each outcome's total, over the periods that `counts` covers."""
+    accounts, first = system_of(problem).accounts, problem.timeline.planning.start
+    ours, theirs = counts[first:].sum(axis=0), exact[first : len(counts)].sum(axis=0)
+    outcomes, errors = np.array(accounts.outcome), {}
     for outcome in dict.fromkeys(accounts.outcome):
+        size = max(abs(theirs[outcomes == outcome].sum()), 1e-9 * problem.model.population.people.sum())
         # Undelivered doses are a small remainder, so all counts of a programme are set against its doses.
-        size = max(abs(theirs[outcomes == outcome].sum()), nobody)
         size = max(size, theirs @ accounts.of(DOSES)) if outcome in PROGRAMME_OUTCOMES else size
         errors[f"the total of {outcome!r}"] = abs((ours - theirs)[outcomes == outcome].sum()) / size
+    return errors
+
+
+def worst(errors: dict[str, float]) -> tuple[float, str]:
+    return max((float(np.nan_to_num(error, nan=np.inf)), name) for name, error in errors.items())
+
+
+def discrepancy(task: Task, levels: Floats, counts: Floats, reference: Ledger) -> tuple[float, str]:
+    """The largest relative error of the objective, of any outcome's total or of any limit, and which it is."""
+    exact, goal = reference.counts[: len(counts)], task.goal
+    errors = outcome_errors(task.problem, counts, exact)
+    errors["the objective"] = abs(goal.loss(counts, levels) - goal.loss(exact, levels)) / goal.size(
+        exact, levels
+    )
     for constraint, rows in zip(task.constraints, task.rows, strict=True):
         if task.simulated[rows].any():
             used = constraint.used(exact)
             size = np.maximum(np.maximum(abs(used), abs(constraint.bound)), 1e-3 * abs(used).max() + 1e-300)
             errors[f"limit {constraint.limit.name!r}"] = (abs(constraint.used(counts) - used) / size).max()
-    worst = max(errors, key=lambda name: np.nan_to_num(errors[name], nan=np.inf))
-    return float(np.nan_to_num(errors[worst], nan=np.inf)), worst
+    return worst(errors)
 
 
 def fitted_sweep(task: Task, levels: Floats, reference: Ledger, mesh: Mesh | None, tolerance: float) -> Sweep:
     """A sweep on a mesh, no coarser than the one given, that follows the reference within the tolerance."""
-    segments = segments_of(task.system, task.problem.timeline)
+    segments = task.segments
     mesh = mesh or Mesh(segments, 2, np.ones(segments.opening(task.periods), dtype=np.int64))
     states = reference.states[: len(mesh.parts) + 1]
-    scale = state_scale(task, states)
     while True:
-        sweep = sweep_on(task, mesh, scale)
+        sweep = sweep_on(task, mesh, states)
         error, where = discrepancy(task, levels, sweep.run(levels)[..., 0], reference)
         if error <= tolerance:
             return sweep
@@ -61,11 +71,13 @@ def fitted_sweep(task: Task, levels: Floats, reference: Ledger, mesh: Mesh | Non
             )
 
 
-def sweep_on(task: Task, mesh: Mesh, scale: Floats) -> Sweep:
-    return Sweep(task.system, mesh, task.system.vector(task.problem.values), scale, task.problem.timeline.planning.start)
+def sweep_on(task: Task, mesh: Mesh, states: Floats) -> Sweep:
+    """Scaled by the `states` of some simulation."""
+    p, first = task.system.vector(task.problem.values), task.problem.timeline.planning.start
+    return Sweep(task.system, mesh, p, _state_scale(task, states), first)
 
 
-def state_scale(task: Task, states: Floats) -> Floats:
+def _state_scale(task: Task, states: Floats) -> Floats:
     peaks = abs(states).max(axis=0).reshape(len(task.system.compartments), -1)
     people = task.problem.model.population.people.sum()
     scale = np.maximum(peaks, 1e-4 * peaks.max(axis=1, keepdims=True))

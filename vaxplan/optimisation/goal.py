@@ -1,5 +1,6 @@
 """The objective as weights on the ledger."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,8 +11,10 @@ from vaxplan.economics.valuation import Valuation
 from vaxplan.errors import InputError
 from vaxplan.model.compartments import Compartment
 from vaxplan.model.scope import evaluate
+from vaxplan.planning.limits import Outcome
 from vaxplan.planning.objectives import Minimise, NetBenefit
 from vaxplan.simulation.system import system_of
+from vaxplan.words import listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,11 +101,20 @@ def _minimised(
         name, unit = f"cost ({perspective})", problem.currency
     elif valued:
         if problem.health is None or not str(outcome).startswith(problem.health.unit):
-            raise InputError(f"The objective is {outcome}, but the problem has no health={str(outcome)[:5]}(...).")
+            raise InputError(
+                f"The objective is {outcome}, but the problem has no health={str(outcome)[:5]}(...)."
+            )
         weights, name, unit = -valuation.effect(discounted), str(outcome), f"{problem.health.unit}s"
+    elif isinstance(outcome, Mapping):
+        weights = sum((valuation.weighted(*term) for term in outcome.items()), np.zeros((1, 1)))
+        name, unit = f"weighted {listing([*map(_name, outcome)])}", objective.unit
     else:
         weights = valuation.accounts.of(outcome)[None]
-        name = outcome if isinstance(outcome, str) else outcome.name
-        name = unit = f"person-years in {name}" if isinstance(outcome, Compartment) else name
+        name = unit = _name(outcome)
     description = f"minimise {'' if discounted else 'un'}discounted {name}"
     return [(times if discounted else valuation.times, weights)], description, unit
+
+
+def _name(outcome: Outcome) -> str:
+    name = outcome if isinstance(outcome, str) else outcome.name
+    return f"person-years in {name}" if isinstance(outcome, Compartment) else name

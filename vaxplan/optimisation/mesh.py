@@ -52,6 +52,13 @@ class Mesh:
     def weights(self) -> Floats:
         return np.outer(self.elements[2], radau(self.degree)[1])
 
+    def moved_to(self, segments: Segments, periods: int) -> "Mesh | None":
+        """The same elements for another problem's segments, if they are cut alike as far as `periods`."""
+        alike = np.array_equal(segments.edges, self.segments.edges) and segments.opening(periods) == len(
+            self.parts
+        )
+        return Mesh(segments, self.degree, self.parts) if alike else None
+
     def opening(self, period: int) -> int:
         """The first element of a period."""
         return int(np.searchsorted(self.period, period))

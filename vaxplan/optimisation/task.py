@@ -12,9 +12,10 @@ from vaxplan.optimisation.constraints import Constraint, constraints_on
 from vaxplan.optimisation.goal import Goal
 from vaxplan.optimisation.variables import Variables
 from vaxplan.planning.problem import Problem
-from vaxplan.planning.programmes import DELIVERED, UNDELIVERED
-from vaxplan.planning.strategies import Strategy
+from vaxplan.planning.programmes import DELIVERED, FIRST_DOSES, LATER_DOSES
+from vaxplan.planning.strategies import Coverage, Strategy
 from vaxplan.simulation.levers import fixed_levers
+from vaxplan.simulation.segments import segments_of
 from vaxplan.simulation.system import system_of
 
 
@@ -27,6 +28,7 @@ class Task:
 
     def __init__(self, problem: Problem, strategy: Strategy, *, presolve: bool = True) -> None:
         self.problem, self.strategy, self.system = problem, strategy, system_of(problem)
+        self.segments = segments_of(self.system, problem.timeline)
         self.goal = Goal.of(Valuation.of(problem))
         self.constraints = constraints_on(problem, strategy)
         self.fixed = fixed_levers(problem, strategy)
@@ -49,13 +51,16 @@ class Task:
         self.linear.eliminate_zeros()
         # Rows that nothing can move, or that hold their doses at zero, would only make IPOPT's systems singular.
         moved = self.simulated | (np.diff(self.linear.indptr) > 0)
-        self.posed = moved & ~(shut & presolve)
+        self.shut = shut & presolve
+        self.posed = moved & ~self.shut
         self.on_levels = on_levels
 
     @cached_property
     def periods(self) -> int:
         """How many periods the optimiser must simulate."""
-        needs = [c.periods for c, rows in zip(self.constraints, self.rows, strict=True) if self.simulated[rows][0]]
+        needs = [
+            c.periods for c, rows in zip(self.constraints, self.rows, strict=True) if self.simulated[rows][0]
+        ]
         return max(self.goal.periods, self.problem.timeline.planning.stop, *needs)
 
     @cached_property
@@ -84,9 +89,9 @@ class Task:
         from_ledger = self.stack([constraint.used(counts) for constraint in self.constraints])
         return np.where(self.simulated, from_ledger, self.offset + self.linear @ v)
 
-    def holds(self, used: Floats) -> bool:
+    def holds(self, used: Floats, rows: np.ndarray | slice = slice(None)) -> bool:
         slack = 1e-7 * np.maximum(self.row_sizes, abs(used))
-        return bool(((used <= self.upper + slack) & (used >= self.lower - slack)).all())
+        return bool(((used <= self.upper + slack) & (used >= self.lower - slack))[rows].all())
 
     def even_spread(self) -> Floats:
         """The same doses to every target in every period, as many as the limits allow; controls at mid-range."""
@@ -103,10 +108,6 @@ class Task:
         middle = (variables.lower + variables.upper) / 2
         return np.clip(np.where(variables.doses, amount * one, middle), variables.lower, variables.upper)
 
-    def _first_doses(self, lever: int) -> np.ndarray:
-        target, accounts = self.system.targets[lever], self.system.accounts
-        return sum(accounts.of(name, [target.programme], target.bands) for name in (DELIVERED, UNDELIVERED)) > 0
-
     def _per_dose(self, constraint: Constraint) -> Floats:
         weights = np.zeros(len(self.system.levers))
         for lever, target in enumerate(self.system.targets):
@@ -116,21 +117,17 @@ class Task:
 
     def _is_linear(self, constraint: Constraint) -> bool:
         """Whether it weighs all first doses of a target alike, and nothing else that this strategy can produce."""
-        covered = {getattr(lever, "programme", None) for lever, on in self._running_coverages() if on}
+        covered = {item.programme for item in self.strategy.fixed if isinstance(item, Coverage)}
         running = {p.name for p in self.problem.programmes if p in covered or p in self.strategy.optimise}
         running |= {t.programme.name for i, t in enumerate(self.system.targets) if self.base[:, i].any()}
         accounts = self.system.accounts
-        idle = ~np.isin(accounts.programme, ["", *running]) & (accounts.of("later doses") == 0)
+        idle = ~np.isin(accounts.programme, ["", *running]) & (accounts.of(LATER_DOSES) == 0)
         rest = constraint.weights * ~idle
-        for lever, target in enumerate(self.system.targets):
-            first = self._first_doses(lever)
+        for target in self.system.targets:
+            first = accounts.of(FIRST_DOSES, [target.programme], target.bands) > 0
             if target.programme not in covered and np.ptp(rest[first]) == 0:
                 rest = rest * ~first
         return not rest.any()
-
-    def _running_coverages(self) -> list[tuple[object, bool]]:
-        levers = list(enumerate(self.system.levers))[len(self.system.targets) :]
-        return [(lever, bool(self.base[:, i].any())) for i, lever in levers]
 
     def _most_doses(self, linear: sparse.coo_array, variables: int) -> tuple[Floats, np.ndarray]:
         """The most that any one row lets each variable be, up to 1; and the rows that allow no doses at all."""

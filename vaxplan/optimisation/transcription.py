@@ -28,6 +28,7 @@ class Optimum:
     status: str
     solved: bool
     iterations: int
+    complete: bool = True  # false if the route kept to constraints that the task does not know of
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,9 @@ class Transcription:
     @property
     def row_bounds(self) -> tuple[Floats, Floats]:
         task = self.task
-        lower, upper = (((bound - self.bias) / task.row_sizes)[task.posed] for bound in (task.lower, task.upper))
+        lower, upper = (
+            ((bound - self.bias) / task.row_sizes)[task.posed] for bound in (task.lower, task.upper)
+        )
         return lower, upper
 
     def point(self, guess: Guess) -> Point:
@@ -82,5 +85,7 @@ Route: TypeAlias = Callable[[Transcription, Guess, str], Optimum]
 def loss_gradient(task: Task, sweep: Sweep, levels: Floats, seed: Floats | None = None) -> Floats:
     """∂loss/∂levels at the sweep's last run, as periods x levers."""
     gradient = task.goal.penalty_gradient(levels)
-    gradient[: sweep.periods] += sweep.gradient((task.goal.seed() if seed is None else seed)[..., None])[..., 0]
+    gradient[: sweep.periods] += sweep.gradient((task.goal.seed() if seed is None else seed)[..., None])[
+        ..., 0
+    ]
     return gradient

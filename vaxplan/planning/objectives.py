@@ -1,5 +1,6 @@
 """What the optimiser aims for."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
@@ -37,9 +38,11 @@ class NetBenefit(Objective):
 class Minimise(Objective):
     """Minimise "cost", "DALYs", "QALYs lost", or any outcome in the ledger, such as "deaths".
 
-    Cost and health are discounted, and other outcomes are not, unless `discounted` says otherwise.
+    A dictionary gives a weighted sum of outcomes, in `unit`: `{"deaths": 4e5, "doses": 75}`. Cost and health
+    are discounted, and other outcomes are not, unless `discounted` says otherwise.
     """
 
-    outcome: Outcome
+    outcome: "Outcome | Mapping[Outcome, Quantity]"
     _: KW_ONLY
     discounted: bool | None = None
+    unit: str = "weighted units"

@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
+from vaxplan.arrays import Floats
 from vaxplan.errors import InputError, require_distinct, unknown
 from vaxplan.model.dates import When
 from vaxplan.model.expressions import DURATION, Quantity, find, finite, with_power
@@ -21,6 +22,7 @@ from vaxplan.planning.programmes import Programme
 from vaxplan.planning.strategies import Strategy
 from vaxplan.planning.timeline import Timeline
 from vaxplan.planning.values import Cost, Discounting, Health
+from vaxplan.population.ages import AgeBands
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,7 @@ class Problem:
         that meet its limits.
     limits: these bind every optimised strategy, and fixed ones are checked against them.
     wtp: the willingness to pay for a DALY averted or a QALY gained.
+    report_ages: wider bands for the tables and figures, if the model's own are too many to read.
     overrides: values that replace those declared for parameters; see `set`.
     joint_draws: draws of some parameters, one row each, which replace their distributions in a PSA.
     notes: caveats to show with every result.
@@ -57,6 +60,7 @@ class Problem:
     discounting: Discounting = field(default_factory=lambda: Discounting(0.0))
     wtp: "Quantity | None" = None
     currency: str = "USD"
+    report_ages: Sequence[str] | None = None
     name: str = "problem"
     description: str = ""
     notes: Sequence[str] = ()
@@ -80,7 +84,7 @@ class Problem:
         if not self.strategies or not self.perspectives:
             raise InputError("A problem needs at least one strategy and one perspective.")
         self._check_names()
-        _ = self.timeline
+        _ = self.timeline, self.age_groups
 
     def _check_names(self) -> None:
         require_distinct("parameter", (parameter.name for parameter in self.parameters))
@@ -88,7 +92,9 @@ class Problem:
         require_distinct("perspective", self.perspectives)
         require_distinct("strategy", (s.name for s in (*self.strategies, *self.references)))
         for strategy in (*self.strategies, *self.references):
-            require_distinct(f"limit on {strategy.name!r}", (limit.name for limit in self.limits_on(strategy)))
+            require_distinct(
+                f"limit on {strategy.name!r}", (limit.name for limit in self.limits_on(strategy))
+            )
         self.strategy(self.comparator_name)
         for cost in self.costs:
             for perspective in cost.perspectives or ():
@@ -142,14 +148,28 @@ class Problem:
 
     @cached_property
     def timeline(self) -> Timeline:
-        spans = {"horizon": self.horizon, "planning": self.horizon if self.planning is None else self.planning}
-        years = {k: self.number(with_power(v, DURATION, f"The {k} time"), f"The {k} time") for k, v in spans.items()}
+        spans = {
+            "horizon": self.horizon,
+            "planning": self.horizon if self.planning is None else self.planning,
+        }
+        years = {
+            k: self.number(with_power(v, DURATION, f"The {k} time"), f"The {k} time")
+            for k, v in spans.items()
+        }
         return Timeline.of(self.start, self.period, run_in_from=self.model.start, **years)
 
     @cached_property
     def programmes(self) -> tuple[Programme, ...]:
         """In order of name, so that the order of declaration cannot matter."""
         return tuple(sorted(find(Programme, self), key=lambda programme: programme.name))
+
+    @cached_property
+    def age_groups(self) -> tuple[tuple[str, ...], Floats]:
+        """The labels that results are reported by, and the bands x groups matrix that sums into them."""
+        ages = self.model.population.ages
+        groups = AgeBands.of(ages if self.report_ages is None else self.report_ages, "report_ages")
+        ages.select(groups.labels, "report_ages")  # refuses a group that cuts through a band
+        return groups.labels, np.equal.outer(groups.holding(ages), range(len(groups))) * 1.0
 
     @property
     def comparator_name(self) -> str:

@@ -53,7 +53,9 @@ def integrate(problem: Problem, levels: Floats, periods: int | None = None) -> L
             states[segment + 1] = end[:n]
             counts[period] += end[n:]
     for edge, state in np.argwhere(states < -1e-7 * abs(states).max(axis=0) - 1e3 * smallest)[:1]:
-        check_at(problem, states[max(edge - 1, 0)], rates[segments.period[edge - 1]], np.array([max(edge - 1, 0)]))
+        check_at(
+            problem, states[max(edge - 1, 0)], rates[segments.period[edge - 1]], np.array([max(edge - 1, 0)])
+        )
         raise InputError(
             f"Compartment {system.describe(state)} falls to {states[edge, state]:.3g} by "
             f"{timeline.clock.date(segments.edges[edge])}. A flow takes more from it than it holds: "

@@ -13,6 +13,7 @@ from vaxplan.model.parameters import Control
 from vaxplan.model.scope import Values, evaluate
 from vaxplan.model.units import read_unit
 from vaxplan.planning.problem import Problem
+from vaxplan.planning.programmes import FIRST_DOSES
 from vaxplan.planning.strategies import Campaign, Coverage, Schedule, Setting, Strategy
 from vaxplan.population.population import Population
 from vaxplan.simulation.system import System, system_of
@@ -52,7 +53,9 @@ def fixed_levers(problem: Problem, strategy: Strategy) -> Levers:
             continue
         what = f"A {type(item).__name__.lower()} of strategy {strategy.name!r}"
         start, until = timeline.between(item.start, item.until, timeline.planning, what)
-        if start < timeline.edges[0] - 1e-9 or (isinstance(item, Campaign) and until > timeline.edges[-1] + 1e-9):
+        if start < timeline.edges[0] - 1e-9 or (
+            isinstance(item, Campaign) and until > timeline.edges[-1] + 1e-9
+        ):
             raise InputError(
                 f"{what} reaches outside the simulation, {timeline.dates[0]} to {timeline.dates[-1]}. "
                 "Correct its dates."
@@ -76,6 +79,20 @@ def fixed_levers(problem: Problem, strategy: Strategy) -> Levers:
             pattern += np.outer(over_time / over_time.sum(), _by_size(item, system, what))
             scaled.append((doses, pattern))
     return Levers(numbers, tuple(scaled), problem.model.population)
+
+
+def as_doses(problem: Problem, levels: Floats, counts: Floats) -> Floats:
+    """The levels with every coverage turned into the first doses that it took."""
+    system, doses = system_of(problem), levels.copy()
+    for i, coverage in enumerate(system.levers):
+        if isinstance(coverage, Coverage) and levels[:, i].any():
+            doses[:, i] = 0
+            for j, target in enumerate(system.targets):
+                if target.programme is coverage.programme:
+                    doses[: len(counts), j] = counts @ system.accounts.of(
+                        FIRST_DOSES, [target.programme], target.bands
+                    )
+    return doses.clip(0, out=doses, where=np.arange(levels.shape[1]) < len(system.targets))
 
 
 def _setting(setting: Setting, problem: Problem, what: str) -> Expression:
@@ -139,7 +156,9 @@ def _target(programme: str | None, group: str, system: System, what: str) -> int
     offered = [i for i, name in enumerate(names) if programme in (None, name)]
     matches = [i for i in offered if np.array_equal(system.targets[i].bands, bands)]
     if len(matches) > 1:
-        raise InputError(f"{what} could belong to several programmes. Add a programme column to the schedule.")
+        raise InputError(
+            f"{what} could belong to several programmes. Add a programme column to the schedule."
+        )
     if not matches:
         groups = ", ".join(f"{system.targets[i].group} ({names[i]})" for i in offered)
         raise InputError(f"{what} matches no target group. Choose from: {groups}.")

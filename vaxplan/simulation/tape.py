@@ -50,6 +50,7 @@ class Kernel:
         lanes: int = 1,
         shared: Collection[str] = (),
     ) -> None:
+        outputs = dict(sorted(outputs.items(), key=lambda item: item[0] == REWIND))  # it takes no address
         results = [ca.densify(value) for value in outputs.values()]
         function = ca.Function("kernel", list(inputs.values()), results, list(inputs), list(outputs))
         self.arguments = [name for name in (*inputs, *outputs) if name != REWIND]

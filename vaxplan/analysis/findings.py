@@ -1,0 +1,132 @@
+"""What a solution's tables say, in plain words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from vaxplan.results.display import health_gain
+from vaxplan.words import listing, number
+
+
+def of_solution(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> dict[str, list[str]]:
+    return {
+        "decision": decision(tables["cea"], run) if "cea" in tables else [],
+        "limits": _limits(tables["limits"], run),
+        "cautions": _cautions(tables, run),
+        "conventions": _conventions(run),
+    }
+
+
+def decision(cea: pd.DataFrame, run: Mapping[str, Any]) -> list[str]:
+    sentences, wtp = [], run.get("wtp")
+    per = f"{run.get('currency') or ''} per {health_gain(run, plural=False)}".strip()
+    for perspective, rows in cea.groupby("perspective", sort=False) if "perspective" in cea else [("", cea)]:
+        if len(rows) < 2:
+            continue
+        view, frontier = (
+            f" ({perspective} perspective)" if perspective else "",
+            rows[rows["status"] == "frontier"],
+        )
+        affordable = frontier[~(frontier["icer"] > (wtp or 0))]
+        best = affordable[affordable["effect"] == affordable["effect"].max()]
+        names, beyond = listing(best["strategy"].tolist()), frontier[frontier["icer"] > (wtp or 0)]
+        verb = "is" if len(best) == 1 else "are equally"
+        if wtp is None:
+            sentence = f"No threshold was given. {names} {verb} the cheapest{view}."
+        else:
+            sentence = f"At {number(wtp)} {per}, {names} {verb} the best value{view}."
+        if len(beyond):
+            sentence += f" {beyond['strategy'].iloc[0]} would be the best from {number(beyond['icer'].iloc[0])} {per}."
+        sentences.append(sentence)
+    return sentences
+
+
+def _limits(limits: pd.DataFrame, run: Mapping[str, Any]) -> list[str]:
+    sentences = []
+    for (strategy, name), rows in limits.groupby(["strategy", "limit"], sort=False):
+        unit, broken = rows["unit"].iloc[0], rows[rows["status"] == "broken"]
+        if len(broken) and strategy != run["comparator"]:
+            row = broken.loc[(broken["used"] - broken["bound"]).abs().idxmax()]
+            often = (
+                f" {len(broken)} of {len(rows)} times, worst from {row['period_start']:%Y-%m-%d}"
+                if len(rows) > 1
+                else ""
+            )
+            sentences.append(
+                f"{strategy} breaks {name!r}{often}: {number(row['used'])} {unit}, against {row['sense']} "
+                f"{number(row['bound'])}."
+            )
+        priced = rows[rows["shadow_price"].fillna(0) != 0]
+        if len(priced):
+            row = priced.loc[priced["shadow_price"].abs().idxmax()]
+            step, more = (
+                (0.01, "one percentage point more") if unit == "coverage" else (1, f"one more {_one(unit)}")
+            )
+            often = f" {len(priced)} of {len(rows)} times" if len(rows) > 1 else ""
+            when = (
+                f" in the period from {row['period_start']:%Y-%m-%d}, where it matters most,"
+                if len(rows) > 1
+                else ""
+            )
+            sentences.append(
+                f"{strategy}: {name!r} binds{often}; {more}{when} would "
+                f"{'improve' if row['shadow_price'] > 0 else 'worsen'} the objective by "
+                f"{number(step * abs(row['shadow_price']))} {run['objective']['unit']}."
+            )
+    return sentences
+
+
+def _one(unit: str) -> str:
+    if "doses" in unit or unit == "tests":
+        return unit.replace("doses", "dose").replace("tests", "test")
+    return (
+        unit.replace("people", "person")
+        if unit.startswith("people in") or unit.isupper()
+        else f"unit of {unit}"
+    )
+
+
+def _cautions(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> list[str]:
+    sentences = []
+    for strategy, rows in tables["allocation"].groupby("strategy", sort=False):
+        if (wasted := rows["undelivered"].sum()) > 0.01 * rows["doses"].sum():
+            sentences.append(
+                f"{strategy} plans {number(wasted)} first doses ({wasted / rows['doses'].sum():.0%}) that reach "
+                "nobody, because too few eligible people are left. They are paid for all the same."
+            )
+    for strategy, record in run["strategies"].items():
+        if "starts" in record:
+            failed = record["starts"].count(None)
+            sentences.append(
+                f"{strategy}: the objectives from {len(record['starts'])} starts differ by at most "
+                f"{number(record['spread'])} {run['objective']['unit']}{f'; {failed} failed' if failed else ''}."
+            )
+        if record["status"] == "feasible":
+            sentences.append(
+                f"{strategy} follows {record['restarted_from']}: the solver found nothing as good."
+            )
+    parameters = tables["parameters"]
+    if stand_ins := int((parameters["status"] == "stand-in").sum()):
+        sentences.append(f"Stand-ins: {stand_ins} of {len(parameters)} parameter values have no firm source.")
+    return sentences + list(run["notes"])
+
+
+def _conventions(run: Mapping[str, Any]) -> list[str]:
+    inputs, sentences = run["inputs"], []
+    cost, health, convention = inputs["discounting"].values()
+    span = f"Outcomes count from {inputs['start']} until {inputs['horizon_until']}"
+    if cost == health == 0:
+        sentences.append(f"{span}, undiscounted.")
+    else:
+        rates = f"{100 * cost:g}% a year" + (
+            "" if cost == health else f" for costs and {100 * health:g}% for health"
+        )
+        how = "continuously" if convention == "continuous" else "annually, from the second year,"
+        sentences.append(f"{span}, discounted {how} at {rates}.")
+    if any(record["status"] != "fixed" for record in run["strategies"].values()):
+        error = max(record["verification_error"] for record in run["strategies"].values())
+        sentences.append(
+            f"Plans {run['objective']['description']}. An independent simulation agrees within {error:.1e}."
+        )
+    return sentences

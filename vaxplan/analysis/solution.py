@@ -1,0 +1,143 @@
+"""Solving a problem: a plan for each strategy, then the tables and findings that they give."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.analysis import findings, inputs, tables
+from vaxplan.economics.valuation import Valuation
+from vaxplan.errors import InputError, VaxplanWarning, unknown
+from vaxplan.optimisation.constraints import constraints_on
+from vaxplan.optimisation.goal import Goal
+from vaxplan.optimisation.optimise import Options, plan_for
+from vaxplan.optimisation.plan import Plan
+from vaxplan.planning.limits import Outcome
+from vaxplan.planning.problem import Problem
+from vaxplan.planning.strategies import Strategy
+from vaxplan.results.result import Result
+from vaxplan.simulation.checks import check_model
+from vaxplan.simulation.levers import fixed_levers
+from vaxplan.simulation.segments import segments_of
+from vaxplan.simulation.system import system_of
+
+
+class Solution(Result):
+    """A result that still has its problem and its ledgers, so that further analyses can start from it."""
+
+    problem: Problem
+    _plans: dict[str, Plan]
+
+    def __init__(self, problem: Problem, plans: Sequence[Plan], options: Options) -> None:
+        made = tables.of_plans(problem, plans) | inputs.tables(problem)
+        run = {"analysis": "solve", **inputs.record(problem), "seed": options.seed}
+        run["strategies"] = {
+            plan.strategy.name: {**plan.record, "description": plan.strategy.description} for plan in plans
+        }
+        if any(plan.record["objective"] is not None for plan in plans):
+            goal = Goal.of(Valuation.of(problem))
+            run["objective"] = {
+                "description": goal.description,
+                "unit": goal.unit,
+                "maximised": goal.maximised,
+            }
+        run["shown"] = ["cea" if "cea" in made else "totals"]
+        run["findings"] = findings.of_solution(made, run)
+        super().__init__(made, run)
+        vars(self).update(
+            problem=problem, _plans={plan.strategy.name: plan for plan in plans}, _options=options
+        )
+
+    def counts(self, outcome: Outcome, strategy: str) -> pd.DataFrame:
+        """An outcome in each period (rows, with any run-in) and age group. For a compartment, person-years."""
+        ledger, (labels, grouping) = plan_of(self, strategy).ledger, self.problem.age_groups
+        values = ledger.counts @ (ledger.accounts.of(outcome)[:, None] * grouping[ledger.accounts.band])
+        return pd.DataFrame(values, pd.DatetimeIndex(ledger.timeline.dates[:-1], name="period_start"), labels)
+
+    def states(self, strategy: str) -> pd.DataFrame:
+        """The people in each compartment and age group (columns) at the edge of every period (rows)."""
+        system, timeline, (labels, grouping) = (
+            system_of(self.problem),
+            self.problem.timeline,
+            self.problem.age_groups,
+        )
+        edges = np.searchsorted(segments_of(system, timeline).period, range(len(timeline) + 1))
+        people = (
+            plan_of(self, strategy).ledger.states[edges].reshape(len(edges), -1, len(grouping)) @ grouping
+        )
+        names = [compartment.name for compartment in system.compartments]
+        columns = pd.MultiIndex.from_product([names, labels], names=["compartment", "age_group"])
+        return pd.DataFrame(
+            people.reshape(len(edges), -1), pd.DatetimeIndex(timeline.dates, name="date"), columns
+        )
+
+
+def solve(
+    problem: Problem,
+    strategies: Sequence[str] | None = None,
+    *,
+    solver: str = "auto",
+    method: str = "auto",
+    starts: int = 1,
+    seed: int = 0,
+    start: Solution | None = None,
+) -> Solution:
+    """Optimise each strategy that has something to optimise, simulate them all, and cost them.
+
+    Args:
+        strategies: Names of strategies or references; the comparator is always among them.
+        solver: "cyipopt", or "casadi" for the IPOPT that comes with CasADi. "auto" prefers the first.
+        method: "condensed", "full" or "pyomo". "auto" chooses by the number of limits on the states.
+        starts: With more than one, the others are random, from `seed`, and the spread is reported.
+        start: An earlier solution to start from, after a change of values or limits.
+
+    Raises:
+        InputError, InfeasibleError, SolverError: There is no answer, and the message says why.
+    """
+    options = Options(solver, method, starts, seed)
+    chosen = checked(problem, strategies)
+    earlier = plans_of(start) if start else {}
+    return Solution(problem, [plan_for(problem, s, options, earlier.get(s.name)) for s in chosen], options)
+
+
+def checked(problem: Problem, strategies: Sequence[str] | None) -> list[Strategy]:
+    """The chosen strategies, once every declaration has been tried, so that no bad input waits for a solve."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"Expected a Problem, not {problem!r}. Open one by name or path with load_problem.")
+    chosen, valuation = problem.chosen(strategies), Valuation.of(problem)
+    check_model(problem)
+    valuation.totals(np.zeros((len(problem.timeline), len(valuation.accounts))), problem.perspectives[0])
+    for cost in problem.costs:
+        if (valuation.price(cost) < 0).any():
+            message = f"Cost {cost.component!r} has a negative price, and so counts as income."
+            warnings.warn(message, VaxplanWarning, stacklevel=3)
+    inputs.record(problem)
+    for strategy in chosen:
+        fixed_levers(problem, strategy)
+        constraints_on(problem, strategy)
+        if strategy.optimise:
+            Goal.of(valuation)
+    return chosen
+
+
+def plans_of(solution: Solution) -> Mapping[str, Plan]:
+    if not isinstance(solution, Solution):
+        raise InputError("This needs what solve() returned. A result loaded from files has its tables alone.")
+    return solution._plans
+
+
+def plan_of(solution: Solution, strategy: str) -> Plan:
+    if strategy not in plans_of(solution):
+        raise unknown("strategy", strategy, plans_of(solution))
+    return plans_of(solution)[strategy]
+
+
+def options_of(solution: Solution) -> Options:
+    options: Options = vars(solution)["_options"]
+    return options
+
+
+def as_solution(subject: Problem | Solution) -> Solution:
+    """For analyses that take a problem, or one that is already solved."""
+    return subject if isinstance(subject, Solution) else solve(subject)

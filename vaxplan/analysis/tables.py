@@ -1,0 +1,219 @@
+"""Plans and their ledgers as tidy tables, in doses, dates, money and health."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.arrays import Floats
+from vaxplan.economics.frontier import icers
+from vaxplan.economics.valuation import Valuation
+from vaxplan.model.parameters import Control
+from vaxplan.optimisation.plan import Plan
+from vaxplan.planning.problem import Problem
+from vaxplan.planning.programmes import DELIVERED, PROGRAMME_OUTCOMES, TESTS, TO_IMMUNE
+from vaxplan.planning.values import Death, Illness
+from vaxplan.simulation.levers import as_doses
+from vaxplan.simulation.segments import segments_of
+from vaxplan.simulation.system import system_of
+
+_ALLOCATION = "programme age_group period_start doses delivered undelivered to_immune tests"
+_LIMITS = "limit period_start bound used shadow_price sense unit status"
+_ALWAYS = {"allocation": _ALLOCATION, "limits": _LIMITS, "outcomes": "outcome year age_group value"}
+Rows = Iterator[tuple[str, dict[str, Any]]]  # the name of a table, and some of its rows by column
+
+
+def of_plans(problem: Problem, plans: Sequence[Plan]) -> dict[str, pd.DataFrame]:
+    valuation = Valuation.of(problem)
+    parts: dict[str, list[pd.DataFrame]] = {name: [] for name in _ALWAYS}
+    for plan in plans:
+        for rows in (
+            _levers(plan),
+            _outcomes(plan),
+            _prevalences(plan),
+            _values(plan, valuation),
+            _limits(plan),
+        ):
+            for name, columns in rows:
+                parts.setdefault(name, []).append(pd.DataFrame({"strategy": plan.strategy.name, **columns}))
+    tables = {
+        name: pd.concat(frames, ignore_index=True)
+        if frames
+        else pd.DataFrame(columns=["strategy", *_ALWAYS[name].split()])
+        for name, frames in parts.items()
+    }
+    if "totals" in tables:
+        totals = tables["totals"]
+        base = totals[totals["strategy"] == problem.comparator_name].set_index("outcome")["value"]
+        totals["averted"] = (totals["outcome"].map(base) - totals["value"]).mask(
+            totals["outcome"].isin(PROGRAMME_OUTCOMES)
+        )
+    if problem.health:
+        rows_ = [
+            (
+                perspective,
+                plan.strategy.name,
+                *(float(total[0]) for total in valuation.totals(plan.ledger.counts, perspective)),
+            )
+            for perspective in problem.perspectives
+            for plan in plans
+        ]
+        table = pd.DataFrame(rows_, columns=["perspective", "strategy", "cost", "effect"])
+        tables = {"cea": icers(table, problem.comparator_name), **tables}
+    return tables
+
+
+def _dates(plan: Plan, periods: np.ndarray | slice) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(np.array(plan.problem.timeline.dates, dtype="datetime64[s]")[periods])
+
+
+def _levers(plan: Plan) -> Rows:
+    system, timeline, counts = system_of(plan.problem), plan.problem.timeline, plan.ledger.counts
+    levels = as_doses(plan.problem, plan.levels, counts)
+    for i, target in enumerate(system.targets):
+        optimised = target.programme in plan.strategy.optimise
+        given = timeline.planning.start + np.flatnonzero(levels[timeline.evaluated, i])
+        if not (optimised or len(given)):
+            continue
+        periods = slice(timeline.planning.start, max(timeline.planning.stop, given.max(initial=0) + 1))
+        where = {
+            "programme": target.programme.name,
+            "age_group": target.group,
+            "period_start": _dates(plan, periods),
+        }
+        delivered, to_immune, tests = (
+            counts[periods] @ system.accounts.of(name, [target.programme], target.bands)
+            for name in (DELIVERED, TO_IMMUNE, TESTS)
+        )
+        doses = levels[periods, i]
+        delivered = delivered.clip(0, doses)  # they may differ by the integrator's rounding
+        fates = {
+            "delivered": delivered,
+            "undelivered": doses - delivered,
+            "to_immune": to_immune.clip(0, delivered),
+        }
+        yield "allocation", {**where, "doses": doses, **fates, "tests": tests.clip(0)}
+        if optimised and plan.margins:
+            values = {"value": plan.margins.gross[periods, i], "net_value": plan.margins.net[periods, i]}
+            yield "marginal_values", where | values
+    for i, control in enumerate(system.levers):
+        if isinstance(control, Control):
+            dates, values_ = _dates(plan, timeline.planning), levels[timeline.planning, i]
+            yield (
+                "controls",
+                {"control": control.name, "period_start": dates, "value": values_, "unit": control.unit},
+            )
+
+
+def _outcomes(plan: Plan) -> Rows:
+    timeline, accounts, (labels, grouping) = (
+        plan.problem.timeline,
+        plan.ledger.accounts,
+        plan.problem.age_groups,
+    )
+    evaluated = timeline.evaluated
+    years = np.arange(timeline.clock.origin.year, (timeline.dates[-1] - dt.timedelta(days=1)).year + 2)
+    edges = np.array([timeline.clock.time(int(year)) for year in years])
+    counts = plan.ledger.counts[evaluated]
+    by_year = timeline.overlap(edges[:-1], edges[1:])[:, evaluated] @ counts
+    where = {"year": np.repeat(years[:-1], len(labels)), "age_group": np.tile(labels, len(years) - 1)}
+    names = [*accounts.events, *(PROGRAMME_OUTCOMES if plan.problem.programmes else ())]
+    totals = []
+    for name in names:
+        weights = accounts.of(name)
+        values = by_year @ (weights[:, None] * grouping[accounts.band])
+        values = values.clip(0) if name in PROGRAMME_OUTCOMES else values
+        totals.append(values.sum())
+        yield "outcomes", {"outcome": name, **where, "value": values.ravel()}
+        if name in accounts.events:
+            yield (
+                "series",
+                {"outcome": name, "period_start": _dates(plan, evaluated), "value": counts @ weights},
+            )
+    if names:
+        yield "totals", {"outcome": names, "value": totals}
+
+
+def _prevalences(plan: Plan) -> Rows:
+    """At the start of every year, or of every month if the horizon is short, and at the end."""
+    problem, system, timeline = plan.problem, system_of(plan.problem), plan.problem.timeline
+    labels, grouping = problem.age_groups
+    blocks = timeline.blocks("year" if timeline.edges[-1] > 5 else "month")[timeline.evaluated]
+    periods = np.append(timeline.planning.start + np.unique(blocks, return_index=True)[1], len(timeline))
+    edges = np.searchsorted(segments_of(system, timeline).period, periods)
+    people = plan.ledger.states[edges].reshape(len(edges), -1, len(grouping)) @ grouping
+    living = people[:, [compartment.living for compartment in system.compartments]].sum(axis=1)
+    where = {"date": _dates(plan, periods).repeat(len(labels)), "age_group": np.tile(labels, len(edges))}
+    for name, compartments in problem.model.prevalences.items():
+        counted = {part for compartment in compartments for part in compartment.parts}
+        inside = people[:, [compartment in counted for compartment in system.compartments]].sum(axis=1)
+        yield (
+            "prevalence",
+            {"prevalence": name, **where, "value": (inside / np.where(living > 0, living, np.nan)).ravel()},
+        )
+
+
+def _values(plan: Plan, valuation: Valuation) -> Rows:
+    problem, counts, (labels, grouping) = plan.problem, plan.ledger.counts, plan.problem.age_groups
+
+    def by_age(times: Floats, weights: Floats) -> Floats:
+        return np.asarray(((times @ counts) * weights)[0] @ grouping[valuation.accounts.band])
+
+    for perspective in problem.perspectives:
+        costs = [cost for cost in problem.costs if cost.counts_under(perspective)]
+        for component in dict.fromkeys(cost.component for cost in costs):
+            some = [cost for cost in costs if cost.component == component]
+            amounts = {
+                "cost": sum(by_age(valuation.cost_times, valuation.price(cost)) for cost in some),
+                "undiscounted": sum(by_age(valuation.times, valuation.price(cost, False)) for cost in some),
+            }
+            yield (
+                "costs",
+                {"perspective": perspective, "component": component, "age_group": labels, **amounts},
+            )
+    if problem.health:
+        dalys = problem.health.unit == "DALY"
+        names: dict[type, str] = (
+            {Illness: "YLD", Death: "YLL"}
+            if dalys
+            else {Illness: "QALYs lost to illness", Death: "QALYs lost to death"}
+        )
+        for kind in dict.fromkeys(map(type, problem.health.terms)):
+            terms, sign = (
+                [term for term in problem.health.terms if type(term) is kind],
+                -1 if kind in names else 1,
+            )
+            amounts = {
+                "value": sign * sum(by_age(valuation.health_times, valuation.health(term)) for term in terms)
+                + 0.0,
+                "undiscounted": sign * sum(by_age(valuation.times, valuation.health(t, False)) for t in terms)
+                + 0.0,
+            }
+            yield "health", {"component": names.get(kind, "QALYs lived"), "age_group": labels, **amounts}
+
+
+def _limits(plan: Plan) -> Rows:
+    for constraint in plan.constraints:
+        counts, lower, upper = plan.ledger.counts, constraint.lower, constraint.upper
+        used = constraint.used(counts)
+        either_way = np.isfinite(lower) & (lower < upper) & np.isfinite(upper)
+        used = np.where(either_way, abs(used), used.clip(0) if constraint.weights.min() >= 0 else used)
+        sense = np.select([lower == upper, np.isfinite(upper)], ["exactly", "at most"], "at least")
+        binding = abs(used - constraint.bound) <= 2e-4 * abs(constraint.bound)
+        status = np.select([constraint.broken(counts), binding], ["broken", "binding"], "slack")
+        price = plan.margins.prices[constraint.limit.name] + 0.0 if plan.margins else np.nan
+        yield (
+            "limits",
+            {
+                "limit": constraint.limit.name,
+                "period_start": _dates(plan, constraint.starts),
+                "bound": constraint.bound,
+                "used": used,
+                "shadow_price": price,
+                "sense": sense,
+                "unit": constraint.unit,
+                "status": status,
+            },
+        )

@@ -1,0 +1,105 @@
+"""How far limits must stretch before some plan meets them."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from vaxplan.arrays import Floats
+from vaxplan.optimisation import condensed
+from vaxplan.optimisation.nlp import Nlp, minimise
+from vaxplan.optimisation.sweep import Sweep
+from vaxplan.optimisation.task import Task
+from vaxplan.optimisation.transcription import Transcription
+from vaxplan.planning.limits import Uptake
+from vaxplan.planning.strategies import Coverage
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """The least amount by which every bound of each elastic limit must give way, in that limit's unit."""
+
+    amounts: Floats  # for each constraint of the task
+    excess: float  # their sum, each over the size of its limit
+    v: Floats
+    pressed: Floats  # for each row: 1 if its upper bound stands in the way, -1 if its lower, else 0
+
+
+class Elastic:
+    """Minimise Σ s over plans and s >= 0, with ±row <= ±bound + s x size for the rows of each elastic limit.
+
+    Without a sweep it is a linear program over the rows that need no simulation, and so a relaxation.
+    """
+
+    def __init__(self, task: Task, solver: str, sweep: Sweep | None = None) -> None:
+        self.task, self._solver, self._sweep = task, solver, sweep
+        self._owner = task.stack([np.full(len(c), i) for i, c in enumerate(task.constraints)]).astype(int)
+        parts = zip(task.constraints, task.rows, strict=True)
+        self._sizes = np.array([max(abs(c.bound).max(), task.row_sizes[rows].max()) for c, rows in parts])
+
+    def stretch(self, elastic: Collection[int], firm: Collection[int] = ()) -> Stretch | None:
+        """Limits go by their place in the task; any not named is left out. None if no stretch will do."""
+        task, owner = self.task, self._owner
+        upper, lower = (
+            np.isfinite(bound) & np.isin(owner, [*elastic, *firm]) for bound in (task.upper, task.lower)
+        )
+        simulate = self._sweep is not None and task.simulated[upper | lower].any()
+        if not simulate:
+            # No more can be delivered than is planned, so a least uptake bounds the plan from below.
+            uptake = np.array([isinstance(c.limit, Uptake) for c in task.constraints])[owner]
+            uptake &= not any(isinstance(item, Coverage) for item in task.strategy.fixed)
+            upper, lower = upper & ~task.simulated, lower & (~task.simulated | uptake)
+        rows = np.concatenate([np.flatnonzero(upper), np.flatnonzero(lower)])
+        sign = np.concatenate([np.ones(upper.sum()), -np.ones(lower.sum())])
+        bounds = sign * np.concatenate([task.upper[upper], task.lower[lower]]) / task.row_sizes[rows]
+        gives = np.equal.outer(owner[rows], list(elastic)) * (self._sizes[owner] / task.row_sizes)[rows, None]
+        found = (self._nonlinear if simulate else self._linear)(rows, sign, bounds, sparse.coo_array(-gives))
+        if found is None:
+            return None
+        (x, multipliers), n = found, len(task.variables)
+        amounts, pressed = np.zeros(len(task.constraints)), np.zeros(len(owner))
+        amounts[list(elastic)] = x[n:] * self._sizes[list(elastic)]
+        pressing = multipliers > 1e-4 * multipliers.max(initial=0)
+        pressed[rows[pressing]] = sign[pressing]
+        return Stretch(amounts, float(x[n:].sum()), x[:n], pressed)
+
+    def _linear(
+        self, rows: np.ndarray, sign: Floats, bounds: Floats, gives: sparse.coo_array
+    ) -> tuple[Floats, Floats] | None:
+        task, slacks = self.task, gives.shape[1]
+        scale = sign / task.row_sizes[rows]
+        matrix = sparse.hstack([task.linear[rows] * scale[:, None], gives])
+        lower = np.append(task.variables.lower, np.zeros(slacks))
+        upper = np.append(task.variables.upper, np.full(slacks, np.inf))
+        costs = np.append(np.zeros(len(task.variables)), np.ones(slacks))
+        room = bounds - scale * task.offset[rows]
+        found = linprog(costs, A_ub=matrix, b_ub=room, bounds=np.column_stack([lower, upper]))
+        return (found.x, -found.ineqlin.marginals) if found.status == 0 else None
+
+    def _nonlinear(
+        self, rows: np.ndarray, sign: Floats, bounds: Floats, gives: sparse.coo_array
+    ) -> tuple[Floats, Floats] | None:
+        assert self._sweep is not None
+        task, start = self.task, self.task.even_spread()
+        whole = condensed.program(Transcription.at(task, self._sweep, start))
+        place = np.cumsum(task.posed) - 1  # rows that are not posed cannot move
+        constant, moves = task.offset[rows] / task.row_sizes[rows], task.posed[rows]
+        pick = sparse.csr_array(
+            (sign[moves], (np.flatnonzero(moves), place[rows][moves])),
+            shape=(len(rows), len(whole.row_lower)),
+        )
+        entries = sparse.coo_array(pick[:, whole.jacobian_pattern[0]])
+        nlp = Nlp(
+            whole.lower,
+            whole.upper,
+            np.full(len(rows), -np.inf),
+            bounds,
+            lambda v: (0.0, pick @ whole.values(v)[1] + sign * constant * ~moves),
+            lambda v: (0 * v, entries.data * whole.derivatives(v)[1][entries.col]),
+            (entries.row, whole.jacobian_pattern[1][entries.col]),
+            options={"max_iter": 300},
+        ).with_slacks(gives, np.ones(gives.shape[1]), np.zeros(gives.shape[1]))
+        answer = minimise(nlp, nlp.at(np.append(start, np.ones(gives.shape[1]))), self._solver)
+        return (answer.point.x, answer.point.rows) if answer.solved else None

@@ -1,0 +1,137 @@
+"""Why no plan exists: the limits that conflict, when, and the smallest change to each that would mend it."""
+
+import numpy as np
+
+from vaxplan.arrays import Floats
+from vaxplan.errors import InfeasibleError
+from vaxplan.optimisation.accuracy import TOLERANCE, fitted_sweep
+from vaxplan.optimisation.constraints import Constraint
+from vaxplan.optimisation.elastic import Elastic, Stretch
+from vaxplan.optimisation.sweep import Sweep
+from vaxplan.optimisation.task import Task
+from vaxplan.optimisation.transcription import Transcription
+from vaxplan.planning.limits import Uptake, Window
+from vaxplan.planning.programmes import DELIVERED
+from vaxplan.planning.timeline import Timeline
+from vaxplan.simulation.adaptive import integrate
+from vaxplan.words import listing, number, stretches
+
+_MET = 2e-7  # limits that need to stretch by less than this share are met
+
+
+def require_room(task: Task, solver: str) -> None:
+    """Raise if the limits conflict by arithmetic alone, before anything is simulated."""
+    if task.holds(task.offset + task.linear @ task.even_spread()):
+        return
+    relaxed = Elastic(Task(task.problem, task.strategy, presolve=False), solver)
+    if _conflict(relaxed, list(range(len(task.constraints)))):
+        sweep = None
+        if task.simulated.any():
+            levels = task.levels(task.even_spread())
+            sweep = fitted_sweep(task, levels, integrate(task.problem, levels, task.periods), None, TOLERANCE)
+        raise _explained(relaxed, solver, sweep, proven=True)
+
+
+def feasible_start(task: Task, transcription: Transcription, solver: str) -> Floats:
+    """After the solver has failed: a plan that meets the limits, if there is one, or else the reason why not."""
+    if not task.constraints:
+        return task.even_spread()
+    elastic = Elastic(Task(task.problem, task.strategy, presolve=False), solver, transcription.sweep)
+    found = elastic.stretch(range(len(task.constraints)))
+    if found is None:
+        return task.even_spread()
+    if found.excess > _MET:
+        raise _explained(elastic, solver, transcription.sweep, proven=not task.simulated.any())
+    return task.variables.nearest(elastic.task.variables.levels(found.v))
+
+
+def _conflict(elastic: Elastic, limits: list[int]) -> bool:
+    found = elastic.stretch(limits) if limits else None
+    return found is not None and found.excess > _MET
+
+
+def _explained(elastic: Elastic, solver: str, sweep: Sweep | None, proven: bool) -> InfeasibleError:
+    task = elastic.task
+    everything = conflict = list(range(len(task.constraints)))
+    for limit in everything:  # the deletion filter leaves a set from which no limit can be spared
+        rest = [other for other in conflict if other != limit]
+        conflict = rest if _conflict(elastic, rest) else conflict
+    names = tuple(task.constraints[limit].limit.name for limit in conflict)
+    together = elastic.stretch(conflict)
+    assert together is not None
+    lines = [
+        f"Strategy {task.strategy.name!r} is infeasible: {'no plan meets' if proven else 'no plan was found to meet'} "
+        f"{listing([repr(name) for name in names])}{' together' if len(names) > 1 else ''}."
+    ]
+    lines += [_demand(task, task.constraints[i], together.pressed[task.rows[i]]) for i in conflict]
+    exact = Elastic(task, solver, sweep)
+    for among, heading in (
+        (everything, "The smallest changes that would mend it, each on its own:"),
+        (conflict, "Each of these would settle this conflict, but other limits conflict too:"),
+    ):
+        stretched = {i: exact.stretch([i], [other for other in among if other != i]) for i in conflict}
+        if mends := [_mend(task, i, found) for i, found in stretched.items() if found is not None]:
+            lines += [heading, *mends]
+            break
+    else:
+        lines.append("No change to one of them alone would mend it. Loosen several, or add programmes.")
+    return InfeasibleError("\n".join(lines), names)
+
+
+def _demand(task: Task, constraint: Constraint, pressed: Floats) -> str:
+    limit, timeline = constraint.limit, task.problem.timeline
+    rows = np.flatnonzero(pressed) if pressed.any() else np.arange(len(constraint))
+    when = _when(timeline, constraint, rows)
+    if isinstance(limit, Window):
+        return f"  {limit.name!r} allows no first doses in {when}."
+    least = pressed[rows[0]] < 0 and constraint.lower[rows[0]] > 0
+    bounds = constraint.bound[rows]
+    if isinstance(limit, Uptake):
+        doses = bounds[0] / constraint.weights[task.system.accounts.of(DELIVERED) > 0].max(initial=1e-300)
+        ages = (
+            "the target ages" if limit.ages is None else f"ages {listing(np.atleast_1d(limit.ages).tolist())}"
+        )
+        amount = f"{number(100 * bounds[0])}% of {ages}, or {number(doses)} first doses,"
+    elif len(rows) == 1:
+        amount = f"{number(bounds[0])} {constraint.unit}"
+    else:
+        span = " to ".join(dict.fromkeys([number(bounds.min()), number(bounds.max())]))
+        each_period = np.diff(constraint.times.indptr).max() == 1 and constraint.unit.endswith("doses")
+        total = f" ({number(bounds.sum())} in all)" if each_period else ""
+        amount = f"{span} {constraint.unit} at a time{total}"
+    return f"  {limit.name!r} {'needs' if least else 'allows'} {amount} in {when}."
+
+
+def _mend(task: Task, index: int, found: Stretch) -> str:
+    constraint, pressed = task.constraints[index], found.pressed[task.rows[index]]
+    name, rows = (
+        repr(constraint.limit.name),
+        np.flatnonzero(pressed) if pressed.any() else np.arange(len(pressed)),
+    )
+    when = _when(task.problem.timeline, constraint, rows)
+    lower = pressed[rows[0]] < 0 and constraint.lower[rows[0]] > 0
+    # Rounded outwards, so that the figure as printed is enough.
+    change = found.amounts[index] * (-1 if lower else 1)
+    old = constraint.bound[rows]
+    new = _rounded(old[0] + change, up=not lower)
+    if isinstance(constraint.limit, Window):
+        return f"  open {name} in {when}, for {number(new, 4)} first doses in each period"
+    verb = "lower" if lower else "raise"
+    if isinstance(constraint.limit, Uptake):
+        return f"  {verb} {name} from {number(100 * old[0], 4)}% to {number(100 * new, 4)}%"
+    dates = f" in {when}" if len(constraint) > 1 else ""
+    if np.ptp(old) > 1e-9 * abs(old).max():
+        return f"  {verb} {name} by {number(_rounded(abs(change), up=True), 4)} {constraint.unit} each time{dates}"
+    return f"  {verb} {name} from {number(old[0], 4)} to {number(new, 4)} {constraint.unit}{dates}"
+
+
+def _rounded(value: float, up: bool) -> float:
+    if value <= 0:
+        return 0.0
+    unit = 10 ** (np.floor(np.log10(value)) - 3)
+    return float(unit * (np.ceil(value / unit - 1e-3) if up else np.floor(value / unit + 1e-3)))
+
+
+def _when(timeline: Timeline, constraint: Constraint, rows: np.ndarray) -> str:
+    periods = np.unique(constraint.times[rows].indices)
+    return stretches(timeline.dates, periods[periods >= timeline.planning.start].tolist(), timeline.period)

@@ -1,0 +1,91 @@
+"""Shadow prices and the marginal value of a dose, from IPOPT's multipliers and the adjoint."""
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.optimize import linprog
+
+from vaxplan.arrays import Floats
+from vaxplan.optimisation.plan import Margins
+from vaxplan.optimisation.sweep import Sweep
+from vaxplan.optimisation.task import Task
+from vaxplan.optimisation.transcription import Guess, loss_gradient
+from vaxplan.optimisation.variables import Variables
+from vaxplan.planning.limits import Ramp
+
+_BINDING = 1e-3  # of a row's size; further from its bound than this, a multiplier is the barrier's doing
+
+
+def margins_of(task: Task, sweep: Sweep, optimum: Guess, counts: Floats) -> Margins | None:
+    """The sweep must last have run this optimum."""
+    if optimum.rows is None:
+        return None
+    levels, used = task.levels(optimum.v), task.used(optimum.v, counts)
+    size = np.where(task.simulated, np.maximum(task.row_sizes, abs(used)), task.row_sizes)
+    at_upper, at_lower = task.upper - used < _BINDING * size, used - task.lower < _BINDING * size
+    prices = np.clip(optimum.rows, np.where(at_lower, -np.inf, 0), np.where(at_upper, np.inf, 0))
+
+    gross = net = -loss_gradient(task, sweep, levels)
+    if (priced := prices * task.simulated).any():
+        parts = zip(task.constraints, task.rows, strict=True)
+        seed = task.goal.seed() + sum(np.outer(priced[rows] @ c.times, c.weights) for c, rows in parts)
+        net = -loss_gradient(task, sweep, levels, seed)
+    net = net - (task.on_levels.T @ (prices * ~task.simulated)).reshape(net.shape)
+
+    touching = (abs(np.stack([task.lower, task.upper]) - used) < 1e-7 * size) & task.posed & ~task.simulated
+    prices = _when_raised(task, optimum.v, prices, net, touching)
+    prices[task.shut] = _opening(task, net)
+    by_name = {}
+    for constraint, rows in zip(task.constraints, task.rows, strict=True):
+        # Raising a ramp's bound loosens both its sides.
+        by_name[constraint.limit.name] = (
+            abs(prices[rows]) if isinstance(constraint.limit, Ramp) else prices[rows]
+        )
+    return Margins(by_name, gross, net)
+
+
+def _opening(task: Task, net: Floats) -> Floats:
+    """Rows that allow no doses never reach the solver. A first dose would go where it gains most, if anywhere."""
+    if not task.shut.any():
+        return np.zeros(0)
+    matrix = Variables.of(task.problem, task.strategy).matrix
+    rows, gain = sparse.coo_array(task.on_levels[np.flatnonzero(task.shut)] @ matrix), matrix.T @ net.ravel()
+    rows.eliminate_zeros()
+    alone = np.bincount(rows.col, minlength=len(gain))[rows.col] == 1  # or another row would still bar it
+    prices = np.zeros(rows.shape[0])
+    np.maximum.at(prices, rows.row[alone], (gain[rows.col] / rows.data)[alone])
+    return np.where(task.simulated[task.shut], np.nan, prices)
+
+
+def _when_raised(task: Task, v: Floats, prices: Floats, net: Floats, touching: np.ndarray) -> Floats:
+    """Where limits bind on top of one another, as when a budget is exactly twelve months of capacity, many sets
+    of multipliers y + N t fit. The gain from raising one bound is then the least that its multiplier can be."""
+    variables = task.variables
+    side = (v <= variables.lower).astype(int) - (v >= variables.upper)
+    tied = np.flatnonzero(touching.any(axis=0))
+    scaled = sparse.csr_array(task.linear / task.row_sizes[:, None])
+    while len(tied):  # a row with a free variable to itself has one multiplier only
+        pattern = (scaled[tied][:, side == 0] != 0).astype(int)
+        if not (settled := pattern @ (pattern.sum(axis=0) == 1) > 0).any():
+            break
+        tied = tied[~settled]
+    if not 0 < len(tied) <= 2000:
+        return prices
+    rows, sizes = scaled[tied].toarray(), task.row_sizes[tied]
+    null = linalg.null_space(rows[:, side == 0] @ rows[:, side == 0].T, rcond=1e-10)
+    y, gain = prices[tied] * sizes, variables.matrix.T @ net.ravel()
+    unit = max(abs(y).max(), abs(gain).max(), 1e-300)
+    sign = touching[1, tied].astype(int) - touching[0, tied]
+    # Each multiplier keeps its sign, and no variable on a bound comes to gain by leaving it.
+    limits = np.vstack([-sign[:, None] * null, -(side[:, None] * (rows.T @ null))[side != 0]])
+    room = np.concatenate([sign * y, -(side * gain)[side != 0]]).clip(0) / unit
+    least: dict[bytes, float] = {}
+    prices = prices.copy()
+    for i in np.flatnonzero(abs(null).max(axis=1, initial=0) > 1e-9):
+        length = np.linalg.norm(null[i])
+        direction = (null[i] / length).round(7) + 0.0
+        if direction.tobytes() not in least:
+            found = linprog(direction, A_ub=limits, b_ub=room, bounds=(None, None))
+            least[direction.tobytes()] = found.fun if found.status == 0 else np.nan  # it cannot be raised
+        price = y[i] + unit * length * least[direction.tobytes()]
+        prices[tied[i]] = 0.0 if abs(price) < 1e-6 * unit else price / sizes[i]
+    return prices

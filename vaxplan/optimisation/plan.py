@@ -1,0 +1,80 @@
+"""A plan: what a strategy does in each period, and the verified ledger that follows from it."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from vaxplan.arrays import Floats
+from vaxplan.economics.valuation import Valuation
+from vaxplan.errors import SolverError
+from vaxplan.optimisation.accuracy import TOLERANCE, outcome_errors, worst
+from vaxplan.optimisation.constraints import Constraint, constraints_on
+from vaxplan.optimisation.goal import Goal
+from vaxplan.optimisation.mesh import Mesh
+from vaxplan.planning.objectives import NetBenefit
+from vaxplan.planning.problem import Problem
+from vaxplan.planning.strategies import Strategy
+from vaxplan.simulation.adaptive import integrate
+from vaxplan.simulation.batch import Batch
+from vaxplan.simulation.ledger import Ledger
+from vaxplan.simulation.levers import Levers, as_doses, fixed_levers
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """What the objective would gain from a little more, in the planner's units."""
+
+    prices: Mapping[str, Floats]  # per unit of each row's bound, by the name of its limit
+    gross: Floats  # per unit of each level, as periods x levers
+    net: Floats  # the same, less the price of the limits that it would use
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`record` is the strategy's entry in `run.json`. Only an optimised plan has margins and a mesh."""
+
+    problem: Problem
+    strategy: Strategy
+    levers: Levers
+    ledger: Ledger
+    constraints: Sequence[Constraint]
+    record: Mapping[str, Any]
+    margins: Margins | None = None
+    mesh: Mesh | None = None
+
+    @cached_property
+    def levels(self) -> Floats:
+        return np.asarray(self.levers.at(self.problem.values)[0])
+
+    @property
+    def broken(self) -> list[Constraint]:
+        return [constraint for constraint in self.constraints if constraint.broken(self.ledger.counts).any()]
+
+
+def fixed_plan(problem: Problem, strategy: Strategy) -> Plan:
+    """Simulate what the strategy decides in advance, by two methods that must agree."""
+    started = time.perf_counter()
+    levers, constraints = fixed_levers(problem, strategy), constraints_on(problem, strategy)
+    levels = levers.at(problem.values)[0]
+    ledger = integrate(problem, levels)
+    batch = Batch.tuned(problem, np.arange(len(ledger.accounts)), [levers], problem.values)
+    _, counts = next(batch.run(levers, problem.values))
+    error, where = worst(outcome_errors(problem, counts[..., 0], ledger.counts))
+    if error > TOLERANCE:
+        raise SolverError(
+            f"Strategy {strategy.name!r} could not be verified: two integrators differ on {where} by "
+            f"{error:.1e}. Look for a rate that jumps or is extremely fast, or use shorter periods."
+        )
+    objective = None
+    if not isinstance(aim := problem.objective, NetBenefit) or (
+        problem.health and (aim.wtp, problem.wtp) != (None, None)
+    ):
+        goal = Goal.of(Valuation.of(problem))
+        objective = goal.reported(goal.loss(ledger.counts, as_doses(problem, levels, ledger.counts)))
+    record = {"status": "fixed", "objective": objective, "solver": None, "method": "simulation"}
+    record |= {"seconds": time.perf_counter() - started, "verification_error": error}
+    return Plan(problem, strategy, levers, ledger, constraints, record)

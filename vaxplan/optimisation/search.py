@@ -1,0 +1,130 @@
+"""IPOPT finds a local optimum. This looks further: from other plans that beat it, and from random starts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import lsqr
+
+from vaxplan.arrays import Floats
+from vaxplan.optimisation.plan import Plan
+from vaxplan.optimisation.task import Task
+from vaxplan.optimisation.transcription import Guess, Optimum, Route, Transcription
+from vaxplan.simulation.levers import as_doses, fixed_levers
+from vaxplan.simulation.system import system_of
+
+_TOUCHING = 1e-6  # a variable, or a scaled row, this close to its bound is on it
+
+
+@dataclass
+class Search:
+    task: Task
+    route: Route
+    solver: str
+    iterations: int = 0
+    restarted_from: str | None = None
+    losses: list[float | None] = field(default_factory=list)  # of each start; None where it failed
+
+    def local(self, transcription: Transcription, start: Guess) -> Optimum:
+        if not len(start.v):  # the limits leave nothing to choose
+            held = self.task.holds(self.task.used(start.v, transcription.sweep.run(self.task.base)[..., 0]))
+            return Optimum(
+                Guess(start.v, 0 * transcription.bias), transcription.origin, "No_Freedom", held, 0
+            )
+        optimum = self.route(transcription, start, self.solver)
+        self.iterations += optimum.iterations
+        if not optimum.solved and start.rows is not None:
+            return self.local(transcription, Guess(start.v))
+        return replace(optimum, guess=replace(optimum.guess, v=_tidied(self.task, optimum.guess.v)))
+
+    def wider(self, transcription: Transcription, best: Optimum, starts: int, seed: int) -> Optimum:
+        task, rng = self.task, np.random.default_rng(seed)
+        levels = task.levels(best.guess.v)
+        noise = 1e-7 * task.goal.size(transcription.sweep.run(levels)[..., 0], levels)
+        self.losses = [best.loss]
+        for _ in range(starts - 1):
+            found = self.local(transcription, Guess(_random(task, rng)))
+            self.losses.append(found.loss if found.solved else None)
+            best = found if found.solved and found.loss < best.loss - noise else best
+        if not best.complete:
+            return best
+        for name, v in _rivals(transcription):
+            counts = transcription.sweep.run(task.levels(v))[..., 0]
+            loss = task.goal.loss(counts, task.levels(v))
+            if loss < best.loss - noise and task.holds(task.used(v, counts)):
+                self.restarted_from = name
+                # A cold start first moves well inside the bounds, and may so fall back into the worse optimum.
+                tries = (self.local(transcription, Guess(v, rows)) for rows in (0 * transcription.bias, None))
+                better = (found for found in tries if found.solved and found.loss <= loss + noise)
+                best = next(better, Optimum(Guess(v), loss, "Start_Not_Improved", True, 0))
+        return best
+
+    def record(self) -> dict[str, Any]:
+        record: dict[str, Any] = {"iterations": self.iterations}
+        if len(self.losses) > 1:
+            found = [loss for loss in self.losses if loss is not None]
+            record["starts"] = [
+                None if loss is None else self.task.goal.reported(loss) for loss in self.losses
+            ]
+            record["spread"] = max(found) - min(found)
+        return record | ({"restarted_from": self.restarted_from} if self.restarted_from else {})
+
+
+def resumed(task: Task, plan: Plan) -> Guess | None:
+    """An earlier plan as a start, with its shadow prices; None if it is for other levers or periods."""
+    if (
+        plan.levels.shape != task.base.shape
+        or system_of(plan.problem).dynamics.x.shape != task.system.dynamics.x.shape
+    ):
+        return None
+    v = task.variables.nearest(as_doses(plan.problem, plan.levels, plan.ledger.counts) - task.base)
+    if plan.margins is None:
+        return Guess(v)
+    known = [(c, plan.margins.prices.get(c.limit.name, np.zeros(0))) for c in task.constraints]
+    rows = task.stack([prices if len(prices) == len(c) else np.zeros(len(c)) for c, prices in known])
+    return Guess(v, rows, task.variables.matrix.T @ plan.margins.net.ravel())
+
+
+def _rivals(transcription: Transcription) -> Iterator[tuple[str, Floats]]:
+    """The even spread and the problem's fixed strategies, as nearly as the task's variables can follow them."""
+    task, problem = transcription.task, transcription.task.problem
+    yield "an even spread", task.even_spread()
+    run_in = slice(problem.timeline.planning.start)
+    for strategy in (*problem.strategies, *problem.references):
+        if not strategy.optimise:
+            levels = fixed_levers(problem, strategy).at(problem.values)[0].copy()
+            levels[run_in] = task.base[run_in]
+            doses = as_doses(problem, levels, transcription.sweep.run(levels)[..., 0])
+            if np.isfinite(doses).all():
+                yield strategy.name, task.variables.nearest(doses - task.base)
+
+
+def _random(task: Task, rng: np.random.Generator) -> Floats:
+    """Each lever gets its own strength and its own stretch of time; noise by period would only average out."""
+    variables, (_, lever) = task.variables, np.unique(task.variables.lever, return_inverse=True)
+    strength, centre, width = rng.random((3, lever.max(initial=0) + 1))[:, lever]
+    shape = strength * np.exp(-(((np.linspace(0, 1, len(lever)) - centre) / (0.05 + width / 2)) ** 2))
+    doses = shape * task.even_spread() / max(shape.mean(), 1e-9)
+    v = np.where(
+        variables.doses, np.minimum(doses, 1), variables.lower + shape * (variables.upper - variables.lower)
+    )
+    return np.clip(v, variables.lower, variables.upper)
+
+
+def _tidied(task: Task, v: Floats) -> Floats:
+    """An interior point stops just short of its bounds. Put it on them, so that no dose is 0.0003."""
+    lower, upper = task.variables.lower, task.variables.upper
+    v = np.clip(v, lower, upper)
+    near = _TOUCHING * min(1.0, abs(v).max())
+    snapped = np.where(v - lower < near, lower, np.where(upper - v < near, upper, v))
+    used, free = task.offset + task.linear @ v, (snapped > lower) & (snapped < upper)
+    bound = np.where(task.upper - used < used - task.lower, task.upper, task.lower)
+    touching = np.flatnonzero(~task.simulated & (abs(bound - used) < 10 * _TOUCHING * task.row_sizes))
+    rows, sizes = task.linear[touching], task.row_sizes[touching]
+    if len(touching) and free.any():
+        missing = (bound[touching] - task.offset[touching] - rows @ snapped) / sizes
+        snapped[free] += lsqr(rows[:, free] / sizes[:, None], missing, atol=1e-14, btol=1e-14)[0]
+    snapped = np.clip(snapped, lower, upper)
+    sound = task.holds(task.offset + task.linear @ snapped, ~task.simulated)
+    return snapped if sound and abs(snapped - v).max() < 1e3 * _TOUCHING else v

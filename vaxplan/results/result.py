@@ -1,0 +1,99 @@
+"""The one kind of result that every analysis returns, and that is saved, loaded and reported."""
+
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from html import escape
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import pandas as pd
+
+from vaxplan.errors import unknown
+from vaxplan.results.display import readable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """Tidy tables by name, as in `result.cea`, and the record of the run that made them.
+
+    `run` is what `run.json` holds. Its `findings` are sentences by topic, and `shown` names the tables that
+    are printed. Tables and the record are handed out as copies.
+    """
+
+    _tables: dict[str, pd.DataFrame]
+    _run: dict[str, Any]
+
+    def __init__(self, tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> None:
+        vars(self).update(
+            _tables={name: table.copy() for name, table in tables.items()}, _run=deepcopy(dict(run))
+        )
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: table.copy() for name, table in self._tables.items()}
+
+    @property
+    def run(self) -> dict[str, Any]:
+        return deepcopy(self._run)
+
+    @property
+    def figures(self) -> list[str]:
+        """The names of the figures that `plot` can draw from these tables."""
+        from vaxplan.figures.catalogue import available
+
+        return available(self._tables, self._run)
+
+    def plot(self, figure: str | None = None) -> "Figure":
+        """One of `figures`; by default the one that best shows this analysis."""
+        from vaxplan.figures.catalogue import draw
+
+        return draw(self._tables, self._run, figure)
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        tables: dict[str, pd.DataFrame] = vars(self).get("_tables", {})
+        if name not in tables:
+            raise AttributeError(str(unknown("table", name, tables)))
+        return tables[name].copy()
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("A result cannot be changed. Take a table from it, and change that.")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._tables]
+
+    def __repr__(self) -> str:
+        parts = [f"{title}\n{table.to_string(index=False)}" for title, table in self._shown()]
+        return "\n\n".join([*parts, *("\n".join(sentences) for sentences in self._findings())])
+
+    def _repr_html_(self) -> str:
+        parts = [
+            f"<p><b>{escape(title)}</b></p>{t.to_html(index=False, border=0)}" for title, t in self._shown()
+        ]
+        return "".join([*parts, *(f"<p>{'<br>'.join(map(escape, topic))}</p>" for topic in self._findings())])
+
+    def _shown(self) -> list[tuple[str, pd.DataFrame]]:
+        names = [name for name in self._run.get("shown", ()) if name in self._tables]
+        return [part for name in names for part in readable(name, self._tables[name], self._run)]
+
+    def _findings(self) -> list[Sequence[str]]:
+        return [sentences for sentences in self._run.get("findings", {}).values() if sentences]
+
+
+def extended(
+    base: Result,
+    analysis: str,
+    tables: Mapping[str, pd.DataFrame],
+    *,
+    shown: Sequence[str],
+    findings: Mapping[str, Sequence[str]],
+    **record: Any,
+) -> Result:
+    """A result with the tables of a further analysis added to those that it builds on. Its findings come first."""
+    run = base.run
+    told = {
+        **findings,
+        **{topic: said for topic, said in run.get("findings", {}).items() if topic not in findings},
+    }
+    run |= {"analysis": analysis, "shown": list(shown), "findings": {k: list(v) for k, v in told.items()}}
+    return Result({**base.tables, **tables}, run | record)
