@@ -31,15 +31,11 @@ symptomatic = stand_in("symptomatic_share", {"0-9": 0.3, "10-19": 0.7, "20+": 0.
 fatality = stand_in("fatality", {"0-49": 0.002, "50+": 0.018})
 
 # Transmission: between people, and from food and water, with the salted-clam outbreaks.
-per_contact = stand_in(
-    "transmission", 0.047 * 12 / 365.25, unit="per contact", source="Gives R = 0.2 in 2016"
-)
+per_contact = stand_in("transmission", 0.047 * 12 / 365.25, unit="per contact", source="Gives R = 0.2 in 2016")
 external = fitted(
     "external_infection", decades(1.0, 0.3, 5.4, 15.0, 26.1, 23.5, 31.0, 111), unit="per million per month"
 )
-exposure = stand_in(
-    "exposure_multiplier", 1, distribution=vp.LogNormal(cv=0.2), source="Scales external infection"
-)
+exposure = stand_in("exposure_multiplier", 1, distribution=vp.LogNormal(cv=0.2), source="Scales external infection")
 outbreaks = (
     1
     + (fitted("outbreak_2019", 10.7, unit="times") - 1) * vp.during("2019-02", "2019-10")
@@ -52,9 +48,7 @@ aware = stand_in("aware_of_immunity", {"0-19": 1, "20-29": 0.5, "30+": 0.3})
 efficacy = stand_in("first_dose_efficacy", 95, unit="%")
 second_dose = stand_in("time_to_second_dose", 6, unit="months")
 infants = stand_in("infant_coverage", 95, unit="%")
-recruits = stand_in(
-    "recruit_vaccination", 3.3, unit="% per year", source="Assumed: a third of those aged 20-29 serve"
-)
+recruits = stand_in("recruit_vaccination", 3.3, unit="% per year", source="Assumed: a third of those aged 20-29 serve")
 completing = stand_in("recruits_completing", 50, unit="%")
 one_dose_lasts = stand_in("one_dose_protection", 10, unit="years")
 births = stand_in("birth_multiplier", 1, distribution=vp.Triangular(0.8, 1.2))
@@ -110,9 +104,7 @@ def described(name: str, phases: Mapping[tuple[str, str], list[str]]) -> vp.Stra
         months = 12 * (int(until[:4]) - int(start[:4])) + int(until[5:]) - int(start[5:])
         for group in ages:
             programme = young if group in young.groups else older
-            campaigns.append(
-                vp.Campaign(programme, 50_000 * months / len(ages), ages=group, start=start, until=until)
-            )
+            campaigns.append(vp.Campaign(programme, 50_000 * months / len(ages), ages=group, start=start, until=until))
     return vp.Strategy(
         f"{name}-paper", fixed=campaigns, description=f"The schedule that the paper describes for {name}"
     )
@@ -141,9 +133,7 @@ references = [
 usd = partial(published, unit="USD", source=f"{PAPER}, Tables 1 and 2")
 dose_price = usd("dose_price", 75.65, distribution=vp.Gamma(cv=0.1))
 test_price = usd("test_price", 14.26, distribution=vp.Gamma(cv=0.1))
-treatment = stand_in(
-    "treatment_cost_multiplier", 1, distribution=vp.Gamma(cv=0.2), source="Scales treatment costs"
-)
+treatment = stand_in("treatment_cost_multiplier", 1, distribution=vp.Gamma(cv=0.2), source="Scales treatment costs")
 medical = usd("medical_cost", decades(1106.54, 1613.52, 2226.89, 2136.45, 5106.08, 917.37, 860.63, 1646.37))
 medical_societal = usd(
     "medical_cost_societal", decades(1234.98, 1799.36, 2482.18, 2381.50, 5690.95, 1024.37, 961.19, 1835.85)
@@ -185,9 +175,7 @@ costs = [
 health = vp.DALYs(
     vp.Illness(
         "cases",
-        weight=stand_in(
-            "disability_weight", 0.051, distribution=vp.Beta(cv=0.2), source="Moderate acute infection"
-        ),
+        weight=stand_in("disability_weight", 0.051, distribution=vp.Beta(cv=0.2), source="Moderate acute infection"),
         lasting=stand_in("illness_duration", 30, unit="days", distribution=vp.Gamma(cv=0.2)),
     ),
     vp.Death("deaths"),
@@ -196,9 +184,7 @@ health = vp.DALYs(
 # The paper's objective is undiscounted and stops with the programme. It weighs all deaths alike.
 objective = vp.Minimise(
     {
-        "deaths": stand_in(
-            "death_weight", 430_000, unit="USD", source="About the mean earnings lost under 70"
-        ),
+        "deaths": stand_in("death_weight", 430_000, unit="USD", source="About the mean earnings lost under 70"),
         "cases": medical_societal + care + sick_leave,
         "first doses": dose_price,
         "tests": test_price,
@@ -229,9 +215,7 @@ def build(
         perspectives=["healthcare", "societal"],
         health=health,
         discounting=vp.Discounting(discount),
-        wtp=stand_in(
-            "wtp", 36_000, unit="USD per DALY", source="About GDP per head; Korea has no official threshold"
-        ),
+        wtp=stand_in("wtp", 36_000, unit="USD per DALY", source="About GDP per head; Korea has no official threshold"),
         report_ages=DECADES,
         notes=[
             "This is a reconstruction: the paper's supplement is lost.",

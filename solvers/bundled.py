@@ -13,9 +13,7 @@ from vaxplan.optimisation.nlp import STATUSES, Nlp, Point
 class _Python(ca.Callback):  # type: ignore[misc]
     """A Python function of flat arrays that CasADi can call."""
 
-    def __init__(
-        self, function: Callable[..., Sequence[Any]], sizes: list[int], results: list[Symbolic]
-    ) -> None:
+    def __init__(self, function: Callable[..., Sequence[Any]], sizes: list[int], results: list[Symbolic]) -> None:
         super().__init__()
         self._function, self._sizes, self._results = function, sizes, results
         self.construct("python", {})
@@ -36,9 +34,7 @@ class _Python(ca.Callback):  # type: ignore[misc]
         return True
 
     def eval_buffer(self, arguments: Sequence[Any], results: Sequence[Any]) -> int:
-        arrays = [
-            np.frombuffer(a).copy() if a else np.zeros(n) for a, n in zip(arguments, self._sizes, strict=True)
-        ]
+        arrays = [np.frombuffer(a).copy() if a else np.zeros(n) for a, n in zip(arguments, self._sizes, strict=True)]
         for memory, value in zip(results, self._function(*arrays), strict=True):
             if memory:
                 np.frombuffer(memory)[:] = value
@@ -62,15 +58,11 @@ def solve(nlp: Nlp, start: Point, options: Mapping[str, float | str]) -> tuple[P
     }
     if (hessian := nlp.hessian) is not None:
         upper, turn = _by_column(n, n, *reversed(nlp.hessian_pattern))
-        derivatives["hess_lag"] = _Python(
-            lambda x, _, w, y: [hessian(x, w[0], y)[turn]], [n, 0, 1, m], [upper]
-        )
+        derivatives["hess_lag"] = _Python(lambda x, _, w, y: [hessian(x, w[0], y)[turn]], [n, 0, 1, m], [upper])
     x = ca.MX.sym("x", n)
     f, g = values(x)
     quiet = {"print_time": False, "show_eval_warnings": False, "no_nlp_grad": True, "calc_lam_p": False}
-    ipopt = ca.nlpsol(
-        "ipopt", "ipopt", {"x": x, "f": f, "g": g}, {"ipopt": dict(options), **quiet, **derivatives}
-    )
+    ipopt = ca.nlpsol("ipopt", "ipopt", {"x": x, "f": f, "g": g}, {"ipopt": dict(options), **quiet, **derivatives})
     bounds = {"lbx": nlp.lower, "ubx": nlp.upper, "lbg": nlp.row_lower, "ubg": nlp.row_upper}
     found = ipopt(x0=start.x, lam_g0=start.rows, lam_x0=start.bounds, **bounds)
     status = ipopt.stats()["return_status"]

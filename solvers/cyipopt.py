@@ -24,7 +24,5 @@ def solve(nlp: Nlp, start: Point, options: Mapping[str, float | str]) -> tuple[P
     problem = cyipopt.Problem(len(nlp.lower), len(nlp.row_lower), callbacks, **bounds)
     for name, value in options.items():
         problem.add_option(name, value)
-    x, found = problem.solve(
-        start.x, list(start.rows), list((-start.bounds).clip(0)), list(start.bounds.clip(0))
-    )
+    x, found = problem.solve(start.x, list(start.rows), list((-start.bounds).clip(0)), list(start.bounds.clip(0)))
     return Point(x, found["mult_g"], found["mult_x_U"] - found["mult_x_L"]), int(found["status"])

@@ -28,9 +28,7 @@ def town_model(people=1.0):
         life_expectancy={"0-19": 72, "20-64": 40, "65+": 12},
     )
     transmission = vp.Parameter("transmission", 0.017, distribution=vp.LogNormal(cv=0.05))
-    fatality = vp.Parameter(
-        "fatality", {"0-19": 1e-5, "20-64": 4e-4, "65+": 0.01}, distribution=vp.Beta(cv=0.2)
-    )
+    fatality = vp.Parameter("fatality", {"0-19": 1e-5, "20-64": 4e-4, "65+": 0.01}, distribution=vp.Beta(cv=0.2))
     infectious = vp.Parameter("infectious_period", 8, unit="days", range=(7, 9), status="published")
     return vp.Model(
         population,

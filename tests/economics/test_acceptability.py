@@ -19,9 +19,7 @@ ANALYSES = [
 def test_order_never_matters(analyse):
     table = random_sample(1)
     table = pd.concat([table, table[table.strategy == "S0"].assign(strategy="twin")])
-    pd.testing.assert_frame_equal(
-        analyse(table), analyse(table.sample(frac=1, random_state=0)), check_exact=True
-    )
+    pd.testing.assert_frame_equal(analyse(table), analyse(table.sample(frac=1, random_state=0)), check_exact=True)
 
 
 @pytest.mark.parametrize("analyse", ANALYSES)

@@ -118,9 +118,7 @@ def test_other_layouts_and_spellings(read, kind, text):
     ],
 )
 def test_dates(read, spelling):
-    assert read("schedule", f"age;date;doses\n5;{spelling};1\n").period_start.item().date() == date(
-        2025, 3, 14
-    )
+    assert read("schedule", f"age;date;doses\n5;{spelling};1\n").period_start.item().date() == date(2025, 3, 14)
 
 
 @pytest.mark.parametrize(("encoding", "name"), [("cp1252", "Región sur"), ("cp949", "성인 접종")])

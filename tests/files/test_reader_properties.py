@@ -99,9 +99,7 @@ CELLS = [
 def test_nonsense_is_refused_without_a_crash(path, data):
     kind = data.draw(pick(list(KINDS.values())))
     needed = list(dict.fromkeys(data.draw(pick(group)) for group in kind.needs))
-    header = needed[data.draw(st.integers(0, 1)) :] + data.draw(
-        st.lists(pick([*kind.columns, *CELLS]), max_size=3)
-    )
+    header = needed[data.draw(st.integers(0, 1)) :] + data.draw(st.lists(pick([*kind.columns, *CELLS]), max_size=3))
     row = st.lists(pick(CELLS), min_size=len(header), max_size=len(header))
     path.write_text("\n".join(map(",".join, [header, *data.draw(st.lists(row, max_size=3))])))
     try:

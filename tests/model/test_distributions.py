@@ -39,9 +39,7 @@ def test_draws_have_the_mean_and_error_asked_for(family):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_an_interval_fixes_the_tails(family, interval, level):
     tails = np.array([1 - level, 1 + level]) / 2
-    np.testing.assert_allclose(
-        family(interval=interval, level=level).quantile(tails, 0.3), interval, rtol=1e-7
-    )
+    np.testing.assert_allclose(family(interval=interval, level=level).quantile(tails, 0.3), interval, rtol=1e-7)
 
 
 @pytest.mark.parametrize("fixed", [Gamma(cv=0.2), Beta(se=0), Uniform(0, 0), Triangular(0, 0)])

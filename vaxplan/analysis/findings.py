@@ -60,14 +60,10 @@ def _limits(limits: pd.DataFrame, run: Mapping[str, Any]) -> list[str]:
         priced = rows[rows["shadow_price"].fillna(0) != 0]
         if len(priced):
             row = priced.loc[priced["shadow_price"].abs().idxmax()]
-            step, more = (
-                (0.01, "one percentage point more") if unit == "coverage" else (1, f"one more {_one(unit)}")
-            )
+            step, more = (0.01, "one percentage point more") if unit == "coverage" else (1, f"one more {_one(unit)}")
             often = f" {len(priced)} of {len(rows)} times" if len(rows) > 1 else ""
             when = (
-                f" in the period from {row['period_start']:%Y-%m-%d}, where it matters most,"
-                if len(rows) > 1
-                else ""
+                f" in the period from {row['period_start']:%Y-%m-%d}, where it matters most," if len(rows) > 1 else ""
             )
             sentences.append(
                 f"{strategy}: {name!r} binds{often}; {more}{when} would "
@@ -80,11 +76,7 @@ def _limits(limits: pd.DataFrame, run: Mapping[str, Any]) -> list[str]:
 def _one(unit: str) -> str:
     if "doses" in unit or unit == "tests":
         return unit.replace("doses", "dose").replace("tests", "test")
-    return (
-        unit.replace("people", "person")
-        if unit.startswith("people in") or unit.isupper()
-        else f"unit of {unit}"
-    )
+    return unit.replace("people", "person") if unit.startswith("people in") or unit.isupper() else f"unit of {unit}"
 
 
 def _cautions(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> list[str]:
@@ -103,9 +95,7 @@ def _cautions(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> lis
                 f"{number(record['spread'])} {run['objective']['unit']}{f'; {failed} failed' if failed else ''}."
             )
         if record["status"] == "feasible":
-            sentences.append(
-                f"{strategy} follows {record['restarted_from']}: the solver found nothing as good."
-            )
+            sentences.append(f"{strategy} follows {record['restarted_from']}: the solver found nothing as good.")
     parameters = tables["parameters"]
     if stand_ins := int((parameters["status"] == "stand-in").sum()):
         sentences.append(f"Stand-ins: {stand_ins} of {len(parameters)} parameter values have no firm source.")
@@ -119,9 +109,7 @@ def _conventions(run: Mapping[str, Any]) -> list[str]:
     if cost == health == 0:
         sentences.append(f"{span}, undiscounted.")
     else:
-        rates = f"{100 * cost:g}% a year" + (
-            "" if cost == health else f" for costs and {100 * health:g}% for health"
-        )
+        rates = f"{100 * cost:g}% a year" + ("" if cost == health else f" for costs and {100 * health:g}% for health")
         how = "continuously" if convention == "continuous" else "annually, from the second year,"
         sentences.append(f"{span}, discounted {how} at {rates}.")
     if any(record["status"] != "fixed" for record in run["strategies"].values()):

@@ -90,9 +90,7 @@ def _flows(problem: Problem) -> pd.DataFrame:
     ways += [("births", "births", None, target) for target in as_shares(model.newborns or {})]
     for programme in problem.programmes:
         for source, where in (*programme.protects.items(), *programme.immune.items()):
-            ways += [
-                (programme.name, "vaccination", source, to) for to in as_shares(where) if to is not source
-            ]
+            ways += [(programme.name, "vaccination", source, to) for to in as_shares(where) if to is not source]
         for dose in programme.later_doses:
             ways.append(("later dose", "vaccination", dose.source, dose.target))
             ways += [("dose missed", "flow", dose.source, dose.otherwise)] if dose.otherwise else []

@@ -45,9 +45,7 @@ class Solution(Result):
         run["shown"] = ["cea" if "cea" in made else "totals"]
         run["findings"] = findings.of_solution(made, run)
         super().__init__(made, run)
-        vars(self).update(
-            problem=problem, _plans={plan.strategy.name: plan for plan in plans}, _options=options
-        )
+        vars(self).update(problem=problem, _plans={plan.strategy.name: plan for plan in plans}, _options=options)
 
     def counts(self, outcome: Outcome, strategy: str) -> pd.DataFrame:
         """An outcome in each period (rows, with any run-in) and age group. For a compartment, person-years."""
@@ -63,14 +61,10 @@ class Solution(Result):
             self.problem.age_groups,
         )
         edges = np.searchsorted(segments_of(system, timeline).period, range(len(timeline) + 1))
-        people = (
-            plan_of(self, strategy).ledger.states[edges].reshape(len(edges), -1, len(grouping)) @ grouping
-        )
+        people = plan_of(self, strategy).ledger.states[edges].reshape(len(edges), -1, len(grouping)) @ grouping
         names = [compartment.name for compartment in system.compartments]
         columns = pd.MultiIndex.from_product([names, labels], names=["compartment", "age_group"])
-        return pd.DataFrame(
-            people.reshape(len(edges), -1), pd.DatetimeIndex(timeline.dates, name="date"), columns
-        )
+        return pd.DataFrame(people.reshape(len(edges), -1), pd.DatetimeIndex(timeline.dates, name="date"), columns)
 
 
 def solve(

@@ -186,10 +186,8 @@ def _values(plan: Plan, valuation: Valuation) -> Rows:
                 -1 if kind in names else 1,
             )
             amounts = {
-                "value": sign * sum(by_age(valuation.health_times, valuation.health(term)) for term in terms)
-                + 0.0,
-                "undiscounted": sign * sum(by_age(valuation.times, valuation.health(t, False)) for t in terms)
-                + 0.0,
+                "value": sign * sum(by_age(valuation.health_times, valuation.health(term)) for term in terms) + 0.0,
+                "undiscounted": sign * sum(by_age(valuation.times, valuation.health(t, False)) for t in terms) + 0.0,
             }
             yield "health", {"component": names.get(kind, "QALYs lived"), "age_group": labels, **amounts}
 

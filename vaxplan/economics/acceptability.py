@@ -17,9 +17,7 @@ QUADRANTS = {  # the signs of the incremental cost and effect
 }
 
 
-def ceac(
-    table: pd.DataFrame, wtp: float | Iterable[float], *, without: str | Iterable[str] = ()
-) -> pd.DataFrame:
+def ceac(table: pd.DataFrame, wtp: float | Iterable[float], *, without: str | Iterable[str] = ()) -> pd.DataFrame:
     """The cost-effectiveness acceptability curves (CEAC), at each willingness to pay.
 
     `table` has the columns draw, strategy, cost and effect, and optionally perspective. `probability` is the
@@ -40,9 +38,7 @@ def ceac(
     return each_perspective(table, curves)
 
 
-def pairwise_ceac(
-    table: pd.DataFrame, wtp: float | Iterable[float], comparator: str | None = None
-) -> pd.DataFrame:
+def pairwise_ceac(table: pd.DataFrame, wtp: float | Iterable[float], comparator: str | None = None) -> pd.DataFrame:
     """The probability that each strategy beats the comparator, by default the cheapest. A tie counts half."""
     values = thresholds(wtp)
 

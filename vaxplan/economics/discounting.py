@@ -12,9 +12,7 @@ def annuity(years: Floats, rate: Floats, convention: str) -> Floats:
     if convention == "continuous":
         return np.asarray(years * exprel(-rate * years))
     force, whole = np.log1p(rate), np.floor(years)
-    return np.asarray(
-        whole * exprel(-force * whole) / exprel(-force) + (years - whole) * np.exp(-force * whole)
-    )
+    return np.asarray(whole * exprel(-force * whole) / exprel(-force) + (years - whole) * np.exp(-force * whole))
 
 
 def period_factors(timeline: Timeline, horizon: Floats, rate: Floats, convention: str) -> Floats:

@@ -67,9 +67,7 @@ def _frontier(cost: Floats, effect: Floats) -> tuple[list[str], list[float]]:
     return [status[point] for point in points], [icer.get(point, np.nan) for point in points]
 
 
-def _beaten_by_mixing(
-    cheaper: tuple[float, float], middle: tuple[float, float], dearer: tuple[float, float]
-) -> bool:
+def _beaten_by_mixing(cheaper: tuple[float, float], middle: tuple[float, float], dearer: tuple[float, float]) -> bool:
     """Whether a mix of its neighbours buys the middle's effect for less. A point on their line stays."""
     slope = (dearer[0] - cheaper[0]) / (dearer[1] - cheaper[1])
     excess = middle[0] - cheaper[0] - slope * (middle[1] - cheaper[1])

@@ -33,9 +33,7 @@ def evpi(table: pd.DataFrame, wtp: float | Iterable[float]) -> pd.DataFrame:
     return each_perspective(table, analyse)
 
 
-def evppi(
-    table: pd.DataFrame, parameters: pd.DataFrame, groups: Groups, wtp: float | Iterable[float]
-) -> pd.DataFrame:
+def evppi(table: pd.DataFrame, parameters: pd.DataFrame, groups: Groups, wtp: float | Iterable[float]) -> pd.DataFrame:
     """The expected gain in net benefit from learning the true values of some parameters, by regression.
 
     `table` is as for `evpi`. `parameters` has a column draw and one for each parameter. Each item of `groups`
@@ -48,9 +46,7 @@ def evppi(
 
     def analyse(sample: Sample) -> pd.DataFrame:
         if (absent := sample.draws.difference(by_draw.index)).size:
-            raise InputError(
-                f"The parameters have no row for draw {absent[0]}. Number the draws alike in both tables."
-            )
+            raise InputError(f"The parameters have no row for draw {absent[0]}. Number the draws alike in both tables.")
         drawn, decision = by_draw.loc[sample.draws], _Decision(sample, values)
         results = []
         for label, names in named.items():

@@ -19,9 +19,7 @@ _MOST_TERMS = 500
 _CELLS = 2**19  # the size of the arrays of one chunk of draws
 _DEPENDENT = 1e-9  # a term with less than this share of its variance left repeats earlier ones
 
-Term = tuple[
-    tuple[int, int], ...
-]  # a product of (parameter, which of its splines); the first spline is linear
+Term = tuple[tuple[int, int], ...]  # a product of (parameter, which of its splines); the first spline is linear
 
 
 class Regression:

@@ -94,9 +94,7 @@ def each_perspective(
 def thresholds(wtp: float | Iterable[float]) -> Floats:
     """Willingness to pay for a unit of effect, as an array."""
     try:
-        values = np.array(
-            list(wtp) if isinstance(wtp, Iterable) and not isinstance(wtp, str) else [wtp], float
-        )
+        values = np.array(list(wtp) if isinstance(wtp, Iterable) and not isinstance(wtp, str) else [wtp], float)
     except (TypeError, ValueError):
         values = np.array([])
     if values.ndim != 1 or not values.size or not (np.isfinite(values) & (values >= 0)).all():
@@ -149,17 +147,13 @@ def _sample(rows: pd.DataFrame, perspective: str) -> Sample:
     counts = np.bincount(cell, minlength=len(names) * len(draws))
     if counts.max() > 1:
         fix = "Keep one." if drawn else "Keep one, or number the draws in a column 'draw'."
-        raise InputError(
-            f"There is more than one row for {name(*divmod(int(counts.argmax()), len(draws)))}. {fix}"
-        )
+        raise InputError(f"There is more than one row for {name(*divmod(int(counts.argmax()), len(draws)))}. {fix}")
     if counts.min() == 0:
         raise InputError(
             f"There is no row for {name(*divmod(int(counts.argmin()), len(draws)))}. "
             "Every draw needs every strategy: add the row, or remove the whole draw."
         )
     values = np.empty((2, len(cell)))
-    values[:, cell] = [
-        numbers(rows[c], lambda row: name(strategy[row], draw[row])) for c in ("cost", "effect")
-    ]
+    values[:, cell] = [numbers(rows[c], lambda row: name(strategy[row], draw[row])) for c in ("cost", "effect")]
     cost, effect = values.reshape(2, len(names), len(draws))
     return Sample(tuple(map(str, names)), pd.Index(draws), cost, effect).by_cost()

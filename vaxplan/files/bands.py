@@ -17,9 +17,7 @@ ALL_AGES = band_label(0, math.inf)
 TOTAL = re.compile(r"(?:grand |sub-? ?)?totals?:?|sum|summe|gesamt|insgesamt|계|합계|소계|총계|전체")
 
 _OLDEST = 130
-_UNKNOWN = re.compile(
-    r"(?:age )?(?:unknown|unk|not (?:known|stated|specified)|unspecified|missing)|미상|불명"
-)
+_UNKNOWN = re.compile(r"(?:age )?(?:unknown|unk|not (?:known|stated|specified)|unspecified|missing)|미상|불명")
 _REWRITES = (
     (r'^\'|^="|"$', ""),  # ways to stop a spreadsheet from making a date
     (r"^age[ds]?[ _]*|세| old$", ""),

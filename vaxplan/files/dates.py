@@ -106,9 +106,7 @@ class Calendar:
     def read(self, column: Column, *, empty: bool = False) -> list[Period | None]:
         seasons = [_SEASON.fullmatch(plain(cell)) for cell in set(column.cells)]
         if len(seasons) > 1 and all(s and (int(s[1]) + 1) % 100 == int(s[2]) for s in seasons):
-            raise column.error(
-                0, f"{column.cells[0]!r} looks like a season. Give its first and last days as dates."
-            )
+            raise column.error(0, f"{column.cells[0]!r} looks like a season. Give its first and last days as dates.")
         short_years: list[str] = []
         periods = column.parse(lambda cell: None if empty and cell == "" else self._period(cell, short_years))
         if short_years:

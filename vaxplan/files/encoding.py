@@ -83,8 +83,6 @@ def _is_western(text: str) -> bool:
         in_word = re.search("[A-Za-z]", text[max(run.start() - 1, 0) : run.end() + 1])
         if len(letters) > (3 if in_word else 1) or not all(map(str.isalpha, letters)):
             return False
-        if letters and (
-            (not in_word and len(run[0]) > 1) or (run[0][0] in "ÂÃ" and len(letters) < len(run[0]))
-        ):
+        if letters and ((not in_word and len(run[0]) > 1) or (run[0][0] in "ÂÃ" and len(letters) < len(run[0]))):
             return False
     return True

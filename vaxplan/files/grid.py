@@ -11,9 +11,7 @@ from vaxplan.files.workbook import SheetTest, read_workbook
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def read_grid(
-    path: Path, sheet: str | None, encoding: str | None, recognise: Recogniser, has_table: SheetTest
-) -> Grid:
+def read_grid(path: Path, sheet: str | None, encoding: str | None, recognise: Recogniser, has_table: SheetTest) -> Grid:
     source = Source(str(path))
     try:
         check_size(source, "bytes", path.stat().st_size)
@@ -25,9 +23,7 @@ def read_grid(
     if data.startswith(_ZIP):
         return read_workbook(data, source, sheet, has_table)
     if data.startswith(_OLD_OFFICE):
-        raise source.error(
-            "it is an old Excel workbook (.xls) or has a password. Save it as xlsx or CSV, without one."
-        )
+        raise source.error("it is an old Excel workbook (.xls) or has a password. Save it as xlsx or CSV, without one.")
     if sheet is not None:
         raise source.error(f"it is a text file, so it has no sheet {sheet!r}. Leave out sheet (--sheet).")
     return read_delimited(decode(data, source, encoding), source, recognise)

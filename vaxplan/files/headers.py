@@ -61,9 +61,7 @@ def find_header(
         try:
             layout = _lay_out(row, kind, columns)
         except InputError as error:
-            errors.append(
-                (count_known(row, kind, columns), filled(row), -at, source.error(str(error), number))
-            )
+            errors.append((count_known(row, kind, columns), filled(row), -at, source.error(str(error), number)))
             continue
         below = rows[at + 1][1] if at + 1 < len(rows) else ()
         if filled(row) + 1 >= filled(below) and count_known(below, kind, columns) <= len(layout.known):
@@ -113,11 +111,7 @@ def _lay_out(header: Sequence[Cell], kind: Kind, columns: Mapping[str, str]) -> 
         if lacking == ["draw"] and titles[0] == "" and filled(header):  # row names, as R writes them
             layout.known["draw"] = 0
             return layout
-        if (
-            kind.name == "cases"
-            and lacking == ["period_start"]
-            and {"age_group", "age_min"} & {*layout.known}
-        ):
+        if kind.name == "cases" and lacking == ["period_start"] and {"age_group", "age_min"} & {*layout.known}:
             return layout
         shown = ", ".join(repr(title[:40]) for title in titles[:20] if title)
         raise InputError(

@@ -79,9 +79,7 @@ def find_table(grid: Grid, kind: Kind, columns: Mapping[str, str]) -> Table:
             if not column.header and j > 0:
                 raise source.error(f"column {j + 1} has values but no header. Name it or remove it.", top)
             extras.append(column)
-    table = Table(
-        source, {name: found[j] for name, j in layout.known.items()}, extras, frozenset(layout.named)
-    )
+    table = Table(source, {name: found[j] for name, j in layout.known.items()}, extras, frozenset(layout.named))
     return _lengthen(table, layout, found, top, kind) if layout.axis else table
 
 
@@ -114,9 +112,7 @@ def _lengthen(table: Table, layout: Layout, found: Sequence[Column], top: int, k
         source.warn("there is no draw column, so each row was read as one draw.")
         seen: dict[Cell, int] = defaultdict(int)
         draws = []
-        for perspective in (
-            table.known["perspective"].cells if "perspective" in table.known else [""] * height
-        ):
+        for perspective in table.known["perspective"].cells if "perspective" in table.known else [""] * height:
             seen[perspective] += 1
             draws.append(float(seen[perspective]))
         table.known["draw"] = Column(source, "draw", draws, found[0].rows)
@@ -128,7 +124,5 @@ def _lengthen(table: Table, layout: Layout, found: Sequence[Column], top: int, k
         long.known[name] = Column(source, name, cells, rows, [part.header for part in parts] * height)
     labels = [label for label, _ in layout.blocks]
     axis = str(layout.axis)
-    long.known[axis] = Column(
-        source, axis, labels * height, [top] * len(rows), list(map(text_of, labels)) * height
-    )
+    long.known[axis] = Column(source, axis, labels * height, [top] * len(rows), list(map(text_of, labels)) * height)
     return long

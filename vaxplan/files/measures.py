@@ -57,9 +57,7 @@ def read_extra(column: Column, notation: Notation) -> Floats | NDArray[np.int64]
             pass
         else:
             if not np.isnan(values).all():
-                return (
-                    values.astype(np.int64) if np.all((values % 1 == 0) & (abs(values) < 2**53)) else values
-                )
+                return values.astype(np.int64) if np.all((values % 1 == 0) & (abs(values) < 2**53)) else values
     return [text_of(cell) or None for cell in column.cells]
 
 

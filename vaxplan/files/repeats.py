@@ -25,9 +25,7 @@ def series_columns(table: Table, kind: Kind) -> list[Column]:
     return [
         column
         for column in (table.extras if kind.values else ())
-        if column.header
-        and _REMARKS.isdisjoint(words(column.header))
-        and (holds_names(column) or _holds_codes(column))
+        if column.header and _REMARKS.isdisjoint(words(column.header)) and (holds_names(column) or _holds_codes(column))
     ]
 
 
@@ -115,8 +113,7 @@ def check_repeats(
         first, second, cause = clash
         raise values.error(
             second,
-            f"{cause} {values.place(first)}. Remove one, add them up, "
-            "or add a column of names that tells them apart.",
+            f"{cause} {values.place(first)}. Remove one, add them up, or add a column of names that tells them apart.",
         )
     values.source.warn(
         f"it holds several series, told apart only by {', '.join(repr(c.header) for c in varying)}. "

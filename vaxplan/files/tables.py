@@ -83,9 +83,7 @@ def read_table(
     frame = _tidy(table, form, notation, dates)
     notes = list(dict.fromkeys(grid.source.notes))
     if len(notes) > _MOST_WARNINGS:
-        notes[_MOST_WARNINGS - 1 :] = [
-            f"{path}: {len(notes) - _MOST_WARNINGS + 1} more warnings are not shown."
-        ]
+        notes[_MOST_WARNINGS - 1 :] = [f"{path}: {len(notes) - _MOST_WARNINGS + 1} more warnings are not shown."]
     for note in notes:
         warnings.warn(note, VaxplanWarning, stacklevel=2)
     return frame
@@ -134,9 +132,7 @@ def _read_keys(
 ) -> dict[str, Sequence[Any]]:
     keys: dict[str, Sequence[Any]] = {}
     size = len(next(iter(table.known.values())).cells)
-    groups = list(
-        zip(*(column.cells for column in series if holds_names(column)), [None] * size, strict=True)
-    )
+    groups = list(zip(*(column.cells for column in series if holds_names(column)), [None] * size, strict=True))
     for name in _NAMES:
         if column := table.get(name):
             keys[name] = _read_names(column)

@@ -30,9 +30,7 @@ class Strata:
         for stray in values.keys() - set(self.names):
             raise unknown("stratum", stray, self.names)
         for missing in set(self.names) - values.keys():
-            raise InputError(
-                f"A quantity by stratum has no value for {missing!r}. Give one for each stratum."
-            )
+            raise InputError(f"A quantity by stratum has no value for {missing!r}. Give one for each stratum.")
         return ByStratum({name: expression(value) for name, value in values.items()})
 
 

@@ -33,13 +33,9 @@ class Flow:
             if end is not None and not isinstance(end, Compartment):
                 raise InputError(f"Flow {self.name!r} has {end!r} at one end. Use a Compartment or None.")
         if (self.rate is None) == (self.count is None):
-            raise InputError(
-                f"Flow {self.name!r} needs either rate= (per person) or count= (people), not both."
-            )
+            raise InputError(f"Flow {self.name!r} needs either rate= (per person) or count= (people), not both.")
         if self.source is None and self.count is None:
-            raise InputError(
-                f"Flow {self.name!r} has no source, so a rate per person means nothing. Use count=."
-            )
+            raise InputError(f"Flow {self.name!r} has no source, so a rate per person means nothing. Use count=.")
         strata = self.source.strata if self.source else None
         if self.target and self.target.strata and self.target.strata is not strata:
             raise InputError(
@@ -52,9 +48,7 @@ class Flow:
         """The rate or the count, whichever was given."""
         given = self.rate if self.count is None else self.count
         assert given is not None
-        return with_power(
-            given, RATE, f"The {'rate' if self.count is None else 'count'} of flow {self.name!r}"
-        )
+        return with_power(given, RATE, f"The {'rate' if self.count is None else 'count'} of flow {self.name!r}")
 
     def by_stratum(self) -> "list[tuple[str | None, Flow]]":
         """One flow between plain compartments for each stratum of the source."""
@@ -64,9 +58,7 @@ class Flow:
         return [
             (
                 name,
-                replace(
-                    self, source=source[name], target=target[name] if target and target.strata else target
-                ),
+                replace(self, source=source[name], target=target[name] if target and target.strata else target),
             )
             for name in source.strata.names
         ]

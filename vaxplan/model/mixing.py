@@ -59,9 +59,7 @@ class ContactsWith(Expression):
     def symbolic(self, scope: Scope) -> Symbolic:
         contacts = scope.population.contacts
         if contacts is None:
-            raise InputError(
-                "force_of_infection needs contacts, and the population has none. Give it contacts=."
-            )
+            raise InputError("force_of_infection needs contacts, and the population has none. Give it contacts=.")
         group = [contacts.ages.containing(age) for age in scope.ages.lower]
         members = ca.sparsify(ca.DM(np.equal.outer(range(len(contacts.ages)), group) * 1.0))
         prevalence = (members @ scope.by_age(self.others)) / (members @ scope.living() + scope.nobody)

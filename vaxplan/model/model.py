@@ -79,7 +79,5 @@ def members(items: object, kinds: tuple[type, ...], what: str) -> tuple[object, 
     for item in listed:
         if not isinstance(item, kinds):
             wanted = " or ".join(kind.__name__ for kind in kinds)
-            raise InputError(
-                f"{what} include a {type(item).__name__}. Give a list in which each is a {wanted}."
-            )
+            raise InputError(f"{what} include a {type(item).__name__}. Give a list in which each is a {wanted}.")
     return listed

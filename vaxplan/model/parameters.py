@@ -93,9 +93,7 @@ class Parameter(Expression):
     def symbolic(self, scope: Scope) -> Symbolic:
         symbols = [scope.parameter(entry.name) * read_unit(self.unit).value for entry in self.entries]
         if isinstance(self.value, Mapping):
-            symbols = scope.ages.spread(
-                dict(zip(self.value, symbols, strict=True)), f"Parameter {self.name!r}"
-            )
+            symbols = scope.ages.spread(dict(zip(self.value, symbols, strict=True)), f"Parameter {self.name!r}")
         return ca.vertcat(*symbols)
 
 

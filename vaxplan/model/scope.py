@@ -47,9 +47,7 @@ class Scope:
         return self.parameters.setdefault(name, ca.SX.sym(name))
 
     def varying(self, source: Signal | Control) -> Symbolic:
-        return self.inputs.setdefault(
-            source, ca.SX.sym("input", source.width if isinstance(source, Signal) else 1)
-        )
+        return self.inputs.setdefault(source, ca.SX.sym("input", source.width if isinstance(source, Signal) else 1))
 
     def people_in(self, compartment: Compartment) -> Symbolic:
         if compartment not in self.states:

@@ -37,9 +37,7 @@ def discrepancy(task: Task, levels: Floats, counts: Floats, reference: Ledger) -
     """The largest relative error of the objective, of any outcome's total or of any limit, and which it is."""
     exact, goal = reference.counts[: len(counts)], task.goal
     errors = outcome_errors(task.problem, counts, exact)
-    errors["the objective"] = abs(goal.loss(counts, levels) - goal.loss(exact, levels)) / goal.size(
-        exact, levels
-    )
+    errors["the objective"] = abs(goal.loss(counts, levels) - goal.loss(exact, levels)) / goal.size(exact, levels)
     for constraint, rows in zip(task.constraints, task.rows, strict=True):
         if task.simulated[rows].any():
             used = constraint.used(exact)

@@ -19,9 +19,7 @@ def program(transcription: Transcription) -> Nlp:
     task, sweep, unit = transcription.task, transcription.sweep, transcription.unit
     variables, sizes = task.variables, task.row_sizes[task.posed]
     simulated, seed = task.simulated[task.posed], task.goal.seed()[: sweep.periods]
-    linear = sparse.coo_array(
-        sparse.diags_array(~simulated / sizes) @ task.linear[np.flatnonzero(task.posed)]
-    )
+    linear = sparse.coo_array(sparse.diags_array(~simulated / sizes) @ task.linear[np.flatnonzero(task.posed)])
     linear.eliminate_zeros()
     reaches = _reaches(task)
     rows, columns = np.nonzero(reaches)

@@ -134,9 +134,7 @@ def _budget(reach: _Reach, limit: limits.Budget) -> Constraint:
     perspective = reach.problem.perspective(limit.perspective)
     prices = valuation.cost(perspective, programme_only=True, discounted=limit.discounted)[0]
     if not prices.any():
-        raise InputError(
-            f"{reach.what} limits money, but no dose or test has a price. Add a Cost per='doses'."
-        )
+        raise InputError(f"{reach.what} limits money, but no dose or test has a price. Add a Cost per='doses'.")
     owners = ["", *(programme.name for programme in limit.programmes or reach.problem.programmes)]
     weights = prices * np.isin(accounts.band, reach.bands) * np.isin(accounts.programme, owners)
     made = _allowance(reach, limit, weights, reach.problem.currency)
@@ -148,9 +146,7 @@ def _stockpile(reach: _Reach, limit: limits.Stockpile) -> Constraint:
     """The stock is lowest just before a delivery and at the end, so those are the only times to check."""
     timeline, weights = reach.timeline, reach.weights(limit.counts)
     wastage = reach.problem.number(limit.wastage, f"{reach.what}: its wastage")
-    amounts = np.array(
-        [reach.problem.number(q, f"{reach.what}: a delivery") for q in limit.deliveries.values()]
-    )
+    amounts = np.array([reach.problem.number(q, f"{reach.what}: a delivery") for q in limit.deliveries.values()])
     if not 0 <= wastage < 1 or (amounts < 0).any():
         raise InputError(f"{reach.what} needs deliveries of zero or more, and a wastage from 0 up to 1.")
     low, high = reach.span(reach.lingers(weights))

@@ -42,9 +42,7 @@ class Elastic:
     def stretch(self, elastic: Collection[int], firm: Collection[int] = ()) -> Stretch | None:
         """Limits go by their place in the task; any not named is left out. None if no stretch will do."""
         task, owner = self.task, self._owner
-        upper, lower = (
-            np.isfinite(bound) & np.isin(owner, [*elastic, *firm]) for bound in (task.upper, task.lower)
-        )
+        upper, lower = (np.isfinite(bound) & np.isin(owner, [*elastic, *firm]) for bound in (task.upper, task.lower))
         simulate = self._sweep is not None and task.simulated[upper | lower].any()
         if not simulate:
             # No more can be delivered than is planned, so a least uptake bounds the plan from below.

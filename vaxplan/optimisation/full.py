@@ -45,9 +45,7 @@ class _Space:
         self.n, self.nodes, self.free = len(self.scale), len(self.period), len(task.variables)
         self.size = self.free + self.n * self.nodes
         # Sums over accounts that the objective and the simulated rows need, each with its rows' time weights.
-        self.sums = [
-            (w[0] / transcription.unit, sparse.csr_array(t[:1, : task.periods])) for t, w in task.goal.terms
-        ]
+        self.sums = [(w[0] / transcription.unit, sparse.csr_array(t[:1, : task.periods])) for t, w in task.goal.terms]
         self.sums += task.simulated_rows
 
     def program(self) -> Nlp:
@@ -94,9 +92,7 @@ class _Space:
         bounds = np.append(task.variables.lower, -unbounded), np.append(task.variables.upper, unbounded)
         row_lower, row_upper = (np.append(bound, zeros) for bound in transcription.row_bounds)
         pattern = out_rows[~objective] - 1, out_cols[~objective]
-        return Nlp(
-            *bounds, row_lower, row_upper, values, derivatives, pattern, second_derivatives, hessian_pattern
-        )
+        return Nlp(*bounds, row_lower, row_upper, values, derivatives, pattern, second_derivatives, hessian_pattern)
 
     def _node_functions(self) -> tuple[Symbolic, Symbolic, Symbolic]:
         """N, from the state and levers to their rate of change and the sums; its Jacobian; its Hessian."""
@@ -149,16 +145,12 @@ class _Space:
         quadrature = sparse.csr_array((self.weights, (self.period, node)), shape=(task.periods, self.nodes))
         for k, (_, times) in enumerate(self.sums):
             part = sparse.coo_array(times @ quadrature)
-            own = np.array(
-                [0] if k < len(task.goal.terms) else [next(simulated) for _ in range(part.shape[0])]
-            )
+            own = np.array([0] if k < len(task.goal.terms) else [next(simulated) for _ in range(part.shape[0])])
             rows.append(own[part.row])
             columns.append(width * part.col.astype(np.int64) + self.n + k)
             entries.append(part.data / sizes[own[part.row]])
         shape = 1 + posed + self.n * self.nodes, width * self.nodes
-        return sparse.csr_array(
-            (np.concatenate(entries), (np.concatenate(rows), np.concatenate(columns))), shape
-        )
+        return sparse.csr_array((np.concatenate(entries), (np.concatenate(rows), np.concatenate(columns))), shape)
 
     def _entries(self, function: Symbolic, height: int, width: int) -> Pattern:
         """Where a node's matrix lies in the block-diagonal matrix of all nodes."""

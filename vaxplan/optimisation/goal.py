@@ -101,9 +101,7 @@ def _minimised(
         name, unit = f"cost ({perspective})", problem.currency
     elif valued:
         if problem.health is None or not str(outcome).startswith(problem.health.unit):
-            raise InputError(
-                f"The objective is {outcome}, but the problem has no health={str(outcome)[:5]}(...)."
-            )
+            raise InputError(f"The objective is {outcome}, but the problem has no health={str(outcome)[:5]}(...).")
         weights, name, unit = -valuation.effect(discounted), str(outcome), f"{problem.health.unit}s"
     elif isinstance(outcome, Mapping):
         weights = sum((valuation.weighted(*term) for term in outcome.items()), np.zeros((1, 1)))

@@ -88,9 +88,7 @@ def _demand(task: Task, constraint: Constraint, pressed: Floats) -> str:
     bounds = constraint.bound[rows]
     if isinstance(limit, Uptake):
         doses = bounds[0] / constraint.weights[task.system.accounts.of(DELIVERED) > 0].max(initial=1e-300)
-        ages = (
-            "the target ages" if limit.ages is None else f"ages {listing(np.atleast_1d(limit.ages).tolist())}"
-        )
+        ages = "the target ages" if limit.ages is None else f"ages {listing(np.atleast_1d(limit.ages).tolist())}"
         amount = f"{number(100 * bounds[0])}% of {ages}, or {number(doses)} first doses,"
     elif len(rows) == 1:
         amount = f"{number(bounds[0])} {constraint.unit}"

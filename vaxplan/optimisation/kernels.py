@@ -61,9 +61,7 @@ class ElementKernels:
     def _algebra(self) -> tuple[dict[str, Symbolic], Factors]:
         pattern, node = self.nodes.pattern, ca.SX.sym("node", 3)
         jacobians = [ca.SX.sym("jacobian", pattern) for _ in range(self.degree)]
-        matrix = ca.kron(ca.SX(radau(self.degree)[2]), ca.SX.eye(pattern.size1())) - node[1] * ca.diagcat(
-            *jacobians
-        )
+        matrix = ca.kron(ca.SX(radau(self.degree)[2]), ca.SX.eye(pattern.size1())) - node[1] * ca.diagcat(*jacobians)
         entries = ca.vcat([ca.SX(0, 1), *(ca.SX(e) for jacobian in jacobians for e in jacobian.nonzeros())])
         return {"node": node, "jacobians": entries}, Factors(matrix)
 
@@ -96,9 +94,7 @@ class ElementKernels:
         stalled = error > 0.1 * progress[1]  # then go back further, to a fresh Jacobian
         outputs = {"next_z": z, "next_progress": ca.vertcat(progress[0] + 1, error)}
         inputs = {"node": node, "factors": factors.symbols, "progress": progress, **s}
-        return Kernel(
-            inputs, outputs | {REWIND: again * (1 + stalled) * (self.degree + 1)}, self.lanes, _SHARED
-        )
+        return Kernel(inputs, outputs | {REWIND: again * (1 + stalled) * (self.degree + 1)}, self.lanes, _SHARED)
 
     @lru_cache(maxsize=2)  # noqa: B019
     def correct_adjoint(self, lanes: int) -> Kernel:

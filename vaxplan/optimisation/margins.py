@@ -37,9 +37,7 @@ def margins_of(task: Task, sweep: Sweep, optimum: Guess, counts: Floats) -> Marg
     by_name = {}
     for constraint, rows in zip(task.constraints, task.rows, strict=True):
         # Raising a ramp's bound loosens both its sides.
-        by_name[constraint.limit.name] = (
-            abs(prices[rows]) if isinstance(constraint.limit, Ramp) else prices[rows]
-        )
+        by_name[constraint.limit.name] = abs(prices[rows]) if isinstance(constraint.limit, Ramp) else prices[rows]
     return Margins(by_name, gross, net)
 
 

@@ -54,9 +54,7 @@ class Mesh:
 
     def moved_to(self, segments: Segments, periods: int) -> "Mesh | None":
         """The same elements for another problem's segments, if they are cut alike as far as `periods`."""
-        alike = np.array_equal(segments.edges, self.segments.edges) and segments.opening(periods) == len(
-            self.parts
-        )
+        alike = np.array_equal(segments.edges, self.segments.edges) and segments.opening(periods) == len(self.parts)
         return Mesh(segments, self.degree, self.parts) if alike else None
 
     def opening(self, period: int) -> int:

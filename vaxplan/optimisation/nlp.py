@@ -93,9 +93,7 @@ def choose_solver(name: str) -> str:
     try:
         plugins.load("solver", name)
     except ImportError as error:
-        raise InputError(
-            f"Solver {name!r} cannot be loaded ({error}). Install it, or choose 'casadi'."
-        ) from None
+        raise InputError(f"Solver {name!r} cannot be loaded ({error}). Install it, or choose 'casadi'.") from None
     return name
 
 

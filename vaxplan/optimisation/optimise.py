@@ -49,9 +49,7 @@ class Options:
     def routes(self, task: Task) -> list[tuple[str, Route]]:
         """The routes to try, in order."""
         if self.method != "auto":
-            return [
-                (self.method, self.route or _ROUTES.get(self.method) or plugins.load("method", self.method))
-            ]
+            return [(self.method, self.route or _ROUTES.get(self.method) or plugins.load("method", self.method))]
         # The condensed route pays one adjoint sweep and one dense row for each limit on the states.
         many = (task.simulated & task.posed).sum() > 4 * task.system.dynamics.x.shape[0]
         return list(_ROUTES.items())[:: -1 if many else 1]
@@ -125,9 +123,7 @@ class _Attempt:
                     **search.record(),
                 }
                 levers = task.fixed.plus(levels - task.base)
-                return Plan(
-                    problem, task.strategy, levers, ledger, task.constraints, record, margins, sweep.mesh
-                )
+                return Plan(problem, task.strategy, levers, ledger, task.constraints, record, margins, sweep.mesh)
             if error > TOLERANCE:
                 sweep = fitted_sweep(task, levels, ledger, sweep.mesh, _MESH_TOLERANCE)
             transcription = Transcription.at(task, sweep, guess.v, ledger.counts)

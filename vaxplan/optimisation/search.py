@@ -29,9 +29,7 @@ class Search:
     def local(self, transcription: Transcription, start: Guess) -> Optimum:
         if not len(start.v):  # the limits leave nothing to choose
             held = self.task.holds(self.task.used(start.v, transcription.sweep.run(self.task.base)[..., 0]))
-            return Optimum(
-                Guess(start.v, 0 * transcription.bias), transcription.origin, "No_Freedom", held, 0
-            )
+            return Optimum(Guess(start.v, 0 * transcription.bias), transcription.origin, "No_Freedom", held, 0)
         optimum = self.route(transcription, start, self.solver)
         self.iterations += optimum.iterations
         if not optimum.solved and start.rows is not None:
@@ -64,19 +62,14 @@ class Search:
         record: dict[str, Any] = {"iterations": self.iterations}
         if len(self.losses) > 1:
             found = [loss for loss in self.losses if loss is not None]
-            record["starts"] = [
-                None if loss is None else self.task.goal.reported(loss) for loss in self.losses
-            ]
+            record["starts"] = [None if loss is None else self.task.goal.reported(loss) for loss in self.losses]
             record["spread"] = max(found) - min(found)
         return record | ({"restarted_from": self.restarted_from} if self.restarted_from else {})
 
 
 def resumed(task: Task, plan: Plan) -> Guess | None:
     """An earlier plan as a start, with its shadow prices; None if it is for other levers or periods."""
-    if (
-        plan.levels.shape != task.base.shape
-        or system_of(plan.problem).dynamics.x.shape != task.system.dynamics.x.shape
-    ):
+    if plan.levels.shape != task.base.shape or system_of(plan.problem).dynamics.x.shape != task.system.dynamics.x.shape:
         return None
     v = task.variables.nearest(as_doses(plan.problem, plan.levels, plan.ledger.counts) - task.base)
     if plan.margins is None:
@@ -106,9 +99,7 @@ def _random(task: Task, rng: np.random.Generator) -> Floats:
     strength, centre, width = rng.random((3, lever.max(initial=0) + 1))[:, lever]
     shape = strength * np.exp(-(((np.linspace(0, 1, len(lever)) - centre) / (0.05 + width / 2)) ** 2))
     doses = shape * task.even_spread() / max(shape.mean(), 1e-9)
-    v = np.where(
-        variables.doses, np.minimum(doses, 1), variables.lower + shape * (variables.upper - variables.lower)
-    )
+    v = np.where(variables.doses, np.minimum(doses, 1), variables.lower + shape * (variables.upper - variables.lower))
     return np.clip(v, variables.lower, variables.upper)
 
 

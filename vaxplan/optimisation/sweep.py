@@ -57,9 +57,7 @@ class Sweep:
         segment, (elements, nodes) = self.mesh.elements[0], self.mesh.times.shape
         starts, opens = np.ascontiguousarray(starts), np.diff(segment, prepend=-1) > 0
         self._set(levels)
-        self._forward(
-            np.where(opens, at(starts, segment), at(self._z, np.arange(elements), nodes - 1))
-        ).play()
+        self._forward(np.where(opens, at(starts, segment), at(self._z, np.arange(elements), nodes - 1))).play()
         self._resume, first = 0, np.flatnonzero(opens)
         ends = self._z[np.cumsum(self.mesh.parts), -1, :, 0]
         ends[np.add.reduceat(~(self._progress[:, 1, 0] <= CONVERGED), first) > 0] = np.nan
@@ -70,10 +68,7 @@ class Sweep:
         lanes = seeds.shape[-1]
         if lanes not in self._adjoints:
             self._adjoints[lanes] = _Adjoint(self, lanes)
-        return (
-            self._adjoints[lanes].run(seeds[: self.periods])
-            * self.mesh.segments.per_year[: self.periods, :, None]
-        )
+        return self._adjoints[lanes].run(seeds[: self.periods]) * self.mesh.segments.per_year[: self.periods, :, None]
 
     def _set(self, levels: Floats) -> None:
         rates = levels[..., : self.periods, :] * self.mesh.segments.per_year[: self.periods]
@@ -108,9 +103,7 @@ class Sweep:
         calls = [
             kernels.predict.calls(**state),
             *self._factorising(element),
-            kernels.nodes.rates.calls(
-                **self._at_nodes(element), f=at(self._f, node), g=at(self._g, element, node)
-            ),
+            kernels.nodes.rates.calls(**self._at_nodes(element), f=at(self._f, node), g=at(self._g, element, node)),
             kernels.correct.calls(
                 **state,
                 node=at(self._node, element),

@@ -58,9 +58,7 @@ class Task:
     @cached_property
     def periods(self) -> int:
         """How many periods the optimiser must simulate."""
-        needs = [
-            c.periods for c, rows in zip(self.constraints, self.rows, strict=True) if self.simulated[rows][0]
-        ]
+        needs = [c.periods for c, rows in zip(self.constraints, self.rows, strict=True) if self.simulated[rows][0]]
         return max(self.goal.periods, self.problem.timeline.planning.stop, *needs)
 
     @cached_property

@@ -57,9 +57,7 @@ class Transcription:
     @property
     def row_bounds(self) -> tuple[Floats, Floats]:
         task = self.task
-        lower, upper = (
-            ((bound - self.bias) / task.row_sizes)[task.posed] for bound in (task.lower, task.upper)
-        )
+        lower, upper = (((bound - self.bias) / task.row_sizes)[task.posed] for bound in (task.lower, task.upper))
         return lower, upper
 
     def point(self, guess: Guess) -> Point:
@@ -85,7 +83,5 @@ Route: TypeAlias = Callable[[Transcription, Guess, str], Optimum]
 def loss_gradient(task: Task, sweep: Sweep, levels: Floats, seed: Floats | None = None) -> Floats:
     """∂loss/∂levels at the sweep's last run, as periods x levers."""
     gradient = task.goal.penalty_gradient(levels)
-    gradient[: sweep.periods] += sweep.gradient((task.goal.seed() if seed is None else seed)[..., None])[
-        ..., 0
-    ]
+    gradient[: sweep.periods] += sweep.gradient((task.goal.seed() if seed is None else seed)[..., None])[..., 0]
     return gradient

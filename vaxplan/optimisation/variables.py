@@ -46,9 +46,7 @@ class Variables:
                 free.append(i)
                 width = lever.at_most - lever.at_least or 1.0
                 factors.append(np.full(len(periods), width))
-                bounds.append(
-                    ((lever.at_least - lever.resting) / width, (lever.at_most - lever.resting) / width)
-                )
+                bounds.append(((lever.at_least - lever.resting) / width, (lever.at_most - lever.resting) / width))
         rows = (periods * shape[1] + np.array(free)[:, None]).ravel()
         columns = (block * len(free) + np.arange(len(free))[:, None]).ravel()
         size = shape[0] * shape[1], blocks * len(free)
@@ -72,6 +70,4 @@ class Variables:
         """With `unit` as each variable's new 1, and those not kept held at zero."""
         matrix = sparse.csr_array(self.matrix * unit[None, :])[:, keep]
         lower, upper = (self.lower / unit)[keep], (self.upper / unit)[keep]
-        return replace(
-            self, matrix=matrix, lower=lower, upper=upper, lever=self.lever[keep], doses=self.doses[keep]
-        )
+        return replace(self, matrix=matrix, lower=lower, upper=upper, lever=self.lever[keep], doses=self.doses[keep])

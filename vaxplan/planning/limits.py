@@ -34,9 +34,7 @@ class Limit:
     def __post_init__(self) -> None:
         what = f"Limit {self.name!r}"
         if self.programmes is not None:
-            object.__setattr__(
-                self, "programmes", members(self.programmes, (Programme,), f"{what}: programmes")
-            )
+            object.__setattr__(self, "programmes", members(self.programmes, (Programme,), f"{what}: programmes"))
         for side in ("at_least", "at_most", "exactly"):
             if (bound := getattr(self, side, None)) is not None:
                 with_power(bound, NUMBER, f"{what}: {side}")

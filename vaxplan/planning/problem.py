@@ -92,9 +92,7 @@ class Problem:
         require_distinct("perspective", self.perspectives)
         require_distinct("strategy", (s.name for s in (*self.strategies, *self.references)))
         for strategy in (*self.strategies, *self.references):
-            require_distinct(
-                f"limit on {strategy.name!r}", (limit.name for limit in self.limits_on(strategy))
-            )
+            require_distinct(f"limit on {strategy.name!r}", (limit.name for limit in self.limits_on(strategy)))
         self.strategy(self.comparator_name)
         for cost in self.costs:
             for perspective in cost.perspectives or ():
@@ -152,10 +150,7 @@ class Problem:
             "horizon": self.horizon,
             "planning": self.horizon if self.planning is None else self.planning,
         }
-        years = {
-            k: self.number(with_power(v, DURATION, f"The {k} time"), f"The {k} time")
-            for k, v in spans.items()
-        }
+        years = {k: self.number(with_power(v, DURATION, f"The {k} time"), f"The {k} time") for k, v in spans.items()}
         return Timeline.of(self.start, self.period, run_in_from=self.model.start, **years)
 
     @cached_property

@@ -76,9 +76,7 @@ class Programme:
             raise InputError(f"{what} has {both.name} under both protects and immune. Keep it under one.")
         if self.shortest_wait is not None:
             with_power(self.shortest_wait, DURATION, f"{what}: shortest_wait")
-        object.__setattr__(
-            self, "later_doses", members(self.later_doses, (LaterDose,), f"{what}: later_doses")
-        )
+        object.__setattr__(self, "later_doses", members(self.later_doses, (LaterDose,), f"{what}: later_doses"))
 
     @property
     def groups(self) -> tuple[str, ...]:

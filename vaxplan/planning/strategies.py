@@ -70,9 +70,7 @@ class Schedule:
     def __post_init__(self) -> None:
         for column in ("age_group", "period_start", "doses"):
             if column not in self.table:
-                raise InputError(
-                    f"The schedule has no column {column!r}. It needs age_group, period_start, doses."
-                )
+                raise InputError(f"The schedule has no column {column!r}. It needs age_group, period_start, doses.")
         object.__setattr__(self, "table", self.table.copy())
 
 
@@ -103,8 +101,6 @@ class Strategy:
             ("fixed", (Campaign, Coverage, Setting, Schedule)),
             ("limits", (Limit,)),
         ):
-            object.__setattr__(
-                self, name, members(getattr(self, name), kinds, f"{what}: the items of {name}=")
-            )
+            object.__setattr__(self, name, members(getattr(self, name), kinds, f"{what}: the items of {name}="))
         if self.hold not in (None, "month", "quarter", "year"):
             raise unknown(f"hold of strategy {self.name!r}:", self.hold, ("month", "quarter", "year"))

@@ -26,19 +26,13 @@ class Timeline:
     planning: slice  # the periods in which doses may be given; those before are the run-in
 
     @classmethod
-    def of(
-        cls, start: When, period: str, *, run_in_from: When | None, planning: float, horizon: float
-    ) -> Self:
+    def of(cls, start: When, period: str, *, run_in_from: When | None, planning: float, horizon: float) -> Self:
         clock = Clock(as_date(start), monthly=period == "month")
         if clock.monthly and clock.origin.day != 1:
-            raise InputError(
-                f"Monthly periods cannot start on {clock.origin}. Start on the first of a month."
-            )
+            raise InputError(f"Monthly periods cannot start on {clock.origin}. Start on the first of a month.")
         first = 0.0 if run_in_from is None else clock.time(run_in_from)
         if first > 0:
-            raise InputError(
-                f"The model starts after the problem does, on {clock.origin}. Move one of the dates."
-            )
+            raise InputError(f"The model starts after the problem does, on {clock.origin}. Move one of the dates.")
         if not 0 < planning <= horizon + INSTANT:
             raise InputError(
                 f"The planning period is {planning:g} years and the horizon {horizon:g}. "
@@ -75,13 +69,9 @@ class Timeline:
         """The share of each period that lies between two times; a row for each pair of times."""
         low, high = np.asarray(start)[..., None], np.asarray(until)[..., None]
         inside = np.minimum(self.edges[1:], high) - np.maximum(self.edges[:-1], low)
-        return np.where(
-            inside < INSTANT, 0, np.where(inside > self.lengths - INSTANT, 1, inside / self.lengths)
-        )
+        return np.where(inside < INSTANT, 0, np.where(inside > self.lengths - INSTANT, 1, inside / self.lengths))
 
-    def between(
-        self, start: When | None, until: When | None, default: slice, what: str
-    ) -> tuple[float, float]:
+    def between(self, start: When | None, until: When | None, default: slice, what: str) -> tuple[float, float]:
         """Two dates as times; a missing one is that end of the `default` periods."""
         low = float(self.edges[default.start]) if start is None else self.clock.time(start)
         high = float(self.edges[default.stop]) if until is None else self.clock.time(until)
@@ -98,9 +88,7 @@ class Timeline:
             return np.arange(len(self))
         months = round(12 * YEARS_IN[span])
         if months == 0:
-            raise InputError(
-                f"Periods cannot be grouped by {span}. Use 'period', 'month', 'quarter' or 'year'."
-            )
+            raise InputError(f"Periods cannot be grouped by {span}. Use 'period', 'month', 'quarter' or 'year'.")
         return np.array([(12 * date.year + date.month - 1) // months for date in self.dates[:-1]])
 
 

@@ -39,9 +39,7 @@ class Cost:
         if isinstance(self.perspectives, str):
             object.__setattr__(self, "perspectives", (self.perspectives,))
         if self.programmes is not None:
-            object.__setattr__(
-                self, "programmes", members(self.programmes, (Programme,), f"Programmes of {what}")
-            )
+            object.__setattr__(self, "programmes", members(self.programmes, (Programme,), f"Programmes of {what}"))
 
     @property
     def of_programme(self) -> bool:
@@ -63,9 +61,7 @@ class Illness:
     def __post_init__(self) -> None:
         with_power(self.weight, NUMBER, "The weight of an illness")
         if isinstance(self.per, Compartment) == (self.lasting is not None):
-            raise InputError(
-                "Illness needs lasting= for an event such as 'cases', and none for a compartment."
-            )
+            raise InputError("Illness needs lasting= for an event such as 'cases', and none for a compartment.")
         if self.lasting is not None:
             with_power(self.lasting, DURATION, "The time for which an illness lasts")
 
@@ -95,9 +91,7 @@ class Utility:
 
     def __post_init__(self) -> None:
         if not isinstance(self.per, Compartment):
-            raise InputError(
-                f"Utility is for time in a compartment, not {self.per!r}. Use Illness for events."
-            )
+            raise InputError(f"Utility is for time in a compartment, not {self.per!r}. Use Illness for events.")
         with_power(self.weight, NUMBER, "A utility")
 
 

@@ -39,9 +39,7 @@ def parse_band(label: str) -> tuple[float, float]:
     elif match := _INTERVAL.fullmatch(text):
         lower, upper, months = float(match[1]), float(match[2].replace("∞", "inf")), None
     else:
-        raise InputError(
-            f"{label!r} is not an age band. Write it like '20-29', '5', '70+' or '0-5m' (months)."
-        )
+        raise InputError(f"{label!r} is not an age band. Write it like '20-29', '5', '70+' or '0-5m' (months).")
     if upper <= lower:
         raise InputError(f"The age band {label!r} ends before it starts. Put the younger age first.")
     return (lower / 12, upper / 12) if months else (lower, upper)
@@ -72,9 +70,7 @@ class AgeBands:
             raise InputError("The lower edges of the age bands must increase. Sort them and remove repeats.")
 
     @classmethod
-    def of(
-        cls, ages: "AgeBands | Iterable[str] | Iterable[float]", what: str = "The age bands"
-    ) -> "AgeBands":
+    def of(cls, ages: "AgeBands | Iterable[str] | Iterable[float]", what: str = "The age bands") -> "AgeBands":
         """From labels (`["0-19", "20+"]`, in any order) or from lower edges (`range(0, 80, 10)`)."""
         if isinstance(ages, AgeBands):
             return ages

@@ -44,9 +44,7 @@ class Demography:
         earlier = np.interp(age - since, age, counts[index - 1]) * self._survival(age - since, year, -since)
         later = np.interp(age + until, age, counts[index])
         w = np.where(age < since, 1.0, since / (since + until))  # the youngest are only in the later count
-        return Pyramid(
-            MONTHS, ((1 - w) * earlier + w * later) / (1 - w + w * self._survival(age, year, until))
-        )
+        return Pyramid(MONTHS, ((1 - w) * earlier + w * later) / (1 - w + w * self._survival(age, year, until)))
 
     def vital_rates(self, ages: AgeBands) -> tuple[Trend, Trend]:
         """Births a year, and deaths per person-year in each band, every five years."""

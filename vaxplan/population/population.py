@@ -103,8 +103,7 @@ class Population:
         first, last = data.people.years[[0, -1]]
         if not first <= year <= last:
             raise InputError(
-                f"There are no data for {country} in {year:g}. "
-                f"Choose a year from {int(first) + 1} to {int(last)}."
+                f"There are no data for {country} in {year:g}. Choose a year from {int(first) + 1} to {int(last)}."
             )
         pyramid = data.pyramid(year)
         if contacts is None or isinstance(contacts, str):
@@ -132,8 +131,7 @@ class Population:
             "people": pyramid.count(bands),
             "life_expectancy": None if remaining is None else pyramid.mean(remaining, bands),
             "contacts": self.contacts and self.contacts.rebin(bands, pyramid),
-            "mortality": deaths
-            and Trend(deaths.years, np.array([pyramid.mean(r, bands) for r in deaths.values])),
+            "mortality": deaths and Trend(deaths.years, np.array([pyramid.mean(r, bands) for r in deaths.values])),
         }
         return object.__new__(type(self))._fill(**vars(self) | changed)
 
@@ -196,9 +194,7 @@ def _own_contacts(matrix: Matrix, labels: Iterable[str], pyramid: Pyramid, recip
     return contacts.reciprocal(pyramid) if reciprocal else contacts
 
 
-def _remaining_years(
-    given: ByAge | None, ages: AgeBands, mortality: Trend | None, year: float | None
-) -> Floats | None:
+def _remaining_years(given: ByAge | None, ages: AgeBands, mortality: Trend | None, year: float | None) -> Floats | None:
     if given is not None:
         return by_age(given, ages, "Life expectancy")
     if mortality is None:

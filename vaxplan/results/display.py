@@ -14,11 +14,7 @@ _STATUS = {"extended": "extendedly dominated"}
 def readable(name: str, table: pd.DataFrame, run: Mapping[str, Any]) -> list[tuple[str, pd.DataFrame]]:
     """A title and a table of text, for each perspective."""
     title = "Cost-effectiveness" if name == "cea" else name.replace("_", " ").capitalize()
-    parts = (
-        list(table.groupby("perspective", sort=False, dropna=False))
-        if "perspective" in table
-        else [("", table)]
-    )
+    parts = list(table.groupby("perspective", sort=False, dropna=False)) if "perspective" in table else [("", table)]
     return [
         (
             f"{title}, {perspective} perspective" if isinstance(perspective, str) and perspective else title,
@@ -31,9 +27,7 @@ def readable(name: str, table: pd.DataFrame, run: Mapping[str, Any]) -> list[tup
 def health_gain(run: Mapping[str, Any], plural: bool = True) -> str:
     """What a rise in the effect is called."""
     unit, s = run.get("health_unit"), "s" * plural
-    return {"DALY": f"DALY{s} averted", "QALY": f"QALY{s} gained"}.get(
-        unit or "", f"unit{s} of effect gained"
-    )
+    return {"DALY": f"DALY{s} averted", "QALY": f"QALY{s} gained"}.get(unit or "", f"unit{s} of effect gained")
 
 
 def _cea(table: pd.DataFrame, run: Mapping[str, Any]) -> pd.DataFrame:
@@ -53,9 +47,7 @@ def _cea(table: pd.DataFrame, run: Mapping[str, Any]) -> pd.DataFrame:
         "Added cost": _column(table["incremental_cost"]).where(others, ""),
         health_gain(run) if unit else "Added effect": _column(table["incremental_effect"]).where(others, ""),
         f"ICER vs {comparator}": ratio.where(ratio != "", table["verdict"].fillna("")).where(others, ""),
-        "Frontier ICER": _column(table["icer"]).where(
-            table["status"] == "frontier", table["status"].replace(_STATUS)
-        ),
+        "Frontier ICER": _column(table["icer"]).where(table["status"] == "frontier", table["status"].replace(_STATUS)),
     }
     return pd.DataFrame(columns)
 
@@ -63,9 +55,7 @@ def _cea(table: pd.DataFrame, run: Mapping[str, Any]) -> pd.DataFrame:
 def _plain(table: pd.DataFrame, run: Mapping[str, Any]) -> pd.DataFrame:
     columns = {}
     for name, values in table.items():
-        heading = {"wtp": "Threshold", "icer": "ICER"}.get(
-            str(name), str(name).replace("_", " ").capitalize()
-        )
+        heading = {"wtp": "Threshold", "icer": "ICER"}.get(str(name), str(name).replace("_", " ").capitalize())
         if name == "effect" and run.get("health_unit") == "DALY":
             heading, values = "DALYs", -values
         elif name in ("incremental_effect", "effect_gained") and run.get("health_unit"):
@@ -85,6 +75,4 @@ def _column(values: "pd.Series[float]", alike: bool = True) -> "pd.Series[str]":
         return values.map(lambda value: number(value, 4)).astype(object)
     smallest = max(sizes.min(), 1e-3 * sizes.max())
     decimals = int(np.clip(2 - np.floor(np.log10(smallest)), 0, 12))
-    return values.map(lambda v: f"{round(v, decimals) + 0.0:,.{decimals}f}" if np.isfinite(v) else "").astype(
-        object
-    )
+    return values.map(lambda v: f"{round(v, decimals) + 0.0:,.{decimals}f}" if np.isfinite(v) else "").astype(object)

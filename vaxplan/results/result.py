@@ -25,9 +25,7 @@ class Result:
     _run: dict[str, Any]
 
     def __init__(self, tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> None:
-        vars(self).update(
-            _tables={name: table.copy() for name, table in tables.items()}, _run=deepcopy(dict(run))
-        )
+        vars(self).update(_tables={name: table.copy() for name, table in tables.items()}, _run=deepcopy(dict(run)))
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -67,9 +65,7 @@ class Result:
         return "\n\n".join([*parts, *("\n".join(sentences) for sentences in self._findings())])
 
     def _repr_html_(self) -> str:
-        parts = [
-            f"<p><b>{escape(title)}</b></p>{t.to_html(index=False, border=0)}" for title, t in self._shown()
-        ]
+        parts = [f"<p><b>{escape(title)}</b></p>{t.to_html(index=False, border=0)}" for title, t in self._shown()]
         return "".join([*parts, *(f"<p>{'<br>'.join(map(escape, topic))}</p>" for topic in self._findings())])
 
     def _shown(self) -> list[tuple[str, pd.DataFrame]]:

@@ -53,9 +53,7 @@ def integrate(problem: Problem, levels: Floats, periods: int | None = None) -> L
             states[segment + 1] = end[:n]
             counts[period] += end[n:]
     for edge, state in np.argwhere(states < -1e-7 * abs(states).max(axis=0) - 1e3 * smallest)[:1]:
-        check_at(
-            problem, states[max(edge - 1, 0)], rates[segments.period[edge - 1]], np.array([max(edge - 1, 0)])
-        )
+        check_at(problem, states[max(edge - 1, 0)], rates[segments.period[edge - 1]], np.array([max(edge - 1, 0)]))
         raise InputError(
             f"Compartment {system.describe(state)} falls to {states[edge, state]:.3g} by "
             f"{timeline.clock.date(segments.edges[edge])}. A flow takes more from it than it holds: "
@@ -64,9 +62,7 @@ def integrate(problem: Problem, levels: Floats, periods: int | None = None) -> L
     return Ledger(system.accounts, timeline, counts, np.maximum(states, 0))
 
 
-def _right_hand_side(
-    dynamics: Dynamics, u: Floats, line: Floats, p: Floats
-) -> Callable[[float, Floats], Floats]:
+def _right_hand_side(dynamics: Dynamics, u: Floats, line: Floats, p: Floats) -> Callable[[float, Floats], Floats]:
     """y' for y = (states, counts). It reads `u` and `line` in place, so the caller may change them."""
     function, constants = _functions(dynamics)
     n = dynamics.x.shape[0]

@@ -67,9 +67,7 @@ class Batch:
                 floor = 1e-10 * system.model.population.people.sum()
                 close = (abs(coarse - fine) <= tolerance * abs(fine) + floor).all(axis=1)
             # A draw that stays undefined at far shorter steps is at fault itself, and will be reported.
-            if close.all() or (
-                per_period * longest > 16 * lengths.max() and sound.any() and close[sound].all()
-            ):
+            if close.all() or (per_period * longest > 16 * lengths.max() and sound.any() and close[sound].all()):
                 return cls(problem, tuple(accounts.tolist()), tuple(steps.tolist()))
             per_period = np.ceil(1.4 * per_period)
         raise SolverError(

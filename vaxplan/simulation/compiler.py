@@ -79,9 +79,7 @@ class _Writer:
                 fetched = self.load(0, value.slot, wide)
             else:
                 vector = self.kind(True)
-                first = self.emit(
-                    f"insertelement {vector} poison, double {self.use(value, False)}, i32 0", True
-                )
+                first = self.emit(f"insertelement {vector} poison, double {self.use(value, False)}, i32 0", True)
                 mask = f"{self.kind(True, 'i32')} zeroinitializer"
                 fetched = self.emit(f"shufflevector {vector} {first.name}, {vector} poison, {mask}", True)
             self.local[value.name, wide] = fetched.name

@@ -53,9 +53,7 @@ def fixed_levers(problem: Problem, strategy: Strategy) -> Levers:
             continue
         what = f"A {type(item).__name__.lower()} of strategy {strategy.name!r}"
         start, until = timeline.between(item.start, item.until, timeline.planning, what)
-        if start < timeline.edges[0] - 1e-9 or (
-            isinstance(item, Campaign) and until > timeline.edges[-1] + 1e-9
-        ):
+        if start < timeline.edges[0] - 1e-9 or (isinstance(item, Campaign) and until > timeline.edges[-1] + 1e-9):
             raise InputError(
                 f"{what} reaches outside the simulation, {timeline.dates[0]} to {timeline.dates[-1]}. "
                 "Correct its dates."
@@ -89,9 +87,7 @@ def as_doses(problem: Problem, levels: Floats, counts: Floats) -> Floats:
             doses[:, i] = 0
             for j, target in enumerate(system.targets):
                 if target.programme is coverage.programme:
-                    doses[: len(counts), j] = counts @ system.accounts.of(
-                        FIRST_DOSES, [target.programme], target.bands
-                    )
+                    doses[: len(counts), j] = counts @ system.accounts.of(FIRST_DOSES, [target.programme], target.bands)
     return doses.clip(0, out=doses, where=np.arange(levels.shape[1]) < len(system.targets))
 
 
@@ -156,9 +152,7 @@ def _target(programme: str | None, group: str, system: System, what: str) -> int
     offered = [i for i, name in enumerate(names) if programme in (None, name)]
     matches = [i for i in offered if np.array_equal(system.targets[i].bands, bands)]
     if len(matches) > 1:
-        raise InputError(
-            f"{what} could belong to several programmes. Add a programme column to the schedule."
-        )
+        raise InputError(f"{what} could belong to several programmes. Add a programme column to the schedule.")
     if not matches:
         groups = ", ".join(f"{system.targets[i].group} ({names[i]})" for i in offered)
         raise InputError(f"{what} matches no target group. Choose from: {groups}.")

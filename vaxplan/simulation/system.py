@@ -72,9 +72,7 @@ class System:
         self.targets = tuple(target for programme in programmes for target in self._targets(programme))
         self.levers: tuple[Target | Control | Coverage, ...] = (*self.targets, *controls, *coverages)
 
-        states = {
-            compartment: ca.SX.sym(compartment.name, len(self.ages)) for compartment in self.compartments
-        }
+        states = {compartment: ca.SX.sym(compartment.name, len(self.ages)) for compartment in self.compartments}
         self._scope = scope = Scope(model.population, states)
         u = ca.SX.sym("u", len(self.levers))
         self.balance = balance = Balance(scope)
@@ -134,9 +132,7 @@ class System:
         names = tuple(compartment.name for compartment in self.compartments)
         for name in events:
             if name in (*names, *PROGRAMME_OUTCOMES):
-                raise InputError(
-                    f"A flow or tally is named {name!r}, like a compartment or a dose count. Rename it."
-                )
+                raise InputError(f"A flow or tally is named {name!r}, like a compartment or a dose count. Rename it.")
         kept = [
             (outcome, programme, band, rate)
             for (outcome, programme), rates in self.balance.counts.items()
@@ -149,14 +145,10 @@ class System:
     def _initial(self, x: Symbolic) -> Symbolic:
         shares = self.balance.shares(self.model.initial, "The model's initial shares")
         people = self.model.population.people
-        amounts = [
-            shares.get(c, self.balance.zeros()) * (people if c.living else 1) for c in self.compartments
-        ]
+        amounts = [shares.get(c, self.balance.zeros()) * (people if c.living else 1) for c in self.compartments]
         (initial,) = self.resolve([ca.vertcat(*amounts)])
         if ca.depends_on(initial, ca.vertcat(x, *self._scope.inputs.values())):
-            raise InputError(
-                "Initial shares may hang on parameters alone, not on compartments, controls or time."
-            )
+            raise InputError("Initial shares may hang on parameters alone, not on compartments, controls or time.")
         return initial
 
 

@@ -14,9 +14,7 @@ from vaxplan.planning.strategies import Coverage
 from vaxplan.simulation.balance import Balance
 
 
-def add_doses(
-    balance: Balance, programme: Programme, bands: Integers, doses: Symbolic, period: float
-) -> None:
+def add_doses(balance: Balance, programme: Programme, bands: Integers, doses: Symbolic, period: float) -> None:
     """First doses, at the rate u, to a pool of P eligible people who wait at least w on average.
 
     Each is reached at the rate u / (P⁴ + (u w)⁴)^¼. That is u / P while people last, and never above 1 / w,
@@ -68,9 +66,7 @@ def _vaccinate(
     """Offer the programme to the share (or at the rate) `reached` of the people `among` each compartment."""
     for source, where in (*programme.protects.items(), *programme.immune.items()):
         people = reached * among[source]
-        for target, share in balance.shares(
-            where, f"Programme {programme.name!r}, from {source.name}"
-        ).items():
+        for target, share in balance.shares(where, f"Programme {programme.name!r}, from {source.name}").items():
             if target is not source:
                 into[source] = into[source] - share * people
                 into[target] = into[target] + share * people
