@@ -1,3 +1,6 @@
+from .analysis.published import Aim as Aim
+from .analysis.published import Published as Published
+from .analysis.published import reproduction as reproduction
 from .analysis.solution import Solution as Solution
 from .analysis.solution import solve as solve
 from .economics.acceptability import ceac as ceac
