@@ -1,0 +1,184 @@
+"""What all figures share: the sheet, the colours, the axes and the legend. Nothing here touches pyplot or rcParams."""
+
+import io
+import math
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_hex
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import Formatter, MaxNLocator
+
+Tables = Mapping[str, pd.DataFrame]
+Run = Mapping[str, Any]
+
+WIDTH = 7.2  # inches: the text width of a journal's page
+INK, MUTED, FAINT = "#222222", "#666666", "#e4e4e4"
+SMALL, NORMAL = 8, 9  # points
+# Okabe and Ito's colours without their yellow, then some of Paul Tol's: both sets are made for colour-blind readers.
+PALETTE = ("#0072b2", "#d55e00", "#009e73", "#56b4e9", "#e69f00", "#cc79a7", "#332288", "#882255", "#999933", "#44aa99")
+_COMPARATOR = "#555555"
+_DASHES = ("-", "--", ":", "-.")
+
+
+class Sheet(Figure):
+    """A figure that a notebook shows although pyplot does not know of it."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=200)
+        return image.getvalue(), {"width": round(100 * self.get_figwidth())}
+
+
+def sheet(height: float, width: float = WIDTH) -> Figure:
+    figure = Sheet(figsize=(width, height), layout="constrained", facecolor="white")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def panels(
+    titles: Sequence[str] = ("",), *, columns: int = 2, height: float = 3.0, sharex: bool = False, sharey: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """One panel for each title, in rows `height` inches high, with number axes and a faint horizontal grid."""
+    columns = min(columns, len(titles))
+    rows = math.ceil(len(titles) / columns)
+    figure = sheet(rows * height + 0.4)
+    grid = figure.add_gridspec(rows, columns)
+    made: list[Axes] = []
+    for i, title in enumerate(titles):
+        first = made[0] if made else None
+        axes = figure.add_subplot(grid[i], sharex=first if sharex else None, sharey=first if sharey else None)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.spines[["left", "bottom"]].set_color(MUTED)
+        axes.tick_params(labelsize=SMALL, color=MUTED, labelcolor=INK, length=3)
+        axes.tick_params(labelleft=not (sharey and i % columns), labelbottom=not (sharex and i + columns < len(titles)))
+        axes.grid(axis="y", color=FAINT, linewidth=0.6)
+        axes.set_axisbelow(True)
+        if title:
+            axes.set_title(wrapped(title, 90 // columns), loc="left", y=1, fontsize=NORMAL, weight="bold", color=INK)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.label.set(fontsize=NORMAL, color=INK)
+            number_axis(axis)
+        made.append(axes)
+    return figure, made
+
+
+def by_perspective(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The rows of each perspective, by the title of its panel. Without perspectives there is one part, untitled."""
+    if "perspective" not in table:
+        return {"": table}
+    parts = table.groupby(table["perspective"].fillna("").astype(str), sort=False)
+    return {capital(f"{name} perspective") if name else "": rows for name, rows in parts}
+
+
+def strategies(run: Run, names: Iterable[str]) -> list[str]:
+    """The distinct names, in the order in which the strategies were declared."""
+    present = dict.fromkeys(names)
+    return [name for name in dict.fromkeys([*run.get("strategy_order", ()), *present]) if name in present]
+
+
+def strategy_lines(run: Run, names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Keywords for each strategy's line, the same in every figure. Dashes set in when the colours run out."""
+    present = strategies(run, names)
+    others = [n for n in dict.fromkeys([*run.get("strategy_order", ()), *present]) if n != run.get("comparator")]
+    places = {name: divmod(i, len(PALETTE)) for i, name in enumerate(others)}
+    lines = {name: {"color": PALETTE[i], "linestyle": _DASHES[lap % len(_DASHES)]} for name, (lap, i) in places.items()}
+    return {name: lines.get(name, {"color": _COMPARATOR, "linestyle": "-"}) for name in present}
+
+
+def strategy_colours(run: Run, names: Iterable[str]) -> dict[str, str]:
+    return {name: line["color"] for name, line in strategy_lines(run, names).items()}
+
+
+def age_colours(groups: Iterable[str]) -> dict[str, str]:
+    """From light for the first group to dark for the last, so that the order survives printing in grey."""
+    names = list(dict.fromkeys(groups))
+    shades = colormaps["viridis"](np.linspace(0.93, 0.05, len(names)) if len(names) > 1 else [0.4])
+    return {name: to_hex(shade) for name, shade in zip(names, shades, strict=False)}
+
+
+class _Numbers(Formatter):
+    """25,000 and 1.5M, never an offset or a power of ten in the corner; enough digits to tell the ticks apart."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.format_ticks([x])[0]
+
+    def format_ticks(self, values: Sequence[float]) -> list[str]:
+        largest = max(map(abs, values), default=0)
+        even = len(values) < 3 or math.isclose(values[1] - values[0], values[2] - values[1], rel_tol=1e-3)
+        return [_short(0 if even and abs(v) < 1e-12 * largest else v, largest if even else abs(v)) for v in values]
+
+
+def _short(value: float, largest: float) -> str:
+    sizes = ((1e12, 1e12, "tn"), (1e9, 1e9, "bn"), (1e6, 1e6, "M"), (1e5, 1e3, "k"))
+    size, suffix = next(((size, suffix) for least, size, suffix in sizes if largest >= least), (1, ""))
+    return f"{value / size:,.10g}{suffix}".replace("-", "−") if value else "0"
+
+
+def number_axis(axis: Axis, ticks: int = 5) -> None:
+    """Round ticks, written out. Call it again after making an axis logarithmic."""
+    if axis.get_scale() == "linear":
+        axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
+    else:
+        axis.set_minor_formatter(lambda value, _: "")
+    axis.set_major_formatter(_Numbers())
+
+
+def percent_axis(axis: Axis) -> None:
+    """For shares between 0 and 1."""
+    axis.set_major_formatter(lambda share, _: f"{round(100 * share, 10) + 0.0:g}%")
+
+
+def calendar_axis(axis: Axis, ticks: int = 6) -> None:
+    locator = AutoDateLocator(minticks=2, maxticks=ticks + 1)  # type: ignore[no-untyped-call]
+    formats = ["%Y", "%b", "%d %b", "%d %b", "%H:%M", "%S"]
+    zeros = ["", "%b\n%Y", "%d %b\n%Y", "%d %b", "%H:%M", "%H:%M"]
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(
+        ConciseDateFormatter(locator, formats=formats, zero_formats=zeros, show_offset=False)  # type: ignore[no-untyped-call]
+    )
+
+
+def legend(figure: Figure, entries: Mapping[str, Artist], title: str | None = None) -> None:
+    """One legend under all the panels, in as many columns as fit."""
+    if not entries:
+        return
+    labels = [wrapped(label, 44) for label in entries]
+    longest = max(len(line) for label in labels for line in label.split("\n"))
+    rows = math.ceil(len(labels) / max(1, int(figure.get_figwidth() / (0.45 + 0.068 * longest))))
+    key = figure.legend(
+        list(entries.values()),
+        ["label"] * len(labels),  # set below, since some versions drop a label that starts with an underscore
+        loc="outside lower center",
+        ncols=math.ceil(len(labels) / rows),
+        title=title,
+        frameon=False,
+        fontsize=SMALL,
+        title_fontsize=SMALL,
+        handlelength=1.6,
+        columnspacing=1.4,
+    )
+    for text, label in zip(key.get_texts(), labels, strict=True):
+        text.set(text=label, color=INK)
+    figure.set_figheight(figure.get_figheight() + 0.18 * (rows - 1 + bool(title)))
+
+
+def wrapped(text: str, width: int) -> str:
+    return "\n".join(textwrap.wrap(text, width, max_lines=3, placeholder="…", break_on_hyphens=False))
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def with_unit(label: str, unit: str | None) -> str:
+    return f"{label} ({unit})" if unit else label
