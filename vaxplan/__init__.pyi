@@ -12,6 +12,8 @@ from .errors import InputError as InputError
 from .errors import SolverError as SolverError
 from .errors import VaxplanError as VaxplanError
 from .errors import VaxplanWarning as VaxplanWarning
+from .files.problems import load_problem as load_problem
+from .files.saved import load as load
 from .files.tables import read_table as read_table
 from .model.compartments import Compartment as Compartment
 from .model.compartments import Strata as Strata
@@ -79,4 +81,5 @@ from .planning.values import Illness as Illness
 from .planning.values import QALYs as QALYs
 from .planning.values import Utility as Utility
 from .population.population import Population as Population
+from .report.saving import save as save
 from .results.result import Result as Result

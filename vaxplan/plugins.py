@@ -18,6 +18,11 @@ def load(kind: Kind, name: str) -> Any:
     raise unknown(kind, name, names(kind))
 
 
+def module_of(kind: Kind, name: str) -> str:
+    """The name of the module that declares an installed plug-in."""
+    return entry_points(group=f"vaxplan.{kind}s")[name].module
+
+
 def installed_solvers() -> list[str]:
     """Those whose own dependencies are present."""
     found = []

@@ -1,0 +1,134 @@
+"""Results go to standard output. Progress, warnings and errors go to standard error."""
+
+import io
+import logging
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, Self
+
+from vaxplan.errors import VaxplanWarning
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_log = logging.getLogger("vaxplan")
+
+
+def show(text: object) -> None:
+    """Print a result as it is: never wrapped, cut short or taken for markup."""
+    _pause()
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough; the result must still be saved
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def say(text: str) -> None:
+    _pause()
+    print(text, file=sys.stderr, flush=True)
+
+
+def _pause() -> None:
+    for handler in _log.handlers:
+        if isinstance(handler, _Reporter):
+            handler.clear()
+
+
+class Interrupts:
+    """Remembers Ctrl-C, which a solver's C code may swallow or turn into a failure of its own."""
+
+    seen = False
+
+    def __enter__(self) -> Self:
+        self._before = signal.getsignal(signal.SIGINT)
+        self._own = threading.current_thread() is threading.main_thread() and self._before is signal.default_int_handler
+        if self._own:
+            signal.signal(signal.SIGINT, self._interrupt)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._own:
+            signal.signal(signal.SIGINT, self._before)
+
+    def _interrupt(self, *_: object) -> None:
+        self.seen = True
+        raise KeyboardInterrupt
+
+
+class _Reporter(logging.Handler):
+    """On a terminal, one line with a spinner or a bar. Elsewhere, a line for each step and each tenth of a bar."""
+
+    def __init__(self, interrupts: Interrupts) -> None:
+        super().__init__(logging.INFO)
+        self._interrupts = interrupts
+        self._live: Progress | None = None
+        self._last: tuple[str, int] | None = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if self._interrupts.seen and threading.current_thread() is threading.main_thread():
+            raise KeyboardInterrupt
+        message = record.getMessage()
+        done, total = getattr(record, "progress", (0, None))
+        if record.levelno >= logging.WARNING:
+            say(f"Warning: {message}")
+        elif sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
+            self._draw(message, done, total)
+        elif (step := (message, 10 * done // (total or 1))) != self._last:
+            self._last = step
+            say(f"{message}: {done:,} of {total:,}" if total else message)
+
+    def clear(self) -> None:
+        if self._live:
+            self._live.stop()
+            self._live = None
+
+    def _draw(self, message: str, done: int, total: int | None) -> None:
+        from rich import console, progress
+
+        if self._live and self._live.tasks[0].total != total:
+            self.clear()
+        if not self._live:
+            bar = [progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()]
+            self._live = progress.Progress(
+                progress.SpinnerColumn(),
+                progress.TextColumn("{task.description}", markup=False),
+                *(bar if total else ()),
+                console=console.Console(stderr=True),
+                transient=True,
+                redirect_stdout=False,
+            )
+            self._live.add_task(message, total=total)
+            self._live.start()
+        self._live.update(self._live.task_ids[0], description=message, completed=done)
+
+
+@contextmanager
+def reporting(interrupts: Interrupts) -> Iterator[None]:
+    """Show the library's progress, and each of its warnings once, without the source line."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a name that the console's code page lacks
+    said = set()
+
+    def warn(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            say(f"{'Warning' if issubclass(category, VaxplanWarning) else category.__name__}: {message}")
+
+    reporter, level = _Reporter(interrupts), _log.level
+    _log.addHandler(reporter)
+    _log.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", VaxplanWarning)
+            warnings.showwarning = warn
+            yield
+    finally:
+        reporter.clear()
+        _log.removeHandler(reporter)
+        _log.setLevel(level)

@@ -1,0 +1,36 @@
+"""vaxplan list"""
+
+from vaxplan.cli.console import show
+
+
+def command() -> None:
+    """Name the problems and solvers that are installed.
+
+    \b
+    Example:
+      vaxplan list
+    """
+    from vaxplan import plugins
+
+    problems = plugins.names("problem")
+    width = max(map(len, problems), default=0)
+    show("Problems")
+    for name in problems:
+        show(f"  {name:{width}}  {_summary(name)}".rstrip())
+    installed = plugins.installed_solvers()
+    show("\nSolvers")
+    for name in plugins.names("solver"):
+        show(f"  {name}" if name in installed else f"  ({name} is not installed)")
+
+
+def _summary(name: str) -> str:
+    """The first line of its module, since building the problem would take seconds."""
+    import importlib
+
+    from vaxplan import plugins
+
+    try:
+        module = importlib.import_module(plugins.module_of("problem", name))
+    except Exception as error:  # one broken package must not hide the others
+        return f"cannot be loaded: {error}"
+    return (module.__doc__ or "").strip().partition("\n")[0]

@@ -1,0 +1,165 @@
+"""Options that commands share. A command takes one of these classes as a parameter, and gets all its options."""
+
+import sys
+from collections.abc import Iterable
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import vaxplan as vp
+from vaxplan.cli.output import SOLVE_TABLES, Out, destination
+from vaxplan.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from vaxplan.files.problems import ProblemFile
+
+_PROBLEM = "A name from `vaxplan list`, a Python file, or FILE.py:NAME."
+_SET = "Change a parameter, in its own unit; 'fatality[50+]=0.01' changes one age. Repeatable."
+_OBJECTIVE = "net-benefit, cost, DALYs, or an outcome such as deaths, in place of the problem's own."
+
+
+@dataclass(kw_only=True)
+class Job:
+    """The options of every command that takes a PROBLEM."""
+
+    context: typer.Context
+    source: Annotated[str, Argument(metavar="PROBLEM", help=_PROBLEM)]
+    settings: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help=_SET)] = None
+    strategies: Annotated[
+        list[str] | None,
+        Option("--strategy", metavar="NAME", help="Only this strategy, beside the comparator. Repeatable."),
+    ] = None
+    out: Out = None
+    fit: Annotated[Path | None, Option(metavar="DIR", help="Use the fit that `vaxplan calibrate` saved.")] = None
+
+    @cached_property
+    def problem(self) -> "vp.Problem":
+        """As declared, then with the fit, then with --set."""
+        problem = self._file.problem
+        if self.fit:
+            problem = vp.with_fit(problem, vp.load(self.fit))
+        problem = problem.set(_numbers(self.settings))
+        problem.chosen(self.strategies)
+        return problem
+
+    def hook(self, name: str) -> Any:
+        """What the problem's module calls `name`, or None."""
+        return self._file.hook(name)
+
+    def folder(self, *tables: str, inputs: Iterable[Path | None] = ()) -> Path:
+        """Where to save. Ask before any long work, naming the tables that the command adds and the files it reads."""
+        name = f"{self.problem.name}-{self.context.info_name}"
+        return destination(self.out, name, tables, [self.fit, *inputs])
+
+    @cached_property
+    def _file(self) -> "ProblemFile":
+        from vaxplan.files.problems import open_problem
+
+        with redirect_stdout(sys.stderr):  # what the file prints is no part of the result
+            return open_problem(self.source)
+
+
+@dataclass(kw_only=True)
+class Solving(Job):
+    """The options of every command that optimises."""
+
+    objective: Annotated[str | None, Option(metavar="NAME", help=_OBJECTIVE)] = None
+    solver: Annotated[str, Option(metavar="auto|cyipopt|casadi", help="Which IPOPT to use.")] = "auto"
+    method: Annotated[str, Option(metavar="auto|condensed|full|pyomo", help="How to pose the problem.")] = "auto"
+    starts: Annotated[int, Option(metavar="N", help="Try N starting points, and report the spread.")] = 1
+    seed: Annotated[int, Option(metavar="S", help="The seed of everything that is random.")] = 0
+
+    @cached_property
+    def problem(self) -> "vp.Problem":
+        problem = super().problem
+        return problem if self.objective is None else _aimed(problem, self.objective)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords of `vp.solve`."""
+        return {"solver": self.solver, "method": self.method, "starts": self.starts, "seed": self.seed}
+
+    def solve(self) -> "vp.Solution":
+        return vp.solve(self.problem, self.strategies, **self.options)
+
+    def folder(self, *tables: str, inputs: Iterable[Path | None] = ()) -> Path:
+        return super().folder(*SOLVE_TABLES, *tables, inputs=inputs)
+
+
+@dataclass(kw_only=True)
+class Reading:
+    """The options by which a user settles what a table leaves ambiguous."""
+
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook to read.")] = None
+    encoding: Annotated[str | None, Option(metavar="NAME", help="The file's code page, such as cp1251.")] = None
+    decimal: Annotated[str | None, Option(metavar=".|,", help="The file's decimal mark.")] = None
+    dates: Annotated[str | None, Option(metavar="day-first|month-first", help="How to read 03/04/2025.")] = None
+    columns: Annotated[
+        list[str] | None,
+        Option("--column", metavar="NAME=HEADER", help="The file's header for a column. Repeatable."),
+    ] = None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords of `vp.read_table`."""
+        columns = _pairs(self.columns, "--column", "cost=Total")
+        return {**vars(self), "columns": columns}
+
+    def read(self, path: Path, kind: str) -> "pd.DataFrame":
+        return vp.read_table(path, kind, **self.options)
+
+
+def _pairs(given: Iterable[str] | None, flag: str, example: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for pair in given or ():
+        name, _, value = (part.strip() for part in pair.partition("="))
+        if not (name and value):
+            raise InputError(f"{flag} {pair!r} needs a name and a value, with no spaces: {flag} {example}")
+        if pairs.setdefault(name, value) != value:
+            raise InputError(f"{flag} gives {name} both {pairs[name]} and {value}. Keep one.")
+    return pairs
+
+
+def _numbers(settings: Iterable[str] | None) -> dict[str, float]:
+    """Whole parameters come before single ages, so that the order of the options cannot matter."""
+    numbers = {}
+    for name, text in sorted(_pairs(settings, "--set", "dose_price=40").items(), key=lambda pair: "[" in pair[0]):
+        try:
+            numbers[name] = float(text)
+        except ValueError:
+            raise InputError(
+                f"--set {name}: {text!r} is not a plain number. Write it like 1500, 0.25 or 2e6, in the parameter's "
+                "own unit, with no commas or signs for units."
+            ) from None
+    return numbers
+
+
+def _aimed(problem: "vp.Problem", name: str) -> "vp.Problem":
+    """The perspective stays. The span and the smoothing belong to the problem's own objective, and go with it."""
+    from vaxplan.errors import unknown
+    from vaxplan.planning.programmes import PROGRAMME_OUTCOMES
+    from vaxplan.simulation.system import system_of
+
+    lost = [{"DALY": "DALYs", "QALY": "QALYs lost"}[problem.health.unit]] if problem.health else []
+    known = ["net-benefit", "cost", *lost, *system_of(problem).accounts.events, *PROGRAMME_OUTCOMES]
+    spelt = {choice.casefold().replace("-", " "): choice for choice in known}
+    chosen = name if name in known else spelt.get(name.casefold().replace("-", " "))
+    if chosen is None:
+        raise unknown("objective", name, known)
+    perspective = problem.objective.perspective
+    if chosen == "net-benefit":
+        wtp = getattr(problem.objective, "wtp", None)
+        aim: Any = vp.NetBenefit(perspective=perspective, wtp=wtp)
+    else:
+        aim = vp.Minimise(chosen, perspective=perspective)
+    kept = problem.replace(objective=aim, overrides={}).entries
+    if idle := [key for key in problem.overrides if key not in kept]:
+        raise InputError(f"{idle[0]} is part of the problem's own objective, which --objective replaces. Drop one.")
+    return problem.replace(objective=aim)

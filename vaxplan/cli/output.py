@@ -1,0 +1,39 @@
+"""Where a command's result goes, and the last step of every command: print it and save it."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import vaxplan as vp
+from vaxplan.cli.console import say, show
+
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The folder for the results.  [default: results/NAME-COMMAND]"),
+]
+# What a solve may write. Analyses that build on one add their own tables.
+SOLVE_TABLES = (
+    *("cea", "allocation", "limits", "outcomes", "series", "totals", "prevalence", "costs", "health"),
+    *("marginal_values", "controls", "parameters", "flows"),
+)
+
+
+def destination(out: Path | None, name: str, tables: Iterable[str], inputs: Iterable[Path | None] = ()) -> Path:
+    """The folder to save in, once it is known that nothing there is in the way."""
+    from vaxplan.files.folder import check_destination
+    from vaxplan.files.saved import WORKBOOK
+
+    folder = out or Path("results", re.sub(r"\W+", "-", name).strip("-")[-100:])
+    names = [*(f"{table}.csv" for table in tables), WORKBOOK, "report.html"]
+    check_destination(folder, names, [path for path in inputs if path])
+    return folder
+
+
+def deliver(result: "vp.Result", folder: Path) -> None:
+    """Printing comes first, so that the answer is seen even if it cannot be saved."""
+    show(result)
+    vp.save(result, folder)
+    say(f"\nSaved in {folder}. Open {folder / 'report.html'} for the report.")

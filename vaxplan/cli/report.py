@@ -1,0 +1,24 @@
+"""vaxplan report"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import vaxplan as vp
+from vaxplan.cli.output import deliver
+
+
+def command(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a saved result.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write a copy here, and leave the first alone.")] = None,
+) -> None:
+    """Rebuild the report of a saved result, without solving.
+
+    Also rebuilds the figures and the workbook. The problem is not needed.
+
+    \b
+    Example:
+      vaxplan report results/plan-solve
+    """
+    deliver(vp.load(folder), out or folder)
