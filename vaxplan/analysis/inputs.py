@@ -65,7 +65,7 @@ def _parameters(problem: Problem) -> pd.DataFrame:
         status, source = str(parameter.status), parameter.source
         if value != entry.value:  # the declared source no longer vouches for it
             status, source = "set", f"Set for this run, in place of {entry.value:g}"
-        spread = entry.distribution.describe(value) if entry.distribution else ""
+        spread = problem.distributions[name].describe(value) if name in problem.distributions else ""
         low, high = entry.range or (float("nan"),) * 2
         rows.append(
             (

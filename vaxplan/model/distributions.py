@@ -24,6 +24,16 @@ class Distribution(ABC):
     def describe(self, centre: float) -> str:
         """The distribution in words, for a table of parameters."""
 
+    def follows(self, declared: float, centre: float) -> bool:
+        """Whether it moves with its parameter from the declared value to another, and can be centred there."""
+        if centre == declared:
+            return True
+        q = np.array([0.25, 0.75])
+        try:
+            return not np.array_equal(self.quantile(q, centre), self.quantile(q, declared))
+        except InputError:
+            return False
+
     def _require_numbers(self, **values: object) -> None:
         for name, value in values.items():
             if not (isinstance(value, Real) and math.isfinite(value)):

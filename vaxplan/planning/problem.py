@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import pandas as pd
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError, require_distinct, unknown
 from vaxplan.model.dates import When
+from vaxplan.model.distributions import Distribution
 from vaxplan.model.expressions import DURATION, Quantity, find, finite, with_power
 from vaxplan.model.model import Model, members
 from vaxplan.model.parameters import Entry, Parameter
@@ -23,6 +24,8 @@ from vaxplan.planning.strategies import Strategy
 from vaxplan.planning.timeline import Timeline
 from vaxplan.planning.values import Cost, Discounting, Health
 from vaxplan.population.ages import AgeBands
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,16 +114,27 @@ class Problem:
     def set(self, values: Mapping[str, float] | None = None, /, **named: float) -> Self:
         """A copy with other values for parameters, in their own units: `problem.set(dose_price=40)`.
 
-        One age of a parameter is `{"fatality[50+]": 0.01}`; its bare name sets every age alike.
+        One age of a parameter is `{"fatality[50+]": 0.01}`; its bare name sets every age alike. What is set
+        leaves the joint draws, which would otherwise overrule it.
         """
-        overrides = dict(self.overrides)
+        changed: dict[str, float] = {}
         for name, value in {**(values or {}), **named}.items():
-            overrides |= dict.fromkeys(self.entries_of(name), finite(value, f"The value for {name!r}"))
-        return self.replace(overrides=overrides)
+            changed |= dict.fromkeys(self.entries_of(name), finite(value, f"The value for {name!r}"))
+        joint = None if self.joint_draws is None else self.joint_draws.drop(columns=list(changed), errors="ignore")
+        joint = joint if joint is not None and len(joint.columns) else None
+        return self.replace(overrides={**self.overrides, **changed}, joint_draws=joint)
+
+    def declared(self, kind: type[T]) -> tuple[T, ...]:
+        """Every object of a kind anywhere in the problem, in order of appearance."""
+        return tuple(item for item in self._parts if isinstance(item, kind))
+
+    @cached_property
+    def _parts(self) -> list[object]:
+        return find(object, self)
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        return tuple(find(Parameter, self))
+        return self.declared(Parameter)
 
     @cached_property
     def entries(self) -> dict[str, Entry]:
@@ -136,6 +150,16 @@ class Problem:
     @cached_property
     def values(self) -> dict[str, float]:
         return {name: entry.value for name, entry in self.entries.items()} | dict(self.overrides)
+
+    @cached_property
+    def distributions(self) -> dict[str, Distribution]:
+        """Of the entries that are drawn on their own. One that is set is fixed, unless its distribution follows it."""
+        joint = () if self.joint_draws is None else self.joint_draws.columns
+        return {
+            name: entry.distribution
+            for name, entry in self.entries.items()
+            if entry.distribution and name not in joint and entry.distribution.follows(entry.value, self.values[name])
+        }
 
     def number(self, quantity: Quantity, what: str) -> float:
         """The value of a quantity that is one number, with durations in years."""
@@ -156,7 +180,7 @@ class Problem:
     @cached_property
     def programmes(self) -> tuple[Programme, ...]:
         """In order of name, so that the order of declaration cannot matter."""
-        return tuple(sorted(find(Programme, self), key=lambda programme: programme.name))
+        return tuple(sorted(self.declared(Programme), key=lambda programme: programme.name))
 
     @cached_property
     def age_groups(self) -> tuple[tuple[str, ...], Floats]:

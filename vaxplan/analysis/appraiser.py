@@ -1,0 +1,196 @@
+"""The work on one chunk of draws: simulate what the values touch, and weigh the counts."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from vaxplan.arrays import Floats, Integers
+from vaxplan.economics.valuation import Valuation
+from vaxplan.errors import InputError, unknown
+from vaxplan.model.expressions import find
+from vaxplan.model.parameters import Parameter
+from vaxplan.model.scope import Values, evaluate
+from vaxplan.optimisation.plan import Plan
+from vaxplan.planning.limits import Outcome
+from vaxplan.planning.problem import Problem
+from vaxplan.simulation.adaptive import integrate
+from vaxplan.simulation.batch import Batch
+from vaxplan.simulation.checks import impossible_draws
+from vaxplan.simulation.horizon import REACH, carried_on, reaching
+from vaxplan.simulation.levers import Levers
+from vaxplan.simulation.system import system_of
+
+REASONS = (
+    "",
+    "a rate, share or number of doses is negative or undefined",
+    "a price, weight, duration, horizon or discount rate is impossible",
+    "the simulation broke down",
+)
+_IMPOSSIBLE, _UNVALUED, _BROKEN = 1, 2, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Appraiser:
+    """Its sums are the cost from each perspective, the effect, and then the total of each outcome."""
+
+    problem: Problem  # on a timeline that reaches the longest horizon
+    plans: tuple[Levers, ...]
+    outcomes: tuple[Outcome, ...]
+    accounts: Integers  # those that some sum needs
+    simulating: tuple[str, ...]  # the columns of the draws that can change a ledger
+    batch: Batch | None
+    ledgers: tuple[Floats, ...]  # without a batch, these serve every draw
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        plans: Mapping[str, Plan],
+        draws: pd.DataFrame,
+        outcomes: Sequence[Outcome],
+        tolerance: float,
+    ) -> "Appraiser":
+        for name in draws.columns.difference(list(problem.entries)):
+            raise unknown("parameter", name, problem.entries)
+        levers = tuple(plan.levers for plan in plans.values())
+        inputs, accounts = simulation_inputs(problem, levers), _needed(problem, outcomes)
+        varied = tuple(name for name in inputs if name in draws and (draws[name] != problem.values[name]).any())
+        horizons = evaluate(problem.horizon, problem.model.population, _values(problem, draws))
+        if (longest := horizons[np.isfinite(horizons)].max(initial=0)) > problem.timeline.edges[-1] + 1e-9:
+            base, problem = problem, reaching(problem, float(longest))
+            levers = tuple(carried_on(plan.levers, plan.strategy, base, problem) for plan in plans.values())
+        elif not varied and all(_stands(plan, problem, inputs) for plan in plans.values()):
+            ledgers = tuple(plan.ledger.counts[:, accounts] for plan in plans.values())
+            return cls(problem, levers, tuple(outcomes), accounts, varied, None, ledgers)
+        probes = _probes(problem, levers, draws[list(varied)])
+        batch = Batch.tuned(problem, accounts, levers, _values(problem, probes), tolerance=tolerance)
+        return cls(problem, levers, tuple(outcomes), accounts, varied, batch, ())
+
+    def __call__(self, draws: pd.DataFrame) -> dict[str, NDArray[Any]]:
+        """`sums` as sum x plan x draw, and for each draw its place in `REASONS`."""
+        sums = np.full((len(self.problem.perspectives) + 1 + len(self.outcomes), len(self.plans), len(draws)), np.nan)
+        reasons = np.zeros(len(draws), dtype=np.int8)
+        if self.simulating:
+            reasons[_impossible(self.problem, self.plans, draws)] = _IMPOSSIBLE
+        try:
+            if (sound := reasons == 0).any():
+                sums[..., sound] = self._sums(draws[sound])
+        except InputError:
+            reasons[self._unvalued(draws, np.flatnonzero(reasons == 0))] = _UNVALUED
+            if (sound := reasons == 0).any():
+                sums[..., sound] = self._sums(draws[sound])
+        reasons[(reasons == 0) & ~np.isfinite(sums).all(axis=(0, 1))] = _BROKEN
+        sums[..., reasons > 0] = np.nan
+        return {"sums": sums, "reasons": reasons}
+
+    def error(self, draw: pd.DataFrame, sums: Floats) -> float:
+        """The largest relative difference between one draw's sums and those of the adaptive integrator."""
+        problem = self.problem.set({name: draw[name].item() for name in self.simulating})
+        weights, errors = self._weights(draw), []
+        least = 1e-9 * problem.model.population.people.sum()
+        for plan, found in zip(self.plans, sums.T, strict=True):
+            counts = integrate(problem, plan.at(problem.values)[0]).counts[:, self.accounts]
+            for ours, (times, weight) in zip(found, weights, strict=True):
+                terms = (times @ counts) * weight
+                # Against the sum of sizes, since incomes and costs may cancel.
+                size = max(abs(terms).sum(), least * abs(weight).max(), 1e-300)
+                errors.append(abs(ours - terms.sum()) / size)
+        return float(max(errors))
+
+    def _sums(self, draws: pd.DataFrame) -> Floats:
+        weights = self._weights(draws)
+        sums = np.empty((len(weights), len(self.plans), len(draws)))
+        times = list({id(times): times for times, _ in weights}.values())
+        folded = np.empty((len(times), len(self.plans), len(draws), len(self.accounts)))
+        for plan, rows, counts in self._counts(draws):
+            for i, factors in enumerate(times):
+                # Not a matrix product: its rounding would hang on the library's threads.
+                folded[i, plan, rows] = np.einsum("dk,kad->da", factors[rows % len(factors)], counts)
+        for i, (factors, weight) in enumerate(weights):
+            sums[i] = (folded[[id(t) for t in times].index(id(factors))] * weight).sum(axis=-1)
+        return sums
+
+    def _counts(self, draws: pd.DataFrame) -> Iterator[tuple[int, Integers, Floats]]:
+        everyone = np.arange(len(draws))
+        for number, counts in enumerate(self.ledgers):
+            yield number, everyone, counts[..., None]
+        if self.batch:
+            values = _values(self.problem, draws[list(self.simulating)])
+            for number, plan in enumerate(self.plans):
+                found = self.batch.run(plan, values)
+                single = max(system_of(self.problem).vector(values).shape[1], len(plan.at(values))) == 1
+                for rows, counts in found:
+                    yield number, everyone if single else rows, counts
+
+    def _weights(self, draws: pd.DataFrame) -> list[tuple[Floats, Floats]]:
+        """For each sum, its weights on the periods and on the accounts."""
+        valuation = Valuation(self.problem, {**_values(self.problem, draws), REACH: 0.0})
+        if not (evaluate(self.problem.horizon, self.problem.model.population, valuation.values) > 0).all():
+            raise InputError("A horizon is not positive.")
+        alike = self.problem.discounting.health is None
+        weights = [(valuation.cost_times, valuation.cost(perspective)) for perspective in self.problem.perspectives]
+        weights.append((valuation.cost_times if alike else valuation.health_times, valuation.effect()))
+        weights += [(valuation.times, valuation.accounts.of(outcome)[None]) for outcome in self.outcomes]
+        return [(times, weight[:, self.accounts]) for times, weight in weights]
+
+    def _unvalued(self, draws: pd.DataFrame, rows: Integers) -> list[int]:
+        """Those of the rows that cannot be valued, by halving."""
+        try:
+            self._weights(draws.iloc[rows])
+        except InputError:
+            halves = np.array_split(rows, 2)
+            return rows.tolist() if len(rows) == 1 else [r for half in halves for r in self._unvalued(draws, half)]
+        return []
+
+
+def simulation_inputs(problem: Problem, plans: Sequence[Levers]) -> list[str]:
+    """The entries that the equations or the plans hang on. Any other touches only the valuation."""
+    sizes = find(Parameter, [quantity for plan in plans for quantity, _ in plan.scaled])
+    return sorted({*system_of(problem).parameters, *(entry.name for size in sizes for entry in size.entries)})
+
+
+def _values(problem: Problem, draws: pd.DataFrame) -> dict[str, float | Floats]:
+    return {**problem.values, **{str(name): column.to_numpy(dtype=float) for name, column in draws.items()}}
+
+
+def _stands(plan: Plan, problem: Problem, inputs: Sequence[str]) -> bool:
+    """Whether the plan's own ledger is what the problem's values would give."""
+    return (
+        system_of(plan.problem) is system_of(problem)
+        and np.array_equal(plan.problem.timeline.edges, problem.timeline.edges)
+        and all(plan.problem.values.get(name) == problem.values[name] for name in inputs)
+    )
+
+
+def _needed(problem: Problem, outcomes: Sequence[Outcome]) -> Integers:
+    accounts = system_of(problem).accounts
+    valued = [accounts.of(cost.per, cost.programmes) for cost in problem.costs]
+    valued += [accounts.of(term.per) for term in (problem.health.terms if problem.health else ())]
+    needed = np.flatnonzero(sum([*valued, *map(accounts.of, outcomes)], np.zeros(len(accounts))))
+    return needed if len(needed) else np.array([0])
+
+
+def _impossible(problem: Problem, plans: Sequence[Levers], draws: pd.DataFrame) -> NDArray[np.bool_]:
+    values: Values = _values(problem, draws)
+    bad = np.zeros(max(system_of(problem).vector(values).shape[1], 1), dtype=bool)
+    bad[impossible_draws(problem, values)] = True
+    doses = slice(len(system_of(problem).targets))
+    for quantity, pattern in (pair for plan in plans for pair in plan.scaled):
+        size = evaluate(quantity, problem.model.population, values)[:, 0]
+        bad = bad | ~np.isfinite(size) | ((size < 0) & pattern[:, doses].any())
+    return np.broadcast_to(bad, len(draws))
+
+
+def _probes(problem: Problem, plans: Sequence[Levers], draws: pd.DataFrame) -> pd.DataFrame:
+    """The possible draws in which some column is at its lowest or highest, a block at a time to bound memory."""
+    found = []
+    for first in range(0, len(draws) * bool(len(draws.columns)), 4096):
+        block = draws.iloc[first : first + 4096]
+        block = block[~_impossible(problem, plans, block)]
+        if len(block):
+            found.append(block.iloc[np.unique([block.to_numpy().argmin(axis=0), block.to_numpy().argmax(axis=0)])])
+    return pd.concat(found) if found else pd.DataFrame()

@@ -1,0 +1,79 @@
+"""Seeded draws of a problem's uncertain parameters."""
+
+import warnings
+from collections.abc import Sequence
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.arrays import Floats
+from vaxplan.errors import InputError, unknown
+from vaxplan.planning.problem import Problem
+
+MOST_DRAWS = 1_000_000
+_MOST_NUMBERS = 100_000_000  # draws x parameters
+SAMPLING = {"lhs": "Latin hypercube", "sobol": "Sobol", "random": "simple random"}
+_JOINT = "[joint]"  # no parameter can have this name
+
+
+def draw_parameters(problem: Problem, draws: int, seed: int = 0, sampling: str = "lhs") -> pd.DataFrame:
+    """A row for each draw, numbered from 1, and a column for each uncertain entry, in its own unit.
+
+    Entries are independent, except those of `problem.joint_draws`, whose rows are taken whole and evenly.
+    Nothing hangs on the order of declaration.
+    """
+    check_sampling(problem, draws, seed, sampling)
+    spread = problem.distributions
+    joint = problem.joint_draws
+    shares = _shares([*sorted(spread), *[_JOINT] * (joint is not None)], draws, seed, sampling)
+    columns = {}
+    for name, distribution in spread.items():
+        try:
+            columns[name] = distribution.quantile(shares[name], problem.values[name])
+        except InputError as error:
+            raise InputError(f"Parameter {name!r}: {error}") from None
+    if joint is not None:
+        rows = _numbers(joint)[(shares[_JOINT] * len(joint)).astype(int)]
+        columns |= dict(zip(joint.columns, rows.T, strict=True))
+    return pd.DataFrame(dict(sorted(columns.items())), index=pd.RangeIndex(1, draws + 1, name="draw"))
+
+
+def check_sampling(problem: Problem, draws: int, seed: int, sampling: str) -> None:
+    """Refuse at once what could not be drawn, so that no bad option waits for a solve."""
+    uncertain = len(problem.distributions) + (0 if problem.joint_draws is None else problem.joint_draws.shape[1])
+    most = min(MOST_DRAWS, _MOST_NUMBERS // max(uncertain, 1))
+    if not isinstance(draws, Integral) or not 1 <= draws <= most:
+        raise InputError(f"The number of draws is {draws!r}. Give a whole number from 1 to {most:,}.")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"The seed is {seed!r}. Give a whole number, zero or more.")
+    if sampling not in SAMPLING:
+        raise unknown("sampling", sampling, SAMPLING)
+    if not uncertain:
+        raise InputError(
+            f"Nothing in {problem.name!r} is uncertain. Give some parameters a distribution, as in "
+            "Parameter('price', 20, distribution=Gamma(cv=0.2)), or use the draws of a calibration."
+        )
+
+
+def _shares(names: Sequence[str], draws: int, seed: int, sampling: str) -> dict[str, Floats]:
+    """Points strictly inside the unit cube."""
+    if sampling == "sobol":
+        from scipy.stats import qmc  # slow to import
+
+        with warnings.catch_warnings(action="ignore"):  # that a power of two would be more even
+            columns = list(qmc.Sobol(len(names), bits=53, rng=seed).random(draws).T)
+    else:
+        # Each name has a stream of its own, so its draws stay the same when another parameter is added.
+        streams = [np.random.default_rng([seed, *name.encode()]) for name in names]
+        columns = [stream.random(draws) for stream in streams]
+        if sampling == "lhs":
+            columns = [(stream.permutation(draws) + u) / draws for stream, u in zip(streams, columns, strict=True)]
+    return {name: column.clip(1e-15, 1 - 1e-15) for name, column in zip(names, columns, strict=True)}
+
+
+def _numbers(joint: pd.DataFrame) -> Floats:
+    values = joint.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
+    if not values.size or not np.isfinite(values).all():
+        raise InputError("The joint draws are empty, or have a gap. Give a finite number in every row and column.")
+    return values

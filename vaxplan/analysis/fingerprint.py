@@ -1,0 +1,86 @@
+"""A digest of everything that can affect a result, which is the same from one process to the next."""
+
+import dataclasses
+import datetime as dt
+import hashlib
+import inspect
+import platform
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import cache, cached_property, partial
+from importlib.metadata import version
+from pathlib import Path
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+
+_PLAIN = str | bytes | int | float | np.generic | dt.date | slice | range | Path | None
+
+
+def fingerprint(*things: object) -> str:
+    """It covers the things' contents, vaxplan's own source, and the numerical libraries' versions."""
+    digest = hashlib.sha256(installation().encode())
+    for part in _parts(things, {}):
+        digest.update(len(part).to_bytes(8) + part)
+    return digest.hexdigest()
+
+
+@cache
+def installation() -> str:
+    digest = hashlib.sha256(platform.machine().encode())
+    for package in ("casadi", "llvmlite", "numpy", "scipy"):
+        digest.update(version(package).encode())
+    root = Path(__file__).parents[1]
+    for path in sorted(root.rglob("*.py")):
+        if path.relative_to(root).parts[0] not in ("cli", "report", "figures", "files"):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def _parts(thing: object, seen: dict[int, tuple[int, object]]) -> Iterator[bytes]:
+    yield type(thing).__qualname__.encode()
+    if isinstance(thing, _PLAIN):
+        yield repr(thing).encode()
+    elif isinstance(thing, np.ndarray):
+        yield f"{thing.dtype}{thing.shape}".encode()
+        yield from _parts(thing.tolist(), seen) if thing.dtype == object else [thing.tobytes()]
+    elif isinstance(thing, list | tuple):
+        yield str(len(thing)).encode()
+        for item in thing:
+            yield from _parts(item, seen)
+    elif isinstance(thing, Mapping):
+        yield from _parts(list(thing.items()), seen)
+    elif isinstance(thing, pd.DataFrame | pd.Series):
+        table = pd.DataFrame(thing)
+        yield from _parts([table.index.to_numpy(), *((name, c.to_numpy()) for name, c in table.items())], seen)
+    elif isinstance(thing, partial):
+        yield from _parts([thing.func, thing.args, thing.keywords], seen)
+    elif inspect.ismethod(thing):
+        yield from _parts([thing.__func__, thing.__self__], seen)
+    elif inspect.isroutine(thing) or inspect.isclass(thing):
+        yield _code(thing)
+    elif id(thing) in seen:  # declarations are told apart by identity, so sharing matters
+        yield str(seen[id(thing)][0]).encode()
+    elif hasattr(thing, "__dict__"):
+        seen[id(thing)] = len(seen), thing
+        yield from _parts([type(thing), _state(thing)], seen)
+    else:
+        yield cloudpickle.dumps(thing)
+
+
+def _state(thing: object) -> dict[str, object]:
+    if dataclasses.is_dataclass(thing):
+        return {field.name: getattr(thing, field.name) for field in dataclasses.fields(thing)}
+    return {k: v for k, v in vars(thing).items() if not isinstance(getattr(type(thing), k, None), cached_property)}
+
+
+def _code(thing: object) -> bytes:
+    """A user's own function or class counts by its definition, and by the source of its module."""
+    pickled: bytes = cloudpickle.dumps(thing)
+    module = getattr(thing, "__module__", None) or ""
+    if module.partition(".")[0] != "vaxplan":
+        with suppress(OSError, TypeError, KeyError):
+            pickled += inspect.getsource(sys.modules[module]).encode()
+    return pickled

@@ -1,0 +1,34 @@
+"""Plans carried past their own horizon, for draws in which outcomes count for longer."""
+
+import numpy as np
+
+from vaxplan.model.expressions import maximum
+from vaxplan.model.parameters import Parameter
+from vaxplan.planning.problem import Problem
+from vaxplan.planning.strategies import Coverage, Setting, Strategy
+from vaxplan.simulation.levers import Levers, fixed_levers
+from vaxplan.simulation.system import system_of
+
+REACH = "reach of the timeline"
+
+
+def reaching(problem: Problem, years: float) -> Problem:
+    """The problem on a timeline of this many years. To value each draw at its own horizon, give `REACH` as 0."""
+    return problem.replace(
+        horizon=maximum(problem.horizon, Parameter(REACH, years, unit="years")),
+        planning=problem.horizon if problem.planning is None else problem.planning,
+    )
+
+
+def carried_on(levers: Levers, strategy: Strategy, problem: Problem, longer: Problem) -> Levers:
+    """The same plan on the longer timeline. No doses are added, but a coverage or setting without end goes on."""
+    planned = problem.timeline.planning.stop
+    optimised = np.zeros((len(longer.timeline), levers.numbers.shape[1]))
+    optimised[:planned] = (levers.numbers - fixed_levers(problem, strategy).numbers)[:planned]
+    carried = fixed_levers(longer, strategy).plus(optimised)
+    for item in strategy.fixed:
+        if problem.planning is None and isinstance(item, Coverage | Setting) and item.until is None:
+            lever = system_of(problem).levers.index(item.control if isinstance(item, Setting) else item)
+            for levels in (carried.numbers, *(pattern for _, pattern in carried.scaled)):
+                levels[planned:, lever] = levels[planned - 1, lever]
+    return carried
