@@ -63,7 +63,7 @@ class ContactsWith(Expression):
         group = [contacts.ages.containing(age) for age in scope.ages.lower]
         members = ca.sparsify(ca.DM(np.equal.outer(range(len(contacts.ages)), group) * 1.0))
         prevalence = (members @ scope.by_age(self.others)) / (members @ scope.living() + scope.nobody)
-        return scope.coupling(ca.DM(contacts.matrix / YEARS_IN["day"]) @ prevalence)[group]
+        return (ca.DM(contacts.matrix / YEARS_IN["day"]) @ scope.coupling(prevalence))[group]
 
 
 @dataclass(frozen=True, eq=False)

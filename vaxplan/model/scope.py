@@ -63,7 +63,7 @@ class Scope:
         return sum(people for compartment, people in self.states.items() if compartment.living)
 
     def coupling(self, value: Symbolic) -> Symbolic:
-        """A placeholder for a sum over many states, such as the force of infection.
+        """A placeholder for a sum over many states, such as the prevalence in a contact group.
 
         Derivatives taken before `resolve` hold these sums fixed, and so stay sparse.
         """

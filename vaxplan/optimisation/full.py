@@ -14,35 +14,48 @@ from scipy import sparse
 from vaxplan.arrays import Floats, Integers, Symbolic
 from vaxplan.model.scope import call_by_column
 from vaxplan.optimisation.mesh import radau
-from vaxplan.optimisation.nlp import Nlp, Pattern, Point, minimise
+from vaxplan.optimisation.nlp import Nlp, Pattern, minimise
 from vaxplan.optimisation.transcription import Guess, Optimum, Transcription
+
+FLOOR = -1e-3
 
 
 def route(transcription: Transcription, start: Guess, solver: str) -> Optimum:
-    task, sweep = transcription.task, transcription.sweep
-    sweep.run(task.levels(start.v))
-    first = sweep.mesh.opening(task.problem.timeline.planning.start)
-    states = (sweep.states[first + 1 :, :, :, 0] / sweep.scale).ravel()
-    nlp = _Space(transcription, first).program()
-    point = nlp.at(np.concatenate([start.v, states]))
-    if start.rows is not None:  # the states' multipliers are not kept, so only the barrier starts warm
-        nlp = replace(nlp, options={"mu_strategy": "monotone", "mu_init": 1e-5, "bound_push": 1e-5})
-    return transcription.optimum(minimise(nlp, Point(point.x, point.rows, point.bounds), solver))
+    space = _Space(transcription, start.v)
+    nlp = space.program()
+    # Far from the central path the linearised equations empty whole compartments, so the barrier falls steadily.
+    # The states' multipliers are not kept, so of a warm start only the barrier is warm.
+    barrier = 1e-1 if start.rows is None else 1e-5
+    options = {"mu_strategy": "monotone", "mu_init": barrier, "bound_push": barrier / 10}
+    answer = minimise(replace(nlp, options=options), nlp.at(np.append(start.v, space.guess)), solver)
+    return transcription.optimum(answer)
 
 
 class _Space:
-    def __init__(self, transcription: Transcription, first: int) -> None:
+    """Each node has n variables: the states, then the sums across ages."""
+
+    def __init__(self, transcription: Transcription, v: Floats) -> None:
         self.transcription, self.task = transcription, transcription.task
-        task, mesh = transcription.task, transcription.sweep.mesh
-        self.scale, self.degree = transcription.sweep.scale, mesh.degree
-        self.start = transcription.sweep.states[first, -1, :, 0] / self.scale
+        task, sweep, mesh = transcription.task, transcription.sweep, transcription.sweep.mesh
+        first, self.degree = mesh.opening(task.problem.timeline.planning.start), mesh.degree
         self.period = np.repeat(mesh.period[first:], mesh.degree)  # of each node
         self.lengths = np.repeat(mesh.elements[2][first:], mesh.degree)
         self.weights = mesh.weights[first:].ravel()
         segment = np.repeat(mesh.elements[0][first:], mesh.degree)
         self.signals = mesh.segments.signals(segment, mesh.times[first:].ravel()).T
         self.per_year = mesh.segments.per_year[self.period]
+        self.p = task.system.vector(task.problem.values)
+
+        sweep.run(task.levels(v))
+        self.start = sweep.states[first, -1, :, 0] / sweep.scale
+        states = sweep.states[first + 1 :, :, :, 0].reshape(len(self.period), -1)
+        coupled = ca.Function("coupled", task.system.dynamics.function.sx_in(), [task.system.lifted.coupled])
+        (sums,) = call_by_column(coupled, states.T, (task.levels(v)[self.period] * self.per_year).T, self.signals, self.p)
+        peaks = abs(sums).max(axis=0)
+        self.scale = np.append(sweep.scale, np.where(peaks > 0, peaks, 1))
+        self.guess = (np.hstack([states, sums]) / self.scale).ravel()
         self.n, self.nodes, self.free = len(self.scale), len(self.period), len(task.variables)
+        self.is_state = np.arange(self.n) < len(sweep.scale)
         self.size = self.free + self.n * self.nodes
         # Sums over accounts that the objective and the simulated rows need, each with its rows' time weights.
         self.sums = [(w[0] / transcription.unit, sparse.csr_array(t[:1, : task.periods])) for t, w in task.goal.terms]
@@ -52,11 +65,11 @@ class _Space:
         task, transcription = self.task, self.transcription
         value, jacobian, hessian = self._node_functions()
         (a, column, factor), (c, linear), outputs = self._arguments(), self._linear(), self._outputs()
-        width, p = value.nnz_in(0), task.system.vector(task.problem.values)
+        width = value.nnz_in(0)
 
         def call(function: Symbolic, x: Floats, *more: Floats) -> Floats:
             arguments = (a + factor * x[column]).reshape(self.nodes, width).T
-            return call_by_column(function, arguments, self.signals, p, *more)[0].ravel()
+            return call_by_column(function, arguments, self.signals, self.p, *more)[0].ravel()
 
         rows, cols = self._entries(jacobian, value.nnz_out(0), width)
         chain = sparse.coo_array(sparse.csc_array(outputs)[:, rows] * factor[cols])
@@ -89,17 +102,26 @@ class _Space:
             return gather_hessian(np.append((both * call(hessian, x, seeds))[both != 0], w * curvature))
 
         unbounded, zeros = np.full(self.size - self.free, np.inf), np.zeros(self.size - self.free)
-        bounds = np.append(task.variables.lower, -unbounded), np.append(task.variables.upper, unbounded)
+        floors = np.tile(self._floors(), self.nodes)
+        bounds = np.append(task.variables.lower, floors), np.append(task.variables.upper, unbounded)
         row_lower, row_upper = (np.append(bound, zeros) for bound in transcription.row_bounds)
         pattern = out_rows[~objective] - 1, out_cols[~objective]
         return Nlp(*bounds, row_lower, row_upper, values, derivatives, pattern, second_derivatives, hessian_pattern)
 
+    def _floors(self) -> Floats:
+        """No solution overdraws those whom doses go to, but a step could, and would not find its way back."""
+        system, floors = self.task.system, np.full(self.n, -np.inf)
+        for target in (system.targets[i] for i in set(self.task.variables.lever[self.task.variables.doses])):
+            for compartment in (*target.programme.protects, *target.programme.immune):
+                floors[system.compartments.index(compartment) * len(system.ages) + target.bands] = FLOOR
+        return floors
+
     def _node_functions(self) -> tuple[Symbolic, Symbolic, Symbolic]:
-        """N, from the state and levers to their rate of change and the sums; its Jacobian; its Hessian."""
-        dynamics = self.task.system.dynamics
+        """N: the states' rates of change, the sums across ages and the ledger's sums; its Jacobian; its Hessian."""
+        dynamics, lifted = self.task.system.dynamics, self.task.system.lifted
         weights = ca.sparsify(ca.DM(np.array([weights for weights, _ in self.sums])))
-        point = ca.vertcat(dynamics.x, dynamics.u)
-        outputs = ca.densify(ca.vertcat(dynamics.change, weights @ dynamics.counting))
+        point = ca.vertcat(dynamics.x, lifted.y, dynamics.u)
+        outputs = ca.cse(ca.densify(ca.vertcat(lifted.change, lifted.coupled, weights @ lifted.counting)))
         inputs, seeds = [point, dynamics.w, dynamics.p], ca.SX.sym("seeds", outputs.shape[0])
         return (
             ca.Function("value", inputs, [outputs]),
@@ -128,11 +150,13 @@ class _Space:
         exact = ~task.simulated / task.row_sizes
         limits = sparse.csr_array(sparse.diags_array(exact) @ task.linear)[np.flatnonzero(task.posed)]
         top = sparse.vstack([sparse.csr_array((1, self.free)), limits])
-        matrix = sparse.csr_array(sparse.block_diag([top, sparse.kron(in_time, sparse.eye_array(self.n))]))
+        differential, algebraic = (sparse.diags_array(kind * 1.0) for kind in (self.is_state, ~self.is_state))
+        at_nodes = sparse.kron(in_time, differential, "csr") + sparse.kron(sparse.eye_array(self.nodes), algebraic, "csr")
+        matrix = sparse.csr_array(sparse.block_diag([top, at_nodes]))
         matrix.eliminate_zeros()
-        opening = np.zeros(self.n * self.nodes)
-        opening[: self.n * self.degree] = -np.outer(slopes.sum(axis=1), self.start).ravel()
-        return np.concatenate([[0.0], (exact * task.offset)[task.posed], opening]), matrix
+        opening = np.zeros((self.nodes, self.n))
+        opening[: self.degree, self.is_state] = -np.outer(slopes.sum(axis=1), self.start)
+        return np.concatenate([[0.0], (exact * task.offset)[task.posed], opening.ravel()]), matrix
 
     def _outputs(self) -> sparse.csr_array:
         """L: -h f for the collocation equations, and Radau quadrature of the sums for the objective and limits."""
@@ -141,7 +165,7 @@ class _Space:
         simulated = iter(1 + np.flatnonzero(task.simulated[task.posed]))
         rows = [1 + posed + np.arange(self.n * self.nodes)]
         columns = [(width * node[:, None] + np.arange(self.n)).ravel()]
-        entries = [-np.outer(self.lengths, 1 / self.scale).ravel()]
+        entries = [-(np.where(self.is_state, self.lengths[:, None], 1) / self.scale).ravel()]
         quadrature = sparse.csr_array((self.weights, (self.period, node)), shape=(task.periods, self.nodes))
         for k, (_, times) in enumerate(self.sums):
             part = sparse.coo_array(times @ quadrature)

@@ -79,8 +79,9 @@ class ElementKernels:
 
     @cached_property
     def predict(self) -> Kernel:
-        x = self._symbols("x")
-        return Kernel(x, {"z": ca.repmat(x["x"], 1, self.degree), "progress": ca.SX([0, 1e300])}, self.lanes)
+        s = self._symbols("x") | self._symbols("rise", columns=self.degree)
+        z = ca.repmat(s["x"], 1, self.degree) + s["rise"]
+        return Kernel(s, {"z": z, "progress": ca.SX([0, 1e300])}, self.lanes)
 
     @cached_property
     def correct(self) -> Kernel:

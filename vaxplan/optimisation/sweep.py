@@ -29,6 +29,7 @@ class Sweep:
         self._u = buffer(self.periods, len(system.levers), self.lanes)
         self._z = buffer(elements + 1, nodes, n, self.lanes)  # row 0 ends in the initial state
         self._z[0, -1] = call_by_column(system.dynamics.start, p)[0].T
+        self._rise = buffer(elements, nodes, n, self.lanes)  # over each element in the last run: Newton's first guess
         self._f, self._g = buffer(nodes, n, self.lanes), buffer(elements, nodes, accounts, self.lanes)
         self._jacobians = buffer(nodes, kernels.nodes.pattern.nnz(), self.lanes)
         self._factors, self._progress = buffer(kernels.size, self.lanes), buffer(elements, 2, self.lanes)
@@ -46,17 +47,26 @@ class Sweep:
         """Counts as periods x accounts x lanes; NaN in any lane where Newton's method failed."""
         self._set(levels)
         self._tape.play(self._resume)
-        self._resume = self.mesh.opening(self._first)
-        counts = self._quadrature @ self._g.reshape(self._quadrature.shape[1], -1)
+        if self._failed.any() and self._rise.any():
+            self._rise[:] = 0
+            self._tape.play(self._resume)
+        self._resume, self._rise[:] = self.mesh.opening(self._first), self._z[1:] - self._z[:-1, -1:]
+        counts = np.asarray(self._quadrature @ self._g.reshape(self._quadrature.shape[1], -1))
         counts = counts.reshape(self.periods, -1, self.lanes)
-        counts[:, :, ~(self._progress[:, 1] <= CONVERGED).all(axis=0)] = np.nan
-        return np.asarray(counts)
+        counts[:, :, self._failed] = np.nan
+        self._rise[..., self._failed] = 0
+        return counts
+
+    @property
+    def _failed(self) -> np.ndarray:
+        return np.asarray(~(self._progress[:, 1] <= CONVERGED).all(axis=0))
 
     def restarted(self, levels: Floats, starts: Floats) -> tuple[Floats, Floats]:
         """The end state and the counts of each segment when begun from `starts`; NaN where Newton failed."""
         segment, (elements, nodes) = self.mesh.elements[0], self.mesh.times.shape
         starts, opens = np.ascontiguousarray(starts), np.diff(segment, prepend=-1) > 0
         self._set(levels)
+        self._rise[:] = 0
         self._forward(np.where(opens, at(starts, segment), at(self._z, np.arange(elements), nodes - 1))).play()
         self._resume, first = 0, np.flatnonzero(opens)
         ends = self._z[np.cumsum(self.mesh.parts), -1, :, 0]
@@ -101,7 +111,7 @@ class Sweep:
         )
         state = {"x": starts[:, None], "z": at(self._z, element + 1), "progress": at(self._progress, element)}
         calls = [
-            kernels.predict.calls(**state),
+            kernels.predict.calls(**state, rise=at(self._rise, element)),
             *self._factorising(element),
             kernels.nodes.rates.calls(**self._at_nodes(element), f=at(self._f, node), g=at(self._g, element, node)),
             kernels.correct.calls(
@@ -124,11 +134,11 @@ class _Adjoint:
         element = np.arange(mesh.opening(sweep._first), len(mesh))[::-1, None]
         self._seeds = buffer(sweep.periods, sweep._g.shape[2], lanes)
         self._by_u = buffer(len(mesh), mesh.degree, sweep._u.shape[1], lanes)
-        self._mu, self._by_z = buffer(mesh.degree, n, lanes), buffer(mesh.degree, n, lanes)
+        self._mu, self._by_z = buffer(len(mesh), mesh.degree, n, lanes), buffer(mesh.degree, n, lanes)
         self._edge, self._progress = buffer(2, n, lanes), buffer(len(mesh), 2, lanes)
         pullback = kernels.nodes.pullback(lanes).calls(
             **sweep._at_nodes(element),
-            mu=at(self._mu, node),
+            mu=at(self._mu, element, node),
             seed=at(self._seeds, mesh.period[element]),
             by_z=at(self._by_z, node),
             by_u=at(self._by_u, element, node),
@@ -138,17 +148,20 @@ class _Adjoint:
             progress=at(self._progress, element),
             end=at(self._edge, element % 2),
             scale=at(sweep.scale),
-            mu=at(self._mu),
+            mu=at(self._mu, element),
             by_z=at(self._by_z),
-            next_mu=at(self._mu),
+            next_mu=at(self._mu, element),
             start=at(self._edge, 1 - element % 2),
             next_progress=at(self._progress, element),
         )
         self._tape = Tape(len(element), [*sweep._factorising(element), pullback, correct])
 
     def run(self, seeds: Floats) -> Floats:
-        mesh, self._seeds[:] = self._mesh, seeds
-        self._mu[:] = self._edge[:] = self._by_u[:] = self._progress[:] = 0
+        mesh, alike, self._seeds[:] = self._mesh, np.array_equal(self._seeds, seeds), seeds
+        self._edge[:] = self._by_u[:] = self._progress[:] = 0
+        # The last multipliers are the first guess, unless they belong to other seeds or are undefined.
+        if not (alike and np.isfinite(self._mu).all()):
+            self._mu[:] = 0
         last = np.flatnonzero(seeds.any(axis=(1, 2))).max(initial=-1)  # nothing after it can matter
         self._tape.play(len(mesh) - mesh.opening(last + 1))
         gradient = np.add.reduceat(self._by_u.sum(axis=1), np.searchsorted(mesh.period, range(len(seeds))))

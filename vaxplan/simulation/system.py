@@ -37,10 +37,20 @@ class Target:
     bands: Integers
 
 
+@dataclass(frozen=True, eq=False)
+class Lifted:
+    """The equations with a symbol y for each sum across ages, and y = `coupled`(x) beside them. They stay sparse."""
+
+    y: Symbolic
+    coupled: Symbolic
+    change: Symbolic
+    counting: Symbolic
+
+
 def system_of(problem: Problem) -> "System":
     """The problem's equations. Problems that differ only in values, limits or prices share them."""
-    controls = sorted(find(Control, problem), key=lambda control: control.name)
-    parts = problem.programmes, tuple(controls), tuple(find(Coverage, problem)), tuple(find(Tally, problem))
+    controls = sorted(problem.declared(Control), key=lambda control: control.name)
+    parts = problem.programmes, tuple(controls), problem.declared(Coverage), problem.declared(Tally)
     return _system(problem.model, *parts, problem.period)
 
 
@@ -94,7 +104,7 @@ class System:
         for compartment, people in states.items():
             balance.count(compartment.name, people)
 
-        self._held = ca.vertcat(*(balance.change[c] + balance.arriving[c] for c in self.compartments))
+        change = ca.vertcat(*(balance.change[c] + balance.arriving[c] for c in self.compartments))
         self.accounts, counting = self._accounts(events)
         x = ca.vertcat(*states.values())
         initial = self._initial(x)
@@ -102,7 +112,8 @@ class System:
         self.parameters = tuple(scope.parameters)
         w = ca.vertcat(ca.SX(0, 1), *(scope.inputs[signal] for signal in self.signals))
         p = ca.vertcat(ca.SX(0, 1), *scope.parameters.values())
-        self.dynamics = Dynamics(x, u, w, p, initial, *self.resolve([self._held, counting]))
+        self.lifted = Lifted(scope.couplings, scope.coupled, change, counting)
+        self.dynamics = Dynamics(x, u, w, p, initial, *self.resolve([change, counting]))
 
     def resolve(self, terms: list[Symbolic]) -> list[Symbolic]:
         """Terms of the balance, with their couplings written out."""
@@ -111,7 +122,7 @@ class System:
     @cached_property
     def local_jacobian(self) -> Symbolic:
         """∂change/∂x with sums across ages held fixed: sparse, and enough to steer Newton's method."""
-        return self.resolve([ca.jacobian(self._held, self.dynamics.x)])[0]
+        return self.resolve([ca.jacobian(self.lifted.change, self.dynamics.x)])[0]
 
     def vector(self, values: Values) -> Floats:
         """p as parameters x draws; one column if none of those that the equations use is drawn."""
