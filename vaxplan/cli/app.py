@@ -15,6 +15,7 @@ from vaxplan.errors import InfeasibleError, InputError, SolverError
 
 # In the order of `vaxplan --help`. Each is the name of a command and of its module.
 COMMANDS = (
+    "new",
     "list",
     "solve",
     "report",
