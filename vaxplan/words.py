@@ -2,8 +2,9 @@
 
 import datetime as dt
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
+from typing import Any
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -18,6 +19,19 @@ def number(value: float, digits: int = 3) -> str:
 
 def listing(items: Sequence[str], last: str = "and") -> str:
     return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def health_gain(run: Mapping[str, Any], plural: bool = True) -> str:
+    """What a rise in the effect is called."""
+    unit, s = run.get("health_unit"), "s" * plural
+    return {"DALY": f"DALY{s} averted", "QALY": f"QALY{s} gained"}.get(unit or "", f"unit{s} of effect gained")
+
+
+def one(unit: str) -> str:
+    """A single one of what a limit counts: "first dose", "USD", "unit of deaths"."""
+    if "doses" in unit or unit == "tests":
+        return unit.replace("doses", "dose").replace("tests", "test")
+    return unit.replace("people", "person") if unit.startswith("people in") or unit.isupper() else f"unit of {unit}"
 
 
 def stretches(dates: Sequence[dt.date], periods: Sequence[int], period: str) -> str:

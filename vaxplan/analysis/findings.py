@@ -5,8 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from vaxplan.results.display import health_gain
-from vaxplan.words import listing, number
+from vaxplan.words import health_gain, listing, number, one
 
 
 def of_solution(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> dict[str, list[str]]:
@@ -60,7 +59,7 @@ def _limits(limits: pd.DataFrame, run: Mapping[str, Any]) -> list[str]:
         priced = rows[rows["shadow_price"].fillna(0) != 0]
         if len(priced):
             row = priced.loc[priced["shadow_price"].abs().idxmax()]
-            step, more = (0.01, "one percentage point more") if unit == "coverage" else (1, f"one more {_one(unit)}")
+            step, more = (0.01, "one percentage point more") if unit == "coverage" else (1, f"one more {one(unit)}")
             often = f" {len(priced)} of {len(rows)} times" if len(rows) > 1 else ""
             when = (
                 f" in the period from {row['period_start']:%Y-%m-%d}, where it matters most," if len(rows) > 1 else ""
@@ -71,12 +70,6 @@ def _limits(limits: pd.DataFrame, run: Mapping[str, Any]) -> list[str]:
                 f"{number(step * abs(row['shadow_price']))} {run['objective']['unit']}."
             )
     return sentences
-
-
-def _one(unit: str) -> str:
-    if "doses" in unit or unit == "tests":
-        return unit.replace("doses", "dose").replace("tests", "test")
-    return unit.replace("people", "person") if unit.startswith("people in") or unit.isupper() else f"unit of {unit}"
 
 
 def _cautions(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> list[str]:

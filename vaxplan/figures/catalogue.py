@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from vaxplan.errors import InputError, unknown
-from vaxplan.figures import economics
+from vaxplan.figures import burden, diagram, economics, limits, plans
 from vaxplan.figures.style import Run, Tables
 
 Section = Literal["allocation", "limits", "burden", "cea", "uncertainty", "calibration", "reproduction", "model"]
@@ -28,7 +28,35 @@ class Entry:
 
 # In the order of the report, within each section.
 FIGURES = (
-    Entry("plane", economics.plane, "cea", "cea", "The cost-effectiveness plane."),
+    Entry("allocation", plans.allocation, "allocation", "allocation",
+          "First doses planned under each strategy, by age group."),
+    Entry("controls", plans.controls, "controls", "allocation",
+          "The level of each control under each strategy."),
+    Entry("marginal_values", plans.marginal_values, "marginal_values allocation", "limits",
+          "What one more first dose would add to the objective, by age group and date, if no limit stood in its way. "
+          "Blue is a gain and red a loss. A plan puts its doses where the gain is greatest, as far as limits allow."),
+    Entry("limits", limits.use, "limits", "limits",
+          "How much of each recurring limit the strategies use.",
+          when=lambda tables, run: bool(limits.recurring(tables))),
+    Entry("shadow_prices", limits.shadow_prices, "limits", "limits",
+          "Shadow prices: what the objective would gain if a limit were raised by one unit. They hold for small "
+          "changes. A negative price marks a limit that forces on the plan more than it would choose.",
+          when=lambda tables, run: bool(limits.priced(tables))),
+    Entry("burden", burden.over_time, "series outcomes", "burden",
+          "The main outcomes over time, undiscounted."),
+    Entry("burden_by_age", burden.by_age, "series outcomes", "burden",
+          "The main outcomes by age group, summed over the horizon, undiscounted."),
+    Entry("prevalence", burden.prevalence, "prevalence", "burden",
+          "Prevalence by age group, as a share of the living."),
+    Entry("plane", economics.plane, "cea", "cea",
+          "The cost-effectiveness plane, with the comparator at the origin. Hollow points are dominated, by another "
+          "strategy or by a mix of two. Below a threshold's line, a strategy is better value than the comparator."),
+    Entry("costs", economics.costs, "costs", "cea",
+          "Discounted costs by component. Bars to the left of zero are savings."),
+    Entry("model", diagram.model, "flows", "model",
+          "Compartments and flows, within each age group. Dashed arrows are the programmes' doses; an arrow with a "
+          "free end enters or leaves the population. Ageing and background mortality are not drawn.",
+          when=diagram.has_arrows),
 )  # fmt: skip
 
 # By run["analysis"]: the first of these that can be drawn is what plot() shows.

@@ -1,16 +1,89 @@
 """Costs and cost-effectiveness."""
 
-from matplotlib.figure import Figure
+from typing import Any
 
-from vaxplan.figures.style import Run, Tables, by_perspective, legend, panels, strategy_colours
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from vaxplan.figures.marks import bars, categories, zero_line
+from vaxplan.figures.style import (
+    INK,
+    MUTED,
+    Run,
+    Tables,
+    by_perspective,
+    capital,
+    legend,
+    panels,
+    strategy_colours,
+    with_unit,
+)
+from vaxplan.words import health_gain, number
+
+_SHAPES = "osD^vP"  # so that points can be told apart in grey, and when they lie on one another
 
 
 def plane(tables: Tables, run: Run) -> Figure:
-    parts, colours = by_perspective(tables["cea"]), strategy_colours(run, tables["cea"]["strategy"])
-    figure, all_axes = panels(list(parts))
-    entries = {}
+    parts = by_perspective(tables["cea"])
+    figure, all_axes = panels(list(parts), height=3.1)
+    looks = strategy_points(run, tables["cea"]["strategy"])
+    entries: dict[str, Artist] = {name: Line2D([], [], **look) for name, look in looks.items()}
     for axes, rows in zip(all_axes, parts.values(), strict=True):
-        for name, x, y in rows[["strategy", "incremental_effect", "incremental_cost"]].to_numpy():
-            (entries[name],) = axes.plot(x, y, "o", color=colours[name])
+        frontier = rows[rows["status"] == "frontier"].sort_values("incremental_effect")
+        line = axes.plot(frontier["incremental_effect"], frontier["incremental_cost"], color=INK, linewidth=1)[0]
+        if len(frontier) > 1:
+            entries["Efficient frontier"] = line
+        for row in rows.to_dict("records"):
+            hollow = {} if row["status"] == "frontier" else {"markerfacecolor": "none"}
+            axes.plot(row["incremental_effect"], row["incremental_cost"], **looks[row["strategy"]] | hollow)
+        axes.margins(0.07)
+        zero_line(axes)
+        zero_line(axes, vertical=True)
+        axes.grid(False)
+        axes.set_xlabel(capital(health_gain(run)))
+        axes.set_ylabel(with_unit("Added cost", run.get("currency")))
+        entries |= _threshold(axes, run)
+    legend(figure, entries)
+    return figure
+
+
+def strategy_points(run: Run, names: "pd.Series[str]") -> dict[str, dict[str, Any]]:
+    """Keywords for each strategy's point, the same in every figure."""
+    order = list(dict.fromkeys([*run.get("strategy_order", ()), *names]))
+    return {
+        name: {"color": colour, "marker": _SHAPES[order.index(name) % len(_SHAPES)], "linestyle": "", "mew": 1.3}
+        for name, colour in strategy_colours(run, names).items()
+    }
+
+
+def _threshold(axes: Axes, run: Run) -> dict[str, Artist]:
+    if (wtp := run.get("wtp")) is None:
+        return {}
+    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
+    label = " ".join(filter(None, ["Threshold:", number(wtp), run.get("currency"), "per", run.get("health_unit")]))
+    return {label.removesuffix(" per"): axes.axline((0, 0), slope=wtp, color=MUTED, linestyle="--", linewidth=1)}
+
+
+def costs(tables: Tables, run: Run) -> Figure:
+    table, comparator = tables["costs"], run["comparator"]
+    colours = strategy_colours(run, table["strategy"])
+    relative = len(colours) > 1 and comparator in colours
+    amounts = {}
+    for title, rows in by_perspective(table).items():
+        part = rows.pivot_table("cost", "component", "strategy", "sum", sort=False)[list(colours)]
+        part = part.sub(part[comparator], axis=0).drop(columns=comparator) if relative else part
+        amounts[title] = pd.concat([part, part.sum().to_frame("Total").T])
+    sizes = [len(part) for part in amounts.values()]
+    group = max(0.26, 0.055 * (len(colours) - relative))
+    figure, all_axes = panels(list(amounts), columns=1, height=0.5 + group * sum(sizes) / len(sizes), sharex=True)
+    all_axes[0].get_gridspec().set_height_ratios(sizes)  # type: ignore[union-attr]
+    for axes, part in zip(all_axes, amounts.values(), strict=True):
+        entries = bars(axes, part, colours, horizontal=True)
+        categories(axes.yaxis, [capital(name) for name in part.index])
+        axes.get_yticklabels()[-1].set_fontweight("bold")
+    all_axes[-1].set_xlabel(with_unit(f"Added cost, against {comparator}" if relative else "Cost", run.get("currency")))
     legend(figure, entries)
     return figure

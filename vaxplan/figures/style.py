@@ -16,6 +16,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import Formatter, MaxNLocator
 
 Tables = Mapping[str, pd.DataFrame]
@@ -40,7 +41,7 @@ class Sheet(Figure):
 
 
 def sheet(height: float, width: float = WIDTH) -> Figure:
-    figure = Sheet(figsize=(width, height), layout="constrained", facecolor="white")
+    figure = Sheet(figsize=(width, height), layout=ConstrainedLayoutEngine(w_pad=0.07), facecolor="white")
     FigureCanvasAgg(figure)
     return figure
 
@@ -102,7 +103,7 @@ def strategy_colours(run: Run, names: Iterable[str]) -> dict[str, str]:
 def age_colours(groups: Iterable[str]) -> dict[str, str]:
     """From light for the first group to dark for the last, so that the order survives printing in grey."""
     names = list(dict.fromkeys(groups))
-    shades = colormaps["viridis"](np.linspace(0.93, 0.05, len(names)) if len(names) > 1 else [0.4])
+    shades = colormaps["viridis"](np.linspace(0.86, 0.08, len(names)) if len(names) > 1 else [0.4])
     return {name: to_hex(shade) for name, shade in zip(names, shades, strict=False)}
 
 
@@ -153,8 +154,10 @@ def legend(figure: Figure, entries: Mapping[str, Artist], title: str | None = No
     if not entries:
         return
     labels = [wrapped(label, 44) for label in entries]
-    longest = max(len(line) for label in labels for line in label.split("\n"))
-    rows = math.ceil(len(labels) / max(1, int(figure.get_figwidth() / (0.45 + 0.068 * longest))))
+    widths = [0.45 + 0.066 * max(map(len, label.split("\n"))) for label in labels]  # inches
+    rows = 1
+    while rows < len(labels) and sum(max(widths[i : i + rows]) for i in range(0, len(widths), rows)) > WIDTH:
+        rows += 1
     key = figure.legend(
         list(entries.values()),
         ["label"] * len(labels),  # set below, since some versions drop a label that starts with an underscore

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vaxplan.words import number
+from vaxplan.words import health_gain, number
 
 _STATUS = {"extended": "extendedly dominated"}
 
@@ -22,12 +22,6 @@ def readable(name: str, table: pd.DataFrame, run: Mapping[str, Any]) -> list[tup
         )
         for perspective, rows in parts
     ]
-
-
-def health_gain(run: Mapping[str, Any], plural: bool = True) -> str:
-    """What a rise in the effect is called."""
-    unit, s = run.get("health_unit"), "s" * plural
-    return {"DALY": f"DALY{s} averted", "QALY": f"QALY{s} gained"}.get(unit or "", f"unit{s} of effect gained")
 
 
 def _cea(table: pd.DataFrame, run: Mapping[str, Any]) -> pd.DataFrame:

@@ -1,0 +1,79 @@
+"""Marks that several figures use, each made of as few artists as it can be, since artists are what takes the time."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.collections import PolyCollection
+from matplotlib.dates import date2num
+from matplotlib.patches import Patch
+
+from vaxplan.arrays import Floats, Integers
+from vaxplan.figures.style import FAINT, MUTED, Run, wrapped
+
+_PERIODS = {"day": pd.DateOffset(days=1), "week": pd.DateOffset(weeks=1), "month": pd.DateOffset(months=1)}
+
+
+def days(dates: Any) -> Floats:
+    """Dates as positions on a calendar axis."""
+    return np.asarray(date2num(pd.DatetimeIndex(dates).to_numpy()), dtype=float)  # type: ignore[no-untyped-call]
+
+
+def period_name(run: Run) -> str:
+    return str(run.get("inputs", {}).get("period", "month"))
+
+
+def period_edges(starts: Any, run: Run) -> Floats:
+    """The starts of consecutive periods, and the end of the last."""
+    dates = pd.DatetimeIndex(starts)
+    return days([*dates, dates[-1] + _PERIODS[period_name(run)]])
+
+
+def changes(*series: Floats) -> Integers:
+    """The first period, and those in which a series moves by enough to be seen. Leaving out the rest keeps SVG small."""
+    values = np.nan_to_num(series, posinf=0, neginf=0)
+    levels = np.round(2000 * values / (abs(values).max() or 1))
+    return np.flatnonzero(np.diff(np.where(np.isfinite(series), levels, np.nan), prepend=np.nan).any(axis=0))
+
+
+def steps(axes: Axes, edges: Floats, values: Any, **look: Any) -> Artist:
+    """A value that holds throughout each period."""
+    heights = np.asarray(values, dtype=float)
+    kept = changes(heights)
+    x, y = [*edges[kept], edges[-1]], [*heights[kept], heights[-1]]
+    return axes.plot(x, y, drawstyle="steps-post", **{"linewidth": 1.3, **look})[0]
+
+
+def zero_line(axes: Axes, vertical: bool = False) -> None:
+    (axes.axvline if vertical else axes.axhline)(0, color=MUTED, linewidth=0.7, zorder=1.5)
+
+
+def categories(axis: Axis, labels: Sequence[str], most: int | None = None) -> None:
+    """Name the positions 0, 1, 2, ..., or at `most` so many of them, evenly spaced."""
+    every = int(np.ceil(len(labels) / most)) if most else 1
+    axis.set_ticks(range(0, len(labels), every), [wrapped(label, 28) for label in labels[::every]])
+
+
+def bars(axes: Axes, table: pd.DataFrame, colours: Mapping[str, str], horizontal: bool = False) -> dict[str, Artist]:
+    """A group of bars for each row, with a bar for each column. Returns the legend's entries."""
+    width = 0.8 / table.shape[1]
+    for i, (name, column) in enumerate(table.items()):
+        left = np.arange(len(table)) - 0.4 + i * width
+        across = left[:, None] + 0.92 * width * np.array([0, 0, 1, 1])
+        along = column.fillna(0).to_numpy(float)[:, None] * np.array([0, 1, 1, 0])
+        corners = np.stack([along, across] if horizontal else [across, along], axis=-1)
+        boxes = PolyCollection(list(corners), facecolor=colours[str(name)], linewidth=0)
+        (boxes.sticky_edges.x if horizontal else boxes.sticky_edges.y).append(0)  # type: ignore[union-attr]
+        axes.add_collection(boxes)
+    axes.autoscale_view()
+    if horizontal:
+        axes.set_ylim(len(table) - 0.45, -0.55)
+        axes.grid(False, axis="y")
+        axes.grid(axis="x", color=FAINT, linewidth=0.6)
+        axes.tick_params(axis="y", length=0)
+    zero_line(axes, vertical=horizontal)
+    return {str(name): Patch(color=colours[str(name)]) for name in table}

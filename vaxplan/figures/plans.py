@@ -1,0 +1,146 @@
+"""The plans: who is vaccinated when, how the controls are set, and what a further dose would be worth."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.collections import LineCollection
+from matplotlib.colors import CenteredNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from vaxplan.figures.marks import categories, changes, period_edges, period_name, steps
+from vaxplan.figures.style import (
+    INK,
+    NORMAL,
+    SMALL,
+    Run,
+    Tables,
+    age_colours,
+    calendar_axis,
+    capital,
+    legend,
+    number_axis,
+    panels,
+    strategies,
+    strategy_lines,
+    with_unit,
+    wrapped,
+)
+
+_HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx")
+
+
+def allocation(tables: Tables, run: Run) -> Figure:
+    table = _with_targets(tables["allocation"])
+    names = strategies(run, table["strategy"])
+    columns = 1 if len(names) < 3 else 3 if len(names) in (3, 5, 6) or len(names) > 8 else 2
+    figure, all_axes = panels(names, columns=columns, height=2.6 if len(names) == 1 else 1.9, sharex=True, sharey=True)
+    colours, targets = age_colours(table["age_group"]), table.drop_duplicates("target")
+    looks = {
+        target: {"facecolor": colours[group], "hatch": _HATCHES[repeat % len(_HATCHES)]}
+        for target, group, repeat in zip(
+            targets["target"], targets["age_group"], targets.groupby("age_group").cumcount(), strict=True
+        )
+    }
+    layers: dict[str, Artist] = {}
+    lines: dict[str, Artist] = {}
+    for axes, name in zip(all_axes, names, strict=True):
+        doses = _by_period(table[table["strategy"] == name], "doses").fillna(0)
+        edges, floor = period_edges(doses.index, run), np.zeros(len(doses))
+        for target, column in doses.items():
+            top = floor + column.to_numpy()
+            kept = changes(floor, top)
+            low, high = (np.append(side[kept], side[-1]) for side in (floor, top))
+            layers[str(target)] = axes.fill_between(
+                [*edges[kept], edges[-1]], low, high, step="post", linewidth=0, edgecolor="white", **looks[str(target)]
+            )
+            floor = top
+        for limit, bound in capacities(tables, name).items():
+            lines[capital(limit)] = steps(axes, period_edges(bound.index, run), bound, color=INK, ls="--", linewidth=1)
+        axes.margins(x=0)
+        calendar_axis(axes.xaxis, 8 if columns == 1 else 4)
+    all_axes[0].set_ylim(0, None if table["doses"].any() else 1)
+    figure.supylabel(f"First doses a {period_name(run)}", fontsize=NORMAL, color=INK)
+    shown = list(looks)[:: int(np.ceil(len(looks) / 24))]
+    legend(figure, {f"Ages {target}": layers[target] for target in shown} | lines)
+    return figure
+
+
+def capacities(tables: Tables, strategy: str) -> dict[str, "pd.Series[float]"]:
+    """The bounds, by period, of the limits that cap all of a strategy's first doses, and so belong above its stack."""
+    if "limits" not in tables:
+        return {}
+    limits, doses = tables["limits"], tables["allocation"]
+    total = doses[doses["strategy"] == strategy].groupby("period_start")["doses"].sum()
+    caps = limits[(limits["strategy"] == strategy) & (limits["sense"] == "at most") & limits["bound"].notna()]
+    found = {}
+    for name, rows in caps[caps["unit"].isin(["first doses", "doses"])].groupby("limit", sort=False):
+        rows = rows.set_index("period_start")
+        given = total.loc[rows.index[0] : rows.index[-1]]
+        if len(rows) > 1 and given.index.equals(rows.index) and np.allclose(given, rows["used"], 1e-3, 1e-3):
+            found[str(name)] = rows["bound"]
+    return found
+
+
+def controls(tables: Tables, run: Run) -> Figure:
+    table = tables["controls"]
+    parts, looks = dict(iter(table.groupby("control", sort=False))), strategy_lines(run, table["strategy"])
+    figure, all_axes = panels([capital(str(name)) for name in parts], columns=1, height=2, sharex=True)
+    entries = {}
+    for axes, rows in zip(all_axes, parts.values(), strict=True):
+        for name, look in looks.items():
+            if len(own := rows[rows["strategy"] == name]):
+                entries[name] = steps(axes, period_edges(own["period_start"], run), own["value"], **look)
+        axes.set_ylabel(with_unit("Level", rows["unit"].fillna("").iloc[0]))
+        axes.margins(x=0)
+        calendar_axis(axes.xaxis, 8)
+    legend(figure, entries)
+    return figure
+
+
+def marginal_values(tables: Tables, run: Run) -> Figure:
+    keys = ["strategy", "programme", "age_group", "period_start"]
+    table = tables["marginal_values"].merge(tables["allocation"][[*keys, "doses"]], on=keys, how="left")
+    table = _with_targets(table)
+    table = table[table["period_start"] < run["inputs"]["planning_until"]]
+    names = strategies(run, table["strategy"])
+    sizes = table.groupby("strategy")["target"].nunique()[names].clip(upper=12)
+    figure, all_axes = panels(names, columns=1, height=max(0.45 + 0.3 * sizes.mean(), 2.3 / len(names)), sharex=True)
+    all_axes[0].get_gridspec().set_height_ratios(sizes.tolist())  # type: ignore[union-attr]
+    low, high = min(table["value"].min(), 0), max(table["value"].max(), 0)
+    scale = CenteredNorm(0, max(-low, high) or 1)
+    for axes, name in zip(all_axes, names, strict=True):
+        rows = table[table["strategy"] == name]
+        values, doses = _by_period(rows, "value"), _by_period(rows, "doses").to_numpy()
+        edges, bands = period_edges(values.index, run), np.arange(values.shape[1] + 1) - 0.5
+        mesh = axes.pcolormesh(edges, bands, values.to_numpy().T, cmap="RdBu", norm=scale, rasterized=True)
+        # Runs of periods with doses; an interior-point solver leaves traces everywhere else.
+        given = np.pad(doses > max(0.01 * doses.max(), 1e-3), [(1, 1), (0, 0)]).astype(int)
+        row, change = np.nonzero(np.diff(given, axis=0).T)
+        runs = list(np.column_stack([edges[change], row]).reshape(-1, 2, 2))
+        for colour, width in (("white", 3.2), (INK, 1.6)):
+            axes.add_collection(LineCollection(runs, colors=colour, linewidths=width), autolim=False)
+        categories(axes.yaxis, list(values.columns), most=16)
+        axes.grid(False)
+        calendar_axis(axes.xaxis, 8)
+    figure.supylabel("Age group", fontsize=NORMAL, color=INK)
+    bar = figure.colorbar(mesh, ax=all_axes, aspect=8 * figure.get_figheight(), pad=0.02)
+    label = wrapped(with_unit("Gain from a dose", run["objective"]["unit"]), int(10 * figure.get_figheight()))
+    bar.set_label(label, fontsize=NORMAL, color=INK)
+    bar.ax.tick_params(labelsize=SMALL, length=3)
+    bar.ax.set_ylim(*((low, high) if low < high else (-1, 1)))
+    number_axis(bar.ax.yaxis)
+    legend(figure, {"The plan gives doses here": Line2D([], [], color=INK, linewidth=1.6)})
+    return figure
+
+
+def _with_targets(table: pd.DataFrame) -> pd.DataFrame:
+    """From young to old, with a label for each target. It names the programme only where two share an age group."""
+    shared = (table.groupby(["strategy", "age_group"])["programme"].nunique() > 1).any()
+    youngest = table["age_group"].str.extract(r"(\d+\.?\d*)", expand=False).astype(float)
+    target = table["age_group"] + ", " + table["programme"] if shared else table["age_group"]
+    return table.assign(target=target, youngest=youngest).sort_values("youngest", kind="stable")
+
+
+def _by_period(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    return rows.pivot(index="period_start", columns="target", values=column)[rows["target"].unique()]

@@ -1,0 +1,23 @@
+"""A figure as the bytes of an SVG and a PNG file."""
+
+import io
+
+import matplotlib
+from matplotlib.figure import Figure
+
+_DPI = 200
+# Text stays text, which is small, searchable and editable; a fixed salt makes the same figure give the same bytes.
+_SVG = {"svg.fonttype": "none", "svg.hashsalt": "vaxplan"}
+
+
+def images(figure: Figure) -> dict[str, bytes]:
+    """By suffix. The figure is laid out once, for both."""
+    figure.set_dpi(_DPI)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    with matplotlib.rc_context(_SVG):
+        figure.set_layout_engine(None)
+        png, svg = io.BytesIO(), io.BytesIO()
+        figure.savefig(png, format="png", dpi=_DPI, pil_kwargs={"compress_level": 4})
+        figure.savefig(svg, format="svg", dpi=_DPI, metadata={"Date": None})
+    return {"svg": svg.getvalue(), "png": png.getvalue()}
