@@ -18,6 +18,8 @@ COMMANDS = (
     "new",
     "list",
     "solve",
+    "cea",
+    "reproduce",
     "report",
 )
 _STATUSES = {InputError: (2, "Error"), InfeasibleError: (3, "Infeasible"), SolverError: (4, "Failed")}
