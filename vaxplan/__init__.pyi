@@ -1,6 +1,16 @@
+from .analysis.calibration.calibrate import calibrate as calibrate
+from .analysis.calibration.data import Counts as Counts
+from .analysis.calibration.data import Prevalence as Prevalence
+from .analysis.calibration.next_generation import reproduction_number as reproduction_number
+from .analysis.calibration.results import with_fit as with_fit
+from .analysis.calibration.screening import screen as screen
+from .analysis.calibration.targets import calibrate_to as calibrate_to
+from .analysis.cea import cea as cea
 from .analysis.published import Aim as Aim
 from .analysis.published import Published as Published
 from .analysis.published import reproduction as reproduction
+from .analysis.pyomo import pyomo_model as pyomo_model
+from .analysis.pyomo import solve_pyomo as solve_pyomo
 from .analysis.solution import Solution as Solution
 from .analysis.solution import solve as solve
 from .economics.acceptability import ceac as ceac

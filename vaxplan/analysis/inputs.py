@@ -25,7 +25,7 @@ def record(problem: Problem) -> dict[str, Any]:
         "problem": problem.name,
         "description": problem.description,
         "notes": list(problem.notes),
-        "versions": _versions(),
+        "versions": versions(),
         "currency": problem.currency,
         "health_unit": problem.health.unit if problem.health else None,
         "wtp": wtp,
@@ -49,6 +49,7 @@ def record(problem: Problem) -> dict[str, Any]:
                 "health": problem.number(discounting.for_health, "The discount rate"),
                 "convention": discounting.convention,
             },
+            "fitted": dict(problem.fitted),
             "set": dict(problem.overrides),
         },
     }
@@ -63,7 +64,9 @@ def _parameters(problem: Problem) -> pd.DataFrame:
     for name, entry in problem.entries.items():
         parameter, value = entry.parameter, problem.values[name]
         status, source = str(parameter.status), parameter.source
-        if value != entry.value:  # the declared source no longer vouches for it
+        if value == problem.fitted.get(name):
+            status, source = "fitted", f"Calibrated, in place of the declared {entry.value:g}"
+        elif value != entry.value:  # the declared source no longer vouches for it
             status, source = "set", f"Set for this run, in place of {entry.value:g}"
         spread = problem.distributions[name].describe(value) if name in problem.distributions else ""
         low, high = entry.range or (float("nan"),) * 2
@@ -99,7 +102,7 @@ def _flows(problem: Problem) -> pd.DataFrame:
 
 
 @cache
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     found = {"python": platform.python_version()}
     for package in _PACKAGES:
         with suppress(PackageNotFoundError):

@@ -41,6 +41,7 @@ class Problem:
     limits: these bind every optimised strategy, and fixed ones are checked against them.
     wtp: the willingness to pay for a DALY averted or a QALY gained.
     report_ages: wider bands for the tables and figures, if the model's own are too many to read.
+    fitted: values from a calibration, which replace those declared; see `with_fit`.
     overrides: values that replace those declared for parameters; see `set`.
     joint_draws: draws of some parameters, one row each, which replace their distributions in a PSA.
     notes: caveats to show with every result.
@@ -67,6 +68,7 @@ class Problem:
     name: str = "problem"
     description: str = ""
     notes: Sequence[str] = ()
+    fitted: Mapping[str, float] = field(default_factory=dict)
     overrides: Mapping[str, float] = field(default_factory=dict)
     joint_draws: pd.DataFrame | None = None
 
@@ -101,7 +103,7 @@ class Problem:
             for perspective in cost.perspectives or ():
                 self.perspective(perspective)
         drawn = [] if self.joint_draws is None else list(self.joint_draws.columns)
-        for name in (*self.overrides, *drawn):
+        for name in (*self.fitted, *self.overrides, *drawn):
             if name not in self.entries:
                 raise unknown("parameter", name, self.entries)
 
@@ -149,7 +151,7 @@ class Problem:
 
     @cached_property
     def values(self) -> dict[str, float]:
-        return {name: entry.value for name, entry in self.entries.items()} | dict(self.overrides)
+        return {name: entry.value for name, entry in self.entries.items()} | {**self.fitted, **self.overrides}
 
     @cached_property
     def distributions(self) -> dict[str, Distribution]:

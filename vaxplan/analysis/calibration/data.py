@@ -1,0 +1,149 @@
+"""What was observed: counts of an outcome, and prevalence."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.errors import InputError, unknown
+from vaxplan.model.compartments import Compartment
+from vaxplan.model.dates import as_date
+from vaxplan.model.expressions import NUMBER, Quantity, finite, with_power
+
+Table: TypeAlias = Any  # a DataFrame, or the columns or rows to make one from
+ALL_AGES = "0+"
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """Reported counts of an outcome: the name of a flow or tally, such as "cases".
+
+    table: `count`, dated by `year` or by `period_start` and `period_end`, and by `age_group` unless the counts
+        are totals. An empty count is a gap. For `screen`, `low` and `high` take the place of `count`.
+    reporting: reports for each event. It may vary by age and time, and hold parameters to be fitted.
+    spread: the scatter about the model, which is estimated unless given. For least squares it is the standard
+        deviation; for the negative binomial, the variance is mean + (spread x mean)².
+    """
+
+    outcome: str
+    table: Table
+    _: KW_ONLY
+    reporting: Quantity = 1.0
+    likelihood: Literal["negative binomial", "poisson", "least squares"] = "negative binomial"
+    spread: float | None = None
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.outcome, str):
+            raise InputError('Counts start with the name of an outcome, as in Counts("cases", table).')
+        name = self.name or self.outcome
+        what = f"Data {name!r}"
+        with_power(self.reporting, NUMBER, f"{what}: the reporting fraction")
+        _check_likelihood(self.likelihood, self.spread, ("negative binomial", "poisson", "least squares"), what)
+        table = _tidy(self.table, "count", np.inf, what)
+        if table["period_end"].isna().any():
+            raise InputError(f"{what}: a count has no period_end. Add it, as the first day after the period.")
+        vars(self).update(name=name, table=table)
+
+
+@dataclass(frozen=True, eq=False)
+class Prevalence:
+    """The share of the living who are in some compartments, or in one of the model's `prevalences` by name.
+
+    table: `positive` and `tested`, or `prevalence` from 0 to 1, with ages and dates as for `Counts`. The model's
+        value is its mean over the span; with no `period_end`, over the period that holds `period_start`.
+        For `screen`, `low` and `high` take the place of the values.
+    likelihood: by default binomial if every row has a number tested, and otherwise least squares.
+    spread: the standard deviation for least squares, which is estimated unless given.
+    """
+
+    of: str | Compartment | Sequence[Compartment]
+    table: Table
+    _: KW_ONLY
+    likelihood: Literal["binomial", "least squares"] | None = None
+    spread: float | None = None
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        of = (self.of,) if isinstance(self.of, Compartment) else self.of
+        if not isinstance(of, str) and not (isinstance(of, Sequence) and all(isinstance(c, Compartment) for c in of)):
+            raise InputError("Prevalence starts with compartments or a name, as in Prevalence([R, V], table).")
+        name = self.name or (of if isinstance(of, str) else f"prevalence of {' + '.join(c.name for c in of)}")
+        what = f"Data {name!r}"
+        given = _frame(self.table, what)
+        tested = _numbers(given, "tested", np.inf, what)
+        if "positive" in given:
+            share = _numbers(given, "positive", np.inf, what) / tested.where(tested > 0)
+            given["prevalence"] = share.fillna(_numbers(given, "prevalence", 1, what))
+            if (given["positive"].notna() & tested.isna() & given["prevalence"].isna()).any():
+                raise InputError(f"{what}: a row has a number positive and no number tested. Add it.")
+        table = _tidy(given, "prevalence", 1, what).assign(tested=tested)
+        table["observed"] = table["observed"].mask(tested == 0)
+        counted = tested[table["observed"].notna()].notna().all()
+        likelihood = self.likelihood or ("binomial" if counted else "least squares")
+        _check_likelihood(likelihood, self.spread, ("binomial", "least squares"), what)
+        if likelihood == "binomial" and not counted:
+            raise InputError(
+                f"{what}: the binomial likelihood needs `tested` in every row. Add it, or use least squares."
+            )
+        vars(self).update(of=of, name=name, table=table, likelihood=likelihood)
+
+
+Data: TypeAlias = Counts | Prevalence
+
+
+def _check_likelihood(likelihood: str, spread: float | None, known: Sequence[str], what: str) -> None:
+    if likelihood not in known:
+        raise InputError(f"{what}: {unknown('likelihood', likelihood, known)}")
+    if spread is not None and likelihood in ("poisson", "binomial"):
+        raise InputError(f"{what}: the {likelihood} likelihood has no spread. Leave it out, or choose another.")
+    if spread is not None and finite(spread, f"{what}: the spread") <= 0:
+        raise InputError(f"{what}: the spread is {spread:g}. Give a positive number, or leave it to be estimated.")
+
+
+def _frame(table: Table, what: str) -> pd.DataFrame:
+    try:
+        return pd.DataFrame(table).reset_index(drop=True)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{what}: the table is a {type(table).__name__}. Give a DataFrame, such as read_table returns, "
+            "or a dictionary of columns that are lists of one length."
+        ) from None
+
+
+def _tidy(table: Table, value: str, most: float, what: str) -> pd.DataFrame:
+    """The columns age_group, period_start, period_end, observed, low and high."""
+    given = _frame(table, what)
+    if given.empty or not {value, "low", "high"} & set(given):
+        raise InputError(f"{what}: the table needs rows, and a column {value!r}. It has {[*given]}.")
+    if "period_start" not in given:
+        if "year" not in given:
+            raise InputError(f"{what}: the table has no dates. Add a column year, or period_start and period_end.")
+        years = _numbers(given, "year", 9998, what)
+        given["period_start"], given["period_end"] = years, years + 1
+    tidy = pd.DataFrame(index=given.index)
+    tidy["age_group"] = given["age_group"].fillna(ALL_AGES).map(str) if "age_group" in given else ALL_AGES
+    for column in ("period_start", "period_end"):
+        tidy[column] = pd.to_datetime([_date(when) for when in given.get(column, [None] * len(given))])
+    for row in tidy.index[tidy["period_start"].isna() | (tidy["period_end"] <= tidy["period_start"])]:
+        raise InputError(f"{what}: row {row + 1} has no date, or ends before it starts. Correct its dates.")
+    for name, column in (("observed", value), ("low", "low"), ("high", "high")):
+        tidy[name] = _numbers(given, column, most, what)
+    return tidy
+
+
+def _date(when: Any) -> dt.date | None:
+    return None if pd.isna(when) else as_date(int(when) if isinstance(when, float) and when.is_integer() else when)
+
+
+def _numbers(table: pd.DataFrame, column: str, most: float, what: str) -> "pd.Series[float]":
+    """A column of numbers from 0 to `most`; all empty if the table lacks it."""
+    given = table[column] if column in table else pd.Series(np.nan, index=table.index)
+    values = pd.to_numeric(given, errors="coerce").astype(float)
+    for row in table.index[given.notna() & ~(values.between(0, most) & np.isfinite(values))]:
+        wanted = "a share from 0 to 1, not a percentage" if most == 1 else "a number, zero or more"
+        raise InputError(f"{what}: the {column} in row {row + 1} is {given[row]}. Give {wanted}.")
+    return values
