@@ -11,6 +11,8 @@ from .analysis.published import Published as Published
 from .analysis.published import reproduction as reproduction
 from .analysis.pyomo import pyomo_model as pyomo_model
 from .analysis.pyomo import solve_pyomo as solve_pyomo
+from .analysis.deterministic.sensitivity import sensitivity as sensitivity
+from .analysis.probabilistic import psa as psa
 from .analysis.solution import Solution as Solution
 from .analysis.solution import solve as solve
 from .economics.acceptability import ceac as ceac

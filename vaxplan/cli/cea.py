@@ -1,0 +1,64 @@
+"""vaxplan cea"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import vaxplan as vp
+from vaxplan.cli.options import Reading
+from vaxplan.cli.output import Out, deliver, destination
+from vaxplan.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_OF_DRAWS = ("psa", "ceac", "pairwise", "quadrants", "intervals", "voi")
+
+
+def command(
+    file: Annotated[Path, Argument(metavar="FILE", help="CSV or xlsx: strategy, cost, effect, and optionally draw.")],
+    reading: Reading,
+    wtp: Annotated[
+        list[float] | None, Option(metavar="X", help="The willingness to pay for a unit of effect. Repeatable.")
+    ] = None,
+    comparator: Annotated[str | None, Option(metavar="NAME", help="[default: the cheapest strategy]")] = None,
+    currency: Annotated[str, Option(metavar="CODE", help="A label for the costs, such as USD.")] = "",
+    parameters: Annotated[Path | None, Option(metavar="FILE", help="The parameters of each draw.")] = None,
+    evppi: Annotated[
+        list[str] | None,
+        Option(metavar="A,B", help="Value learning these parameters together. Repeatable.  [default: each alone]"),
+    ] = None,
+    parameters_sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of --parameters.")] = None,
+    parameters_draw: Annotated[str | None, Option(metavar="HEADER", help="Its column of draw numbers.")] = None,
+    out: Out = None,
+) -> None:
+    """Analyse any table of costs and effects.
+
+    Gives the ICERs and the frontier and, from draws, acceptability and the value of information. More effect is
+    better; a column headed DALYs is taken as health lost.
+
+    \b
+    Examples:
+      vaxplan cea options.xlsx --wtp 20000
+      vaxplan cea sample.csv --wtp 20000 --wtp 50000 --comparator none
+      vaxplan cea sample.csv --wtp 20000 --parameters draws.csv --evppi price --evppi efficacy,waning
+    """
+    table = reading.read(file, "cea")
+    drawn = _parameters(parameters, reading, parameters_sheet, parameters_draw) if parameters else None
+    folder = destination(out, f"{file.stem}-cea", ["cea", *_OF_DRAWS * ("draw" in table)], [file, parameters])
+    groups = [[name.strip() for name in group.split(",")] for group in evppi] if evppi else None
+    result = vp.cea(
+        table, wtp or None, comparator=comparator, parameters=drawn, evppi=groups, currency=currency, name=file.stem
+    )
+    deliver(result, folder)
+
+
+def _parameters(path: Path, reading: Reading, sheet: str | None, draw: str | None) -> "pd.DataFrame":
+    """The second file shares the first's code page and notation, but has flags of its own for its layout."""
+    try:
+        return replace(reading, sheet=sheet, columns=[f"draw={draw}"] if draw else None).read(path, "parameters")
+    except InputError as error:
+        message = str(error).replace("(--sheet", "(--parameters-sheet")
+        raise InputError(message.replace('(--column "draw=', '(--parameters-draw "')) from error
