@@ -11,8 +11,7 @@ from vaxplan.economics.acceptability import ceac, pairwise_ceac, quadrants, summ
 from vaxplan.economics.frontier import icers
 from vaxplan.economics.information import Groups, evpi, evppi
 from vaxplan.economics.sample import thresholds
-from vaxplan.results.display import health_gain
-from vaxplan.words import listing, number
+from vaxplan.words import health_gain, listing, number
 
 TOPIC = "how sure"
 
@@ -71,7 +70,7 @@ def _findings(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> lis
     for perspective, rows in curves.groupby("perspective", sort=False) if "perspective" in curves else [("", curves)]:
         if rows["strategy"].nunique() < 2:
             continue
-        view = f" ({perspective} perspective)" if perspective else ""
+        view = f" ({perspective!s} perspective)" if perspective else ""
         values = voi[voi["perspective"] == perspective] if perspective else voi
         stated = rows["wtp"].unique() if run.get("wtp") is None else [run["wtp"]]
         if len(stated) > 4:

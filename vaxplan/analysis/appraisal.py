@@ -1,12 +1,12 @@
 """The cost and effect of plans that are held fixed, at many values of the parameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from vaxplan.analysis.appraiser import REASONS, Appraiser
+from vaxplan.analysis.appraiser import REASONS, Appraiser, entries_in, simulation_inputs
 from vaxplan.analysis.workers import Workers
 from vaxplan.arrays import Floats, Integers
 from vaxplan.errors import SolverError
@@ -83,6 +83,13 @@ def appraise(
         f"The draws could not be verified: two integrators still differ by {error:.1e} at the shortest steps. "
         "Look for a rate that jumps or is extremely fast, or narrow the parameters' distributions."
     )
+
+
+def idle_entries(problem: Problem, plans: Mapping[str, Plan], among: Iterable[str]) -> list[str]:
+    """Those that enter only the limits or the objective, and so can matter only by changing a plan."""
+    valued = entries_in([problem.costs, problem.health, problem.discounting, problem.horizon, problem.wtp])
+    used = {*valued, *simulation_inputs(problem, [plan.levers for plan in plans.values()])}
+    return [name for name in among if name not in used]
 
 
 def _telling(effect: Floats, sound: Integers, count: int) -> Integers:

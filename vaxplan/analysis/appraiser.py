@@ -149,8 +149,12 @@ class Appraiser:
 
 def simulation_inputs(problem: Problem, plans: Sequence[Levers]) -> list[str]:
     """The entries that the equations or the plans hang on. Any other touches only the valuation."""
-    sizes = find(Parameter, [quantity for plan in plans for quantity, _ in plan.scaled])
-    return sorted({*system_of(problem).parameters, *(entry.name for size in sizes for entry in size.entries)})
+    sizes = [quantity for plan in plans for quantity, _ in plan.scaled]
+    return sorted({*system_of(problem).parameters, *entries_in(sizes)})
+
+
+def entries_in(declared: object) -> list[str]:
+    return [entry.name for parameter in find(Parameter, declared) for entry in parameter.entries]
 
 
 def _values(problem: Problem, draws: pd.DataFrame) -> dict[str, float | Floats]:

@@ -73,7 +73,7 @@ def _shares(names: Sequence[str], draws: int, seed: int, sampling: str) -> dict[
 
 
 def _numbers(joint: pd.DataFrame) -> Floats:
-    values = joint.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
+    values: Floats = joint.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
     if not values.size or not np.isfinite(values).all():
         raise InputError("The joint draws are empty, or have a gap. Give a finite number in every row and column.")
     return values

@@ -89,7 +89,10 @@ def solve(
     Raises:
         InputError, InfeasibleError, SolverError: There is no answer, and the message says why.
     """
-    options = Options(solver, method, starts, seed)
+    return solved(problem, strategies, Options(solver, method, starts, seed), start)
+
+
+def solved(problem: Problem, strategies: Sequence[str] | None, options: Options, start: Solution | None) -> Solution:
     chosen = checked(problem, strategies)
     earlier = plans_of(start) if start else {}
     return Solution(problem, [plan_for(problem, s, options, earlier.get(s.name)) for s in chosen], options)
@@ -130,6 +133,16 @@ def plan_of(solution: Solution, strategy: str) -> Plan:
 def options_of(solution: Solution) -> Options:
     options: Options = vars(solution)["_options"]
     return options
+
+
+def problem_of(subject: Problem | Solution) -> Problem:
+    """For checking an analysis's options before it solves."""
+    if not isinstance(subject, Problem | Solution):
+        raise InputError(
+            f"Expected a Problem, or what solve() returned, not a {type(subject).__name__}. "
+            "Open a problem by name or path with load_problem."
+        )
+    return subject.problem if isinstance(subject, Solution) else subject
 
 
 def as_solution(subject: Problem | Solution) -> Solution:

@@ -7,7 +7,7 @@ import zipfile
 from collections import deque
 from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Integral
@@ -75,6 +75,14 @@ class Workers:
                         _save(paths[i], arrays)
                     _log.info(doing, extra={"progress": (len(done), len(chunks))})
         return [done[i] for i in range(len(chunks))]
+
+    def forget(self) -> None:
+        """Remove the kept chunks, and their folder if it holds nothing else."""
+        if self.resume is not None:
+            with suppress(OSError):
+                for path in Path(self.resume).glob(f"chunk-{'[0-9a-f]' * 32}.*"):
+                    path.unlink()
+                Path(self.resume).rmdir()
 
     def _paths(self, work: object, chunks: Sequence[object]) -> list[Path]:
         if self.resume is None:

@@ -18,6 +18,8 @@ COMMANDS = (
     "new",
     "list",
     "solve",
+    "psa",
+    "sensitivity",
     "cea",
     "reproduce",
     "report",

@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 _PROBLEM = "A name from `vaxplan list`, a Python file, or FILE.py:NAME."
 _SET = "Change a parameter, in its own unit; 'fatality[50+]=0.01' changes one age. Repeatable."
 _OBJECTIVE = "net-benefit, cost, DALYs, or an outcome such as deaths, in place of the problem's own."
+_WORKERS = "Processes on this machine.  [default: one for each core, if the work is long]"
+
+WorkerCount = Annotated[int | None, Option(metavar="N", help=_WORKERS)]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Send the work to this Dask scheduler instead.")]
 
 
 @dataclass(kw_only=True)

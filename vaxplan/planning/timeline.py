@@ -65,6 +65,13 @@ class Timeline:
         """The date at every edge: one more than there are periods."""
         return tuple(map(self.clock.date, self.edges))
 
+    @cached_property
+    def calendar_years(self) -> tuple[Integers, Floats]:
+        """The years that are evaluated, and the share of each evaluated period (columns) that falls in each."""
+        years = np.arange(self.clock.origin.year, (self.dates[-1] - dt.timedelta(days=1)).year + 2)
+        edges = np.array([self.clock.time(int(year)) for year in years])
+        return years[:-1], self.overlap(edges[:-1], edges[1:])[:, self.evaluated]
+
     def overlap(self, start: float | Floats, until: float | Floats) -> Floats:
         """The share of each period that lies between two times; a row for each pair of times."""
         low, high = np.asarray(start)[..., None], np.asarray(until)[..., None]

@@ -8,17 +8,18 @@ import pandas as pd
 
 from vaxplan.words import health_gain, number
 
+_CEA = {"cea": "Cost-effectiveness", "psa_means": "Cost-effectiveness, mean of the draws"}
 _STATUS = {"extended": "extendedly dominated"}
 
 
 def readable(name: str, table: pd.DataFrame, run: Mapping[str, Any]) -> list[tuple[str, pd.DataFrame]]:
     """A title and a table of text, for each perspective."""
-    title = "Cost-effectiveness" if name == "cea" else name.replace("_", " ").capitalize()
+    title = _CEA.get(name) or name.replace("_", " ").capitalize()
     parts = list(table.groupby("perspective", sort=False, dropna=False)) if "perspective" in table else [("", table)]
     return [
         (
             f"{title}, {perspective} perspective" if isinstance(perspective, str) and perspective else title,
-            (_cea if name == "cea" else _plain)(rows.drop(columns="perspective", errors="ignore"), run),
+            (_cea if name in _CEA else _plain)(rows.drop(columns="perspective", errors="ignore"), run),
         )
         for perspective, rows in parts
     ]

@@ -1,0 +1,50 @@
+"""vaxplan psa"""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+import vaxplan as vp
+from vaxplan.cli.options import Scheduler, Solving, WorkerCount
+from vaxplan.cli.output import deliver
+
+_WTP = "A threshold for the curves, in place of a grid from zero. Repeatable."
+_EVPPI = "Parameters to be learnt together, beside each alone. Repeatable."
+_WITHOUT = "Leave a strategy out of the acceptability curves and the value of information. Repeatable."
+
+
+def command(
+    job: Solving,
+    draws: Annotated[int, Option(metavar="N", help="The number of draws, up to a million.")] = 1000,
+    sampling: Annotated[str, Option(metavar="lhs|sobol|random", help="How draws are spread.")] = "lhs",
+    wtp: Annotated[list[float] | None, Option(metavar="X", help=_WTP)] = None,
+    evppi: Annotated[list[str] | None, Option(metavar="A,B", help=_EVPPI)] = None,
+    without: Annotated[list[str] | None, Option(metavar="NAME", help=_WITHOUT)] = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Draw the uncertain parameters, and say how sure the choice is.
+
+    Plans are optimised for the base case, and then held fixed in every draw. If the run is interrupted, the
+    same command goes on from its finished chunks.
+
+    \b
+    Examples:
+      vaxplan psa plan.py --draws 10000 --seed 1
+      vaxplan psa plan.py --evppi efficacy,waning --workers 4
+      vaxplan psa plan.py --fit results/plan-calibrate
+    """
+    from vaxplan.analysis.probabilistic import TABLES, check_psa
+    from vaxplan.analysis.workers import Workers
+    from vaxplan.economics.sample import thresholds
+
+    folder = job.folder(*TABLES)
+    chunks = folder / ".chunks"
+    pool = Workers(workers, scheduler, chunks)
+    groups = [[name.strip() for name in group.split(",")] for group in evppi or ()]
+    check_psa(job.problem, draws, job.seed, sampling, groups, without or ())
+    grid = thresholds(wtp) if wtp else None
+    options: dict[str, Any] = {"sampling": sampling, "wtp": grid, "evppi": groups, "without": without or ()}
+    result = vp.psa(job.solve(), draws, job.seed, **options, workers=workers, scheduler=scheduler, resume=chunks)
+    deliver(result, folder)
+    pool.forget()

@@ -1,0 +1,70 @@
+"""vaxplan sensitivity"""
+
+from typing import Annotated
+
+from typer import Option
+
+import vaxplan as vp
+from vaxplan.cli.options import Scheduler, Solving, WorkerCount
+from vaxplan.cli.output import deliver
+from vaxplan.errors import InputError
+
+_VARY = "Vary only this parameter, over its own range or the one given. Repeatable."
+_TWO_WAY = "Two parameters to vary together; by default the two with the widest swings. Repeatable."
+_POINTS = "Values across each range.  [default: 21, or 3 with --reoptimise]"
+_FOCUS = "The strategy that figures dwell on; by default the best, the comparator aside."
+
+
+def command(
+    job: Solving,
+    vary: Annotated[list[str] | None, Option(metavar="NAME[=LOW:HIGH]", help=_VARY)] = None,
+    two_way: Annotated[list[str] | None, Option(metavar="A,B", help=_TWO_WAY)] = None,
+    reoptimise: Annotated[bool, Option("--reoptimise", help="Solve again at every point.")] = False,
+    points: Annotated[int | None, Option(metavar="N", help=_POINTS)] = None,
+    focus: Annotated[str | None, Option(metavar="NAME", help=_FOCUS)] = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Vary parameters one and two at a time, and find break-even values.
+
+    Gives a tornado, two-way maps, the values at which a verdict changes, and the budget impact by year.
+    Plans are held fixed unless you ask to re-optimise them.
+
+    \b
+    Examples:
+      vaxplan sensitivity plan.py
+      vaxplan sensitivity plan.py --vary dose_price=0:200 --reoptimise
+      vaxplan sensitivity plan.py --two-way dose_price,efficacy
+    """
+    from vaxplan.analysis.deterministic.sensitivity import TABLES, check_sensitivity
+    from vaxplan.analysis.workers import Workers
+
+    folder, ranges = job.folder(*TABLES), _ranges(vary) if vary else None
+    pairs = [[name.strip() for name in pair.split(",")] for pair in two_way] if two_way else None
+    Workers(workers, scheduler)
+    check_sensitivity(job.problem, ranges, pairs, points, focus)
+    result = vp.sensitivity(
+        job.solve(),
+        ranges,
+        two_way=pairs,
+        reoptimise=reoptimise,
+        points=points,
+        focus=focus,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    deliver(result, folder)
+
+
+def _ranges(given: list[str]) -> dict[str, tuple[float, float] | None]:
+    ranges: dict[str, tuple[float, float] | None] = {}
+    for text in given:
+        name, ranged, ends = (part.strip() for part in text.partition("="))
+        if name in ranges:
+            raise InputError(f"--vary names {name} twice. Keep one.")
+        low, _, high = ends.partition(":")
+        try:
+            ranges[name] = (float(low), float(high)) if ranged else None
+        except ValueError:
+            raise InputError(f"--vary {text!r} needs two plain numbers, as in --vary {name}=10:40.") from None
+    return ranges
