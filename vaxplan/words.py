@@ -17,6 +17,10 @@ def number(value: float, digits: int = 3) -> str:
     return f"{value:,.0f}" if 10.0 ** (digits - 1) <= abs(value) < 1e15 else f"{value + 0.0:.{digits}g}"
 
 
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def listing(items: Sequence[str], last: str = "and") -> str:
     return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
 
@@ -29,8 +33,8 @@ def health_gain(run: Mapping[str, Any], plural: bool = True) -> str:
 
 def one(unit: str) -> str:
     """A single one of what a limit counts: "first dose", "USD", "unit of deaths"."""
-    if "doses" in unit or unit == "tests":
-        return unit.replace("doses", "dose").replace("tests", "test")
+    if "doses" in unit or unit in ("tests", "units"):
+        return unit.replace("doses", "dose").replace("tests", "test").replace("units", "unit")
     return unit.replace("people", "person") if unit.startswith("people in") or unit.isupper() else f"unit of {unit}"
 
 

@@ -12,7 +12,6 @@ from vaxplan.figures.style import (
     Run,
     Tables,
     calendar_axis,
-    capital,
     legend,
     panels,
     percent_axis,
@@ -20,6 +19,7 @@ from vaxplan.figures.style import (
     strategy_lines,
     wrapped,
 )
+from vaxplan.words import capital
 
 _SHORT = 8  # years; up to this, outcomes are drawn for each period
 

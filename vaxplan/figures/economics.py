@@ -15,13 +15,12 @@ from vaxplan.figures.style import (
     Run,
     Tables,
     by_perspective,
-    capital,
     legend,
     panels,
     strategy_colours,
     with_unit,
 )
-from vaxplan.words import health_gain, number
+from vaxplan.words import capital, health_gain, number
 
 _SHAPES = "osD^vP"  # so that points can be told apart in grey, and when they lie on one another
 

@@ -13,7 +13,6 @@ from vaxplan.figures.style import (
     Run,
     Tables,
     calendar_axis,
-    capital,
     legend,
     panels,
     percent_axis,
@@ -22,7 +21,7 @@ from vaxplan.figures.style import (
     with_unit,
     wrapped,
 )
-from vaxplan.words import one
+from vaxplan.words import capital, one
 
 
 def recurring(tables: Tables) -> dict[str, pd.DataFrame]:

@@ -34,7 +34,7 @@ def period_edges(starts: Any, run: Run) -> Floats:
 
 
 def changes(*series: Floats) -> Integers:
-    """The first period, and those in which a series moves by enough to be seen. Leaving out the rest keeps SVG small."""
+    """The first period, and those in which a series visibly moves. Leaving out the rest keeps an SVG small."""
     values = np.nan_to_num(series, posinf=0, neginf=0)
     levels = np.round(2000 * values / (abs(values).max() or 1))
     return np.flatnonzero(np.diff(np.where(np.isfinite(series), levels, np.nan), prepend=np.nan).any(axis=0))

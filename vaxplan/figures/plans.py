@@ -17,7 +17,6 @@ from vaxplan.figures.style import (
     Tables,
     age_colours,
     calendar_axis,
-    capital,
     legend,
     number_axis,
     panels,
@@ -26,6 +25,7 @@ from vaxplan.figures.style import (
     with_unit,
     wrapped,
 )
+from vaxplan.words import capital
 
 _HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx")
 

@@ -19,6 +19,8 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import Formatter, MaxNLocator
 
+from vaxplan.words import capital
+
 Tables = Mapping[str, pd.DataFrame]
 Run = Mapping[str, Any]
 
@@ -177,10 +179,6 @@ def legend(figure: Figure, entries: Mapping[str, Artist], title: str | None = No
 
 def wrapped(text: str, width: int) -> str:
     return "\n".join(textwrap.wrap(text, width, max_lines=3, placeholder="…", break_on_hyphens=False))
-
-
-def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
 
 
 def with_unit(label: str, unit: str | None) -> str:

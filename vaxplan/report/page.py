@@ -1,16 +1,38 @@
 """The files of a report."""
 
-import io
+from base64 import b64encode
+from functools import cache
 
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+
+from vaxplan.figures.catalogue import draw, entries
+from vaxplan.report import cheers, opening
+from vaxplan.report.images import images
+from vaxplan.report.sections import sections
 from vaxplan.results.result import Result
 
 
 def files(result: Result) -> dict[str, bytes]:
     """The content of report.html, figures/NAME.svg and figures/NAME.png, by relative path."""
-    made = {"report.html": f'<!doctype html><meta charset="utf-8">{result._repr_html_()}'.encode()}
-    for name in result.figures:
-        figure = result.plot(name)
-        for kind in ("svg", "png"):
-            figure.savefig(image := io.BytesIO(), format=kind)
-            made[f"figures/{name}.{kind}"] = image.getvalue()
-    return made
+    tables, run = result.tables, result.run
+    figures = entries(tables, run)
+    drawn = {entry.name: images(draw(tables, run, entry.name)) for entry in figures}
+    body = sections(tables, run, figures)
+    page = _template().render(
+        opening=opening.of(tables, run),
+        sections=body,
+        titles={section.key: section.title for section in body},
+        # As images, the figures can neither clash over ids nor run anything.
+        images={name: b64encode(kinds["svg"]).decode() for name, kinds in drawn.items()},
+        cheers=cheers.checklist(tables, run),
+        versions=run.get("versions", {}),
+    )
+    made = {f"figures/{name}.{kind}": data for name, kinds in drawn.items() for kind, data in kinds.items()}
+    return {"report.html": page.encode(), **made}
+
+
+@cache
+def _template() -> Template:
+    loader = PackageLoader("vaxplan.report", "")
+    jinja = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    return jinja.get_template("report.html.jinja")

@@ -30,19 +30,19 @@ def _cea(table: pd.DataFrame, run: Mapping[str, Any]) -> pd.DataFrame:
     lost = unit == "DALY" or (unit == "QALY" and (table["effect"] <= 0).all())
     others = table["verdict"] != "comparator"
     comparator = table.loc[~others, "strategy"].iloc[0]
-    ratio = _column(table["icer_vs_comparator"])
+    ratio = rounded(table["icer_vs_comparator"])
     saving = table["verdict"] == "less costly, less effective"
     ratio = ratio.where(~saving, ratio + " saved per unit lost")
     columns = {
         "Strategy": table["strategy"],
-        f"Cost{money}": _column(table["cost"]),
-        {"DALY": "DALYs", "QALY": "QALYs lost" if lost else "QALYs"}.get(unit or "", "Effect"): _column(
+        f"Cost{money}": rounded(table["cost"]),
+        {"DALY": "DALYs", "QALY": "QALYs lost" if lost else "QALYs"}.get(unit or "", "Effect"): rounded(
             -table["effect"] if lost else table["effect"]
         ),
-        "Added cost": _column(table["incremental_cost"]).where(others, ""),
-        health_gain(run) if unit else "Added effect": _column(table["incremental_effect"]).where(others, ""),
+        "Added cost": rounded(table["incremental_cost"]).where(others, ""),
+        health_gain(run) if unit else "Added effect": rounded(table["incremental_effect"]).where(others, ""),
         f"ICER vs {comparator}": ratio.where(ratio != "", table["verdict"].fillna("")).where(others, ""),
-        "Frontier ICER": _column(table["icer"]).where(table["status"] == "frontier", table["status"].replace(_STATUS)),
+        "Frontier ICER": rounded(table["icer"]).where(table["status"] == "frontier", table["status"].replace(_STATUS)),
     }
     return pd.DataFrame(columns)
 
@@ -56,14 +56,14 @@ def _plain(table: pd.DataFrame, run: Mapping[str, Any]) -> pd.DataFrame:
         elif name in ("incremental_effect", "effect_gained") and run.get("health_unit"):
             heading = health_gain(run)
         if pd.api.types.is_float_dtype(values):
-            values = _column(values, alike=name not in ("value", "published", "ours", "low", "high"))
+            values = rounded(values, alike=name not in ("value", "published", "ours", "low", "high"))
         elif pd.api.types.is_datetime64_any_dtype(values):
             values = values.dt.strftime("%Y-%m-%d")
         columns[heading] = values.astype(object).where(values.notna(), "").map(str)
     return pd.DataFrame(columns)
 
 
-def _column(values: "pd.Series[float]", alike: bool = True) -> "pd.Series[str]":
+def rounded(values: "pd.Series[float]", alike: bool = True) -> "pd.Series[str]":
     """Numbers of one kind get the same decimals: enough for three digits of the smallest that matters."""
     sizes = values.abs()[np.isfinite(values) & (values != 0)]
     if not alike or sizes.empty:

@@ -1,0 +1,92 @@
+"""The top of the report: the decision in plain words, what to bear in mind, and the question that was asked."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+from vaxplan.figures.style import Run, Tables, strategy_colours
+from vaxplan.words import capital, health_gain, listing, number
+
+_HEADINGS = {"decision": "Which strategy", "how sure": "How sure", "limits": "Which limits bind"}
+_NO_PSA = (
+    "No probabilistic sensitivity analysis was run, so this report cannot say how likely the choice is to be right. "
+    "It rests on one value of each input."
+)
+
+
+@dataclass(frozen=True)
+class Opening:
+    title: str
+    subtitle: str
+    heading: str
+    findings: dict[str, list[str]]  # by heading
+    cautions: list[str]
+    conventions: list[str]
+    setting: dict[str, str]
+    strategies: list[tuple[str, str, str]]  # name, colour and description
+
+
+def of(tables: Tables, run: Run) -> Opening:
+    said = {topic: list(sentences) for topic, sentences in run.get("findings", {}).items() if sentences}
+    cautions, conventions = said.pop("cautions", []), said.pop("conventions", [])
+    if "decision" in said and "psa" not in tables:
+        said.setdefault("how sure", [_NO_PSA])
+    if "limits" not in said and len(tables.get("limits", ())) and tables["limits"]["shadow_price"].notna().any():
+        said["limits"] = ["Raising a limit a little would not improve any optimised plan."]
+    order = [topic for topic in dict.fromkeys(["decision", "how sure", *said]) if topic in said]
+    kind = "Economic evaluation" if "cea" in tables else "Model analysis"
+    title = run.get("description") or run.get("problem") or kind
+    return Opening(
+        title=title,
+        subtitle=" · ".join(part for part in (kind, run.get("problem")) if part and part != title),
+        heading="The decision" if "decision" in said else "Findings",
+        findings={_HEADINGS.get(topic, capital(topic)): said[topic] for topic in order},
+        cautions=cautions,
+        conventions=conventions,
+        setting=setting(run),
+        strategies=_strategies(tables, run),
+    )
+
+
+def setting(run: Run) -> dict[str, str]:
+    """The terms of the analysis, as far as the run records them."""
+    inputs, facts = run.get("inputs", {}), {}
+    if population := inputs.get("population"):
+        source = f" ({population['source']})" if population["source"] else ""
+        bands = f"{inputs['age_bands']:,} age band{'s' * (inputs['age_bands'] != 1)}"
+        facts["Population"] = f"{population['name']}: {number(population['people'])} people in {bands}{source}"
+    if run.get("strategies") and "start" in inputs:
+        start, planned, until = (_date(inputs[key]) for key in ("start", "planning_until", "horizon_until"))
+        facts["Planning period"] = f"From {start} until {planned}, by {inputs['period']}"
+        facts["Time horizon"] = f"From {start} until {until}"
+        cost, health, convention = (inputs["discounting"][key] for key in ("cost", "health", "convention"))
+        rates = f"{100 * cost:g}% a year for costs and {100 * health:g}% for health, {convention}"
+        facts["Discounting"] = rates if cost or health else "None"
+    if run.get("perspectives") and run.get("strategies"):
+        facts["Perspective"] = capital(listing(run["perspectives"]))
+    if run.get("wtp") is not None and (run.get("strategies") or not inputs):
+        facts["Threshold"] = " ".join(
+            filter(None, [number(run["wtp"]), run.get("currency"), "per", health_gain(run, plural=False)])
+        )
+    if "objective" in run:
+        facts["Objective"] = capital(run["objective"]["description"])
+    if changed := inputs.get("set"):
+        facts["Set for this run"] = ", ".join(f"{name} = {value:g}" for name, value in changed.items())
+    return facts
+
+
+def _date(iso: str) -> str:
+    date = dt.date.fromisoformat(iso)
+    return f"{date.day} {date:%B %Y}"
+
+
+def _strategies(tables: Tables, run: Run) -> list[tuple[str, str, str]]:
+    records = run.get("strategies", {})
+    names = [*records, *(tables["cea"]["strategy"] if "cea" in tables else ())]
+    rows = []
+    for name, colour in strategy_colours(run, names).items():
+        record = records.get(name, {})
+        role = {None: "", "fixed": "fixed in advance"}.get(record.get("status"), "optimised")
+        role = "the comparator" if name == run.get("comparator") else role
+        text = record.get("description")
+        rows.append((name, colour, f"{text} ({role})" if text else capital(role)))
+    return rows

@@ -1,0 +1,152 @@
+"""The long tables of a result, summed up for a reader. Each summary yields a title, a table of text and a note."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+import pandas as pd
+
+from vaxplan.figures.style import Run, Tables, strategies, with_unit
+from vaxplan.planning.programmes import PROGRAMME_OUTCOMES
+from vaxplan.results.display import rounded
+from vaxplan.words import capital, health_gain, number, one
+
+Summary = Iterator[tuple[str, pd.DataFrame, str]]
+
+
+def doses(tables: Tables, run: Run) -> Summary:
+    if not len(table := tables.get("allocation", pd.DataFrame())):
+        return
+    headings = {
+        "doses": "First doses",
+        "delivered": "Delivered",
+        "undelivered": "Reach nobody",
+        "to_immune": "Given to the immune",
+        "tests": "Tests",
+    }
+    by = ["strategy", "programme", "age_group"]
+    by = by if len(table[by].drop_duplicates()) <= 40 else by[:2]
+    sums = table.groupby(by, sort=False)[list(headings)].sum()
+    whole = sums["doses"].max() >= 100  # a model may count people in thousands, or as shares
+    text = sums.map(lambda value: f"{value:,.0f}" if whole else number(value)).rename(columns=headings)
+    text = text.loc[:, (text != "0").any() | (text.columns == "First doses")].reset_index()
+    note = "Doses that reach nobody are planned when too few eligible people are left." * ("Reach nobody" in text)
+    yield "Doses in all", text.rename(columns=lambda name: capital(name.replace("_", " "))), note
+
+
+def limits(tables: Tables, run: Run) -> Summary:
+    if not len(table := tables.get("limits", pd.DataFrame())):
+        return
+    rows = []
+    for (strategy, name), own in table.groupby(["strategy", "limit"], sort=False):
+        if strategy == run.get("comparator") and not own["used"].any():
+            continue
+        unit, prices = own["unit"].iloc[0], own["shadow_price"].dropna()
+        size, step = (0.01, "percentage point") if unit == "coverage" else (1, one(unit))
+        low, high = (_amount(bound, unit) for bound in (own["bound"].min(), own["bound"].max()))
+        bound = f"{own['sense'].iloc[0]} {low}{f' to {high}' * (low != high)} {unit}"
+        states = own["status"].value_counts()
+        state = next(state for state in ("broken", "binding", "slack") if state in states)
+        state += f", {states[state]} of {len(own)} times" * (len(own) > 1 and state != "slack")
+        price = f"{number(size * max(prices, key=abs))} per {step}" if prices.any() else "0" * (len(prices) > 0)
+        rows.append((strategy, name, bound, _amount(own["used"].max(), unit), state, price))
+    price = with_unit("Shadow price", run.get("objective", {}).get("unit"))
+    note = (
+        "A shadow price is the gain in the objective if the bound is raised by one unit; only optimised plans have "
+        "one. For a limit that recurs, the largest use and the largest price are given."
+    )
+    if rows:
+        yield "Limits", pd.DataFrame(rows, columns=["Strategy", "Limit", "Bound", "Used", "State", price]), note
+
+
+def _amount(value: float, unit: str) -> str:
+    return f"{100 * value:.3g}%" if unit == "coverage" else number(value)
+
+
+def outcomes(tables: Tables, run: Run) -> Summary:
+    table = tables.get("totals", pd.DataFrame(columns=["outcome"]))
+    if not len(table := table[~table["outcome"].isin(PROGRAMME_OUTCOMES)]):
+        return
+    comparator, names = run["comparator"], strategies(run, table["strategy"])
+    totals = table.pivot_table("value", "outcome", "strategy", "sum", sort=False)[names]
+    note = "Undiscounted."
+    if "health" in tables:
+        health = tables["health"].pivot_table("undiscounted", "component", "strategy", "sum", sort=False)[names]
+        if run["health_unit"] == "DALY":
+            health.loc["DALYs"] = health.sum()
+            health = health.rename({"YLD": "Years lived with disability", "YLL": "Years of life lost"})
+        totals = pd.concat([totals, health])
+    text = totals.map(number)
+    if comparator in totals and len(names) > 1:
+        base, note = totals[comparator], f"{note} In brackets, the change from {comparator}."
+        for name in set(names) - {comparator}:
+            change = (totals[name] / base.where(base > 0) - 1).map(lambda c: f" ({c:+.1%})", na_action="ignore")
+            text[name] += change.astype(object).where(change.notna(), "")
+    text.insert(0, "Outcome", [capital(name) for name in text.index], allow_duplicates=True)
+    yield "Outcomes over the horizon", text, note
+
+
+def cea_note(run: Run) -> str:
+    per = f"{run.get('currency') or 'cost'} per {health_gain(run, plural=False)}"
+    return (
+        f"ICERs are in {per}. The frontier ICER is against the next cheapest strategy on the frontier, and is the one "
+        "to set against a threshold. A dominated strategy is beaten on cost and health by another; an extendedly "
+        "dominated one, by a mix of two."
+    )
+
+
+def parameters(tables: Tables, run: Run) -> Summary:
+    if not len(table := tables.get("parameters", pd.DataFrame())):
+        return
+    rows = []
+    for row in table.fillna(dict.fromkeys(("unit", "source", "distribution"), "")).to_dict("records"):
+        ranged = f"Range {row['low']:,.6g} to {row['high']:,.6g}" if pd.notna(row["low"]) else ""
+        spread = ". ".join(filter(None, [ranged, capital(row["distribution"])]))
+        name, _, part = row["parameter"].partition("[")
+        rows.append(((name, row["unit"], spread, row["status"], row["source"]), part[:-1], _exact(row["value"])))
+    merged = []
+    # The values of one parameter, by age or stratum, share a row if all else about them is the same.
+    for (name, *rest), group in groupby(rows, lambda row: row[0]):
+        values = [f"{part}: {value}" if part else value for _, part, value in group]
+        more = [f"and {len(values) - 20} more in parameters.csv"] * (len(values) > 20)
+        merged.append((name, "\n".join(values[:20] + more), *rest))
+    text = pd.DataFrame(merged, columns=["Parameter", "Value", "Unit", "Uncertainty", "Status", "Source"])
+    note = (
+        "Published: taken from the source. Fitted: estimated from data. Inferred: worked out from published figures. "
+        "Set: changed for this run. Stand-in: assumed, and to be replaced or defended before the result is relied on."
+    )
+    yield "Parameters, with their sources", text.loc[:, (text != "").any()], note
+
+
+def _exact(value: float) -> str:
+    return f"{value:,.2f}".removesuffix(".00") if abs(value) >= 1e4 else f"{value:,.6g}"
+
+
+def verification(tables: Tables, run: Run) -> Summary:
+    if not (records := run.get("strategies")):
+        return
+    table = pd.DataFrame(records.values())
+    text = {
+        "Strategy": pd.Series(list(records)),
+        "Status": table["status"],
+        with_unit("Objective", run.get("objective", {}).get("unit")): rounded(table["objective"].astype(float)),
+        "Solver": table["solver"].fillna(""),
+        "Method": table["method"],
+        "Iterations": pd.Series([str(record.get("iterations", "")) for record in records.values()]),
+        "Relative error": table["verification_error"].map("{:.1e}".format),
+    }
+    note = (
+        "Every strategy was simulated again by an independent adaptive integrator. The error is the largest relative "
+        "difference in the outcomes and, for an optimised plan, the objective. It checks the arithmetic, not the "
+        "model. An optimum is local: other starting points may find a better one."
+    )
+    yield "How each plan was found and checked", pd.DataFrame(text).loc[:, lambda t: (t != "").any()], note
+
+
+SUMMARIES = (
+    ("allocation", doses),
+    ("limits", limits),
+    ("burden", outcomes),
+    ("parameters", parameters),
+    ("verification", verification),
+)
+COVERED = ("allocation", "limits", "totals", "parameters")  # the tables that these stand for
