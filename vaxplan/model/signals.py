@@ -70,9 +70,9 @@ class TimeSince(Signal):
         return times[:, None] - clock.time(self.date)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class VitalRate(Signal):
-    """The population's births or mortality."""
+    """The population's births or mortality. Those of one trend are equal, and so are one input."""
 
     trend: Trend
 
