@@ -127,7 +127,8 @@ class ByAge(Expression):
 
     def symbolic(self, scope: Scope) -> Symbolic:
         chosen = scope.ages.spread(self.values, f"The values by age ({', '.join(self.values)})")
-        return ca.vertcat(*(scope.by_age(value)[band] for band, value in enumerate(chosen)))
+        columns = {value: scope.by_age(value).elements() for value in self.values.values()}
+        return ca.vertcat(*(columns[value][band] for band, value in enumerate(chosen)))
 
 
 def expression(value: Quantity) -> Expression:

@@ -17,6 +17,7 @@ LANES = 8  # one AVX-512 register; LLVM splits it on narrower machines
 _LLVM = threading.Lock()
 
 # A row of the tape is a kernel's address and its arguments. The kernel returns how many rows to go back.
+_LONG = 300_000  # lines; longer code is left unoptimised, which compiles ten times as fast and runs slower
 _PLAYER = """
 define void @kernel(ptr %tape, i64 %width, i64 %first, i64 %rows) nounwind {
 entry:
@@ -110,8 +111,9 @@ def _compile(text: str) -> tuple[object, int]:
     with _LLVM:
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
+        effort = int(text.count("\n") < _LONG)
         machine = llvm.Target.from_default_triple().create_target_machine(
-            cpu=llvm.get_host_cpu_name(), features=llvm.get_host_cpu_features().flatten(), opt=1, jit=True
+            cpu=llvm.get_host_cpu_name(), features=llvm.get_host_cpu_features().flatten(), opt=effort, jit=True
         )
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(text), machine)
         engine.finalize_object()
