@@ -21,7 +21,9 @@ _log = logging.getLogger("vaxplan")
 
 def show(text: object) -> None:
     """Print a result as it is: never wrapped, cut short or taken for markup."""
-    _pause()
+    for reporter in _reporters():
+        reporter.stop_if_interrupted()
+        reporter.clear()
     try:
         print(text, flush=True)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough; the result must still be saved
@@ -29,14 +31,13 @@ def show(text: object) -> None:
 
 
 def say(text: str) -> None:
-    _pause()
+    for reporter in _reporters():
+        reporter.clear()
     print(text, file=sys.stderr, flush=True)
 
 
-def _pause() -> None:
-    for handler in _log.handlers:
-        if isinstance(handler, _Reporter):
-            handler.clear()
+def _reporters() -> "list[_Reporter]":
+    return [handler for handler in _log.handlers if isinstance(handler, _Reporter)]
 
 
 class Interrupts:
@@ -70,8 +71,7 @@ class _Reporter(logging.Handler):
         self._last: tuple[str, int] | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
-        if self._interrupts.seen and threading.current_thread() is threading.main_thread():
-            raise KeyboardInterrupt
+        self.stop_if_interrupted()
         message = record.getMessage()
         done, total = getattr(record, "progress", (0, None))
         if record.levelno >= logging.WARNING:
@@ -81,6 +81,10 @@ class _Reporter(logging.Handler):
         elif (step := (message, 10 * done // (total or 1))) != self._last:
             self._last = step
             say(f"{message}: {done:,} of {total:,}" if total else message)
+
+    def stop_if_interrupted(self) -> None:
+        if self._interrupts.seen and threading.current_thread() is threading.main_thread():
+            raise KeyboardInterrupt
 
     def clear(self) -> None:
         if self._live:

@@ -9,12 +9,13 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from vaxplan import plugins
-from vaxplan.errors import InputError, VaxplanError, unknown
+from vaxplan.errors import InfeasibleError, InputError, SolverError, VaxplanError, unknown
 from vaxplan.planning.problem import Problem
 
 
@@ -24,10 +25,12 @@ class ProblemFile:
 
     problem: Problem
     module: ModuleType
+    path: Path | None = None  # of a user's file
 
     def hook(self, name: str) -> Any:
         """What the module calls `name`, or None."""
-        return getattr(self.module, name, None)
+        found = getattr(self.module, name, None)
+        return _blaming(self.path)(found) if self.path and inspect.isfunction(found) else found
 
 
 def load_problem(name_or_path: str | os.PathLike[str]) -> Problem:
@@ -54,18 +57,20 @@ def open_problem(name_or_path: str | os.PathLike[str]) -> ProblemFile:
     module = ModuleType(f"vaxplan_problem_{uuid.uuid4().hex}")
     module.__file__ = str(path.resolve())
     sys.modules[module.__name__] = module  # dataclasses look their module up
-    with blaming(path), _importing_from(path.resolve().parent):
+    with _blaming(path), _importing_from(path.resolve().parent):
         exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
         name = _chosen(module, name, path)
         problem = _built(getattr(module, name), f"{name!r} in {path}")
-    return ProblemFile(problem.replace(name=path.stem) if problem.name == Problem.name else problem, module)
+    return ProblemFile(problem.replace(name=path.stem) if problem.name == Problem.name else problem, module, path)
 
 
 @contextmanager
-def blaming(path: Path) -> Iterator[None]:
+def _blaming(path: Path) -> Iterator[None]:
     """Turn whatever goes wrong in a user's file into an InputError with its line."""
     try:
         yield
+    except (InfeasibleError, SolverError):
+        raise
     except (Exception, SystemExit) as error:
         frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path.resolve())]
         if isinstance(error, SyntaxError):
@@ -85,8 +90,12 @@ def _cause(error: BaseException) -> str:
         return str(error)
     if isinstance(error, SystemExit):
         return "the file stops Python. Put that under `if __name__ == '__main__':`."
-    # This is Python's own last line, with its suggestion for a mistyped name where it has one.
-    return "".join(traceback.TracebackException.from_exception(error).format_exception_only()).strip()
+    cause = f"{type(error).__name__}: {error}"
+    frame = [frame for frame, _ in traceback.walk_tb(error.__traceback__)][-1]
+    if isinstance(error, NameError | AttributeError) and error.name:
+        known = dir(error.obj) if isinstance(error, AttributeError) else [*frame.f_locals, *frame.f_globals]
+        cause += "".join(f". Did you mean {near!r}?" for near in get_close_matches(error.name, known, n=1))
+    return cause
 
 
 def _source(path: Path, given: str) -> bytes:

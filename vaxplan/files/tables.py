@@ -134,7 +134,8 @@ def _read_keys(
     size = len(next(iter(table.known.values())).cells)
     groups = list(zip(*(column.cells for column in series if holds_names(column)), [None] * size, strict=True))
     for name in _NAMES:
-        if column := table.get(name):
+        # A result with no perspectives is saved with that column empty.
+        if (column := table.get(name)) and (name != "perspective" or any(cell != "" for cell in column.cells)):
             keys[name] = _read_names(column)
     for name in _AGES:
         if column := table.get(name):

@@ -1,33 +1,63 @@
 """Tables as people read them: rounded, with units, and with DALYs where the files say effect."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vaxplan.words import health_gain, number
+from vaxplan.words import capital, health_gain, number
 
-_CEA = {"cea": "Cost-effectiveness", "psa_means": "Cost-effectiveness, mean of the draws"}
+Run = Mapping[str, Any]
+
+_TITLES = {
+    "cea": "Cost-effectiveness",
+    "psa_means": "Cost-effectiveness, mean of the draws",
+    "intervals": "Against the comparator: means and 95% intervals of the draws",
+    "voi": "Value of information",
+    "widest_swings": "Parameters that move the net benefit most",
+    "reproduction": "Published figures beside ours",
+}
+_HEADINGS = {"wtp": "Threshold", "error_percent": "Error (%)", "bias_percent": "Bias (%)"}
+_MONEY = re.compile(r"(\w+_)?(cost|budget|net_benefit)(_at_\w+)?|wtp|expected_loss")
+_SHARES = ("probability", "share")
+_UNLIKE = ("value", "published", "ours", "low", "high", "median", "bound", "used")  # each row has its own unit
 _STATUS = {"extended": "extendedly dominated"}
 
 
-def readable(name: str, table: pd.DataFrame, run: Mapping[str, Any]) -> list[tuple[str, pd.DataFrame]]:
+def readable(name: str, table: pd.DataFrame, run: Run) -> list[tuple[str, pd.DataFrame]]:
     """A title and a table of text, for each perspective."""
-    title = _CEA.get(name) or name.replace("_", " ").capitalize()
+    title = _TITLES.get(name) or capital(name.replace("_", " "))
+    written = {"cea": _cea, "psa_means": _cea, "intervals": _intervals, "voi": _information}.get(name, _plain)
     parts = list(table.groupby("perspective", sort=False, dropna=False)) if "perspective" in table else [("", table)]
     return [
         (
             f"{title}, {perspective} perspective" if isinstance(perspective, str) and perspective else title,
-            (_cea if name in _CEA else _plain)(rows.drop(columns="perspective", errors="ignore"), run),
+            written(rows.drop(columns="perspective", errors="ignore"), run),
         )
         for perspective, rows in parts
     ]
 
 
-def _cea(table: pd.DataFrame, run: Mapping[str, Any]) -> pd.DataFrame:
-    money, unit = f" ({run['currency']})" if run.get("currency") else "", run.get("health_unit")
-    lost = unit == "DALY" or (unit == "QALY" and (table["effect"] <= 0).all())
+def _money(heading: str, run: Run) -> str:
+    return f"{heading} ({run['currency']})" if run.get("currency") else heading
+
+
+def _health(effect: "pd.Series[float]", run: Run) -> tuple[str, "pd.Series[float]"]:
+    """The heading and the values of an effect, with a burden counted upwards."""
+    unit = run.get("health_unit")
+    if unit == "DALY" or (unit == "QALY" and (effect <= 0).all()):
+        return "DALYs" if unit == "DALY" else "QALYs lost", -effect
+    return "QALYs" if unit else "Effect", effect
+
+
+def _gain(run: Run) -> str:
+    return health_gain(run) if run.get("health_unit") else "Added effect"
+
+
+def _cea(table: pd.DataFrame, run: Run) -> pd.DataFrame:
+    health, effect = _health(table["effect"], run)
     others = table["verdict"] != "comparator"
     comparator = table.loc[~others, "strategy"].iloc[0]
     ratio = rounded(table["icer_vs_comparator"])
@@ -35,37 +65,85 @@ def _cea(table: pd.DataFrame, run: Mapping[str, Any]) -> pd.DataFrame:
     ratio = ratio.where(~saving, ratio + " saved per unit lost")
     columns = {
         "Strategy": table["strategy"],
-        f"Cost{money}": rounded(table["cost"]),
-        {"DALY": "DALYs", "QALY": "QALYs lost" if lost else "QALYs"}.get(unit or "", "Effect"): rounded(
-            -table["effect"] if lost else table["effect"]
-        ),
+        _money("Cost", run): rounded(table["cost"]),
+        health: rounded(effect),
         "Added cost": rounded(table["incremental_cost"]).where(others, ""),
-        health_gain(run) if unit else "Added effect": rounded(table["incremental_effect"]).where(others, ""),
+        _gain(run): rounded(table["incremental_effect"]).where(others, ""),
         f"ICER vs {comparator}": ratio.where(ratio != "", table["verdict"].fillna("")).where(others, ""),
         "Frontier ICER": rounded(table["icer"]).where(table["status"] == "frontier", table["status"].replace(_STATUS)),
     }
     return pd.DataFrame(columns)
 
 
-def _plain(table: pd.DataFrame, run: Mapping[str, Any]) -> pd.DataFrame:
-    columns = {}
-    for name, values in table.items():
-        heading = {"wtp": "Threshold", "icer": "ICER"}.get(str(name), str(name).replace("_", " ").capitalize())
-        if name == "effect" and run.get("health_unit") == "DALY":
-            heading, values = "DALYs", -values
-        elif name in ("incremental_effect", "effect_gained") and run.get("health_unit"):
-            heading = health_gain(run)
-        if pd.api.types.is_float_dtype(values):
-            values = rounded(values, alike=name not in ("value", "published", "ours", "low", "high"))
-        elif pd.api.types.is_datetime64_any_dtype(values):
-            values = values.dt.strftime("%Y-%m-%d")
-        columns[heading] = values.astype(object).where(values.notna(), "").map(str)
+def _intervals(table: pd.DataFrame, run: Run) -> pd.DataFrame:
+    """A row for each strategy but the comparator, whose increments are all zero."""
+    table = table[table["quantity"].str.startswith("incremental_")]
+    table = table[table[["mean", "lower", "upper"]].any(axis=1).groupby(table["strategy"]).transform("any")]
+    names = {"incremental_cost": _money("Added cost", run), "incremental_effect": _gain(run)}
+    cells: dict[str, dict[str, str]] = {}
+    for row in table.to_dict("records"):
+        heading = names.get(row["quantity"]) or _money(f"Added net benefit at {number(row['wtp'])}", run)
+        mean, lower, upper = (number(row[end]) for end in ("mean", "lower", "upper"))
+        cells.setdefault(row["strategy"], {"Strategy": row["strategy"]})[heading] = f"{mean} ({lower} to {upper})"
+    return pd.DataFrame(cells.values())
+
+
+def _information(table: pd.DataFrame, run: Run) -> pd.DataFrame:
+    """At the run's threshold, if it has one, from the most valuable down."""
+    if (stated := table["wtp"] == run.get("wtp")).any():
+        table = table[stated]
+    table = table.sort_values(["wtp", "value"], ascending=[True, False], kind="stable")
+    columns = {
+        _money("Threshold", run): table["wtp"].map(number),
+        "Measure": table["measure"].str.upper(),
+        "Parameters": table["parameters"].where(table["measure"] != "evpi", "all"),
+        _money("Value", run): rounded(table["value"]),
+    }
     return pd.DataFrame(columns)
 
 
-def rounded(values: "pd.Series[float]", alike: bool = True) -> "pd.Series[str]":
-    """Numbers of one kind get the same decimals: enough for three digits of the smallest that matters."""
-    sizes = values.abs()[np.isfinite(values) & (values != 0)]
+def _plain(table: pd.DataFrame, run: Run) -> pd.DataFrame:
+    columns = {}
+    for label, values in table.items():
+        name = str(label)
+        heading = _HEADINGS.get(name) or capital(re.sub(r"\b(icer|daly|qaly)", _upper, name.replace("_", " ")))
+        if name == "effect":
+            heading, values = _health(values, run)
+        elif name in ("incremental_effect", "effect_gained"):
+            heading = _gain(run)
+        elif _MONEY.fullmatch(name):
+            heading = _money(heading, run)
+        columns[heading] = _text(name, values).astype(object).where(values.notna(), "")
+    return pd.DataFrame(columns)
+
+
+def _upper(match: re.Match[str]) -> str:
+    return match[0].upper()
+
+
+def _text(name: str, values: "pd.Series[Any]") -> "pd.Series[str]":
+    if pd.api.types.is_bool_dtype(values):
+        return values.map({True: "yes", False: "no"})
+    if pd.api.types.is_datetime64_any_dtype(values):
+        return values.dt.strftime("%Y-%m-%d")
+    if pd.api.types.is_integer_dtype(values) and name not in ("year", "draw"):
+        return values.map("{:,}".format, na_action="ignore")
+    if not pd.api.types.is_float_dtype(values):
+        return values.map(str)
+    if name == "gap":
+        return values.map(change)
+    return values.map("{:.1%}".format) if name in _SHARES else rounded(values, alike=name not in _UNLIKE)
+
+
+def change(share: float) -> str:
+    """A relative difference, with its sign unless it rounds to nothing."""
+    return f"{share:+,.1%}" if round(share, 3) else "0.0%"
+
+
+def rounded(values: "pd.Series[float]", alike: bool = True, gaps: "pd.Series[float] | None" = None) -> "pd.Series[str]":
+    """Numbers of one kind get the same decimals: enough for three digits of the smallest value or gap that matters."""
+    sizes = gaps if gaps is not None and gaps.any() else values
+    sizes = sizes.abs()[np.isfinite(sizes) & (sizes != 0)]
     if not alike or sizes.empty:
         return values.map(lambda value: number(value, 4)).astype(object)
     smallest = max(sizes.min(), 1e-3 * sizes.max())
