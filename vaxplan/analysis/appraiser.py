@@ -103,28 +103,35 @@ class Appraiser:
 
     def _sums(self, draws: pd.DataFrame) -> Floats:
         weights = self._weights(draws)
-        sums = np.empty((len(weights), len(self.plans), len(draws)))
-        times = list({id(times): times for times, _ in weights}.values())
-        folded = np.empty((len(times), len(self.plans), len(draws), len(self.accounts)))
+        times = {id(factors): factors for factors, _ in weights}
+        shape = len(self.plans), len(draws), len(self.accounts)
+        folded = {key: np.empty(shape) for key in times}
         for plan, rows, counts in self._counts(draws):
-            for i, factors in enumerate(times):
-                # Not a matrix product: its rounding would hang on the library's threads.
-                folded[i, plan, rows] = np.einsum("dk,kad->da", factors[rows % len(factors)], counts)
-        for i, (factors, weight) in enumerate(weights):
-            sums[i] = (folded[[id(t) for t in times].index(id(factors))] * weight).sum(axis=-1)
-        return sums
+            for key, factors in times.items():
+                # Not a matrix product, whose rounding would hang on the number of threads.
+                chosen = factors if len(factors) == 1 else factors[rows]
+                folded[key][plan, rows] = np.einsum("kd,kad->ad", np.ascontiguousarray(chosen.T), counts).T
+        return np.array([(folded[id(factors)] * weight).sum(axis=-1) for factors, weight in weights])
 
     def _counts(self, draws: pd.DataFrame) -> Iterator[tuple[int, Integers, Floats]]:
-        everyone = np.arange(len(draws))
+        """A plan, some rows, and their counts: periods x accounts x rows, or one ledger for them all."""
         for number, counts in enumerate(self.ledgers):
-            yield number, everyone, counts[..., None]
-        if self.batch:
-            values = _values(self.problem, draws[list(self.simulating)])
-            for number, plan in enumerate(self.plans):
-                found = self.batch.run(plan, values)
-                single = max(system_of(self.problem).vector(values).shape[1], len(plan.at(values))) == 1
-                for rows, counts in found:
-                    yield number, everyone if single else rows, counts
+            yield number, np.arange(len(draws)), counts[..., None]
+        if not self.batch:
+            return
+        # Rows that differ only in their valuation share a simulation.
+        distinct, source = np.unique(draws[list(self.simulating)].to_numpy(float), axis=0, return_inverse=True)
+        values = self.problem.values | dict(zip(self.simulating, distinct.T, strict=True))
+        sharing = np.split(np.argsort(source, kind="stable"), np.bincount(source).cumsum()[:-1])
+        inputs = [simulation_inputs(self.problem, [plan]) for plan in self.plans]
+        drawn = [not set(self.simulating).isdisjoint(names) for names in inputs]
+        for number, lanes, counts in self.batch.run_together(self.plans, values):
+            if not drawn[number]:
+                yield number, np.arange(len(draws)), counts
+            elif len(distinct) == len(draws):
+                yield number, np.concatenate([sharing[lane] for lane in lanes]), counts
+            else:
+                yield from ((number, sharing[lane], counts[..., [i]]) for i, lane in enumerate(lanes))
 
     def _weights(self, draws: pd.DataFrame) -> list[tuple[Floats, Floats]]:
         """For each sum, its weights on the periods and on the accounts."""

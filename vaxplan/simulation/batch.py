@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TypeAlias
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from vaxplan.arrays import Floats, Integers
 from vaxplan.errors import SolverError
@@ -17,8 +19,10 @@ from vaxplan.simulation.runge_kutta import RungeKutta
 from vaxplan.simulation.segments import segments_of
 from vaxplan.simulation.system import System, system_of
 
-_STABLE = 2.7  # step x rate, below which the classical Runge–Kutta method damps a decay
+_STABLE = 4.0  # step x rate; the method damps a decay up to 4.65
 _MOST_STEPS = 2_000_000
+Flags: TypeAlias = NDArray[np.bool_]
+Vectors: TypeAlias = Iterator[tuple[Integers, Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,36 +44,30 @@ class Batch:
         periods: int | None = None,
         tolerance: float = 2e-5,
     ) -> "Batch":
-        """With the longest steps at which halving them moves no outcome's total by more than `tolerance`.
+        """With steps so short that halving them moves no running total by over `tolerance` of its outcome's total.
 
-        That is tried on every plan, for the draws in which some parameter is at its lowest or highest.
-        Only the first `periods` are simulated, if given.
+        That is tried on every plan, for the draws in which some parameter is at its lowest or highest. Steps
+        are shortened where the error arises, and everywhere if that does not help. Only the first `periods`
+        are simulated, if given.
         """
-        system, timeline = system_of(problem), problem.timeline
-        segments, probes = segments_of(system, timeline), _extremes(values)
-        lengths = np.diff(segments.edges)[: segments.opening(periods or len(timeline))]
-        outcomes = np.unique(np.array(system.accounts.outcome)[accounts], return_inverse=True)[1]
-        by_outcome = np.equal.outer(outcomes, np.unique(outcomes)) * 1.0
-
-        def totals(steps: Integers) -> Floats:
+        segments, probes = segments_of(system_of(problem), problem.timeline), _extremes(values)
+        lengths = np.diff(segments.edges)[: segments.opening(periods or len(problem.timeline))]
+        steps = stable = np.ceil(lengths * _fastest_rate(problem, probes) / _STABLE - 1e-9).astype(np.int64).clip(1)
+        before = np.inf
+        while steps.sum() < _MOST_STEPS:
             batch = cls(problem, tuple(accounts.tolist()), tuple(steps.tolist()))
-            found = [c.sum(axis=0).T @ by_outcome for plan in plans for _, c, _ in batch._run(plan, probes)]
-            return np.concatenate(found)
-
-        longest = min(lengths.max(), _STABLE / _fastest_rate(problem, probes))
-        per_period = np.ceil(lengths.max() / longest - 1e-9)
-        while per_period * len(lengths) < _MOST_STEPS:
-            steps = np.ceil(per_period * lengths / lengths.max() - 1e-6).astype(np.int64).clip(1)
-            with np.errstate(all="ignore"):
-                coarse, fine = totals(steps), totals(2 * steps)
-                sound = np.isfinite(fine).all(axis=1)
-                # Undelivered doses are a remainder, and may be nothing but rounding.
-                floor = 1e-10 * system.model.population.people.sum()
-                close = (abs(coarse - fine) <= tolerance * abs(fine) + floor).all(axis=1)
+            excess, by_period, sound = batch._doubling(plans, probes, tolerance)
             # A draw that stays undefined at far shorter steps is at fault itself, and will be reported.
-            if close.all() or (per_period * longest > 16 * lengths.max() and sound.any() and close[sound].all()):
-                return cls(problem, tuple(accounts.tolist()), tuple(steps.tolist()))
-            per_period = np.ceil(1.4 * per_period)
+            judged = sound if sound.any() and (steps > 16 * stable).all() else np.ones_like(sound)
+            if (worst := excess[judged].max()) <= 1:
+                return batch
+            if worst < before / 2:
+                blamed = by_period >= by_period.max() / 30
+                blamed[:-1] |= blamed[1:]
+                shorten, before = blamed[segments.period[: len(steps)]], worst
+            else:
+                shorten, before = np.ones(len(steps), dtype=bool), worst
+            steps = np.where(shorten, np.ceil(1.4 * steps), steps).astype(np.int64)
         raise SolverError(
             "The batch simulator found no step short enough for these draws. Some make a rate undefined or "
             "extremely fast: narrow the parameters' distributions."
@@ -81,26 +79,61 @@ class Batch:
         If nothing that the simulation uses is drawn, there is one draw. A draw that ends with a negative or
         undefined state is tried again with shorter steps; if that fails too, its counts are NaN.
         """
+        return self._mended(self._run(plan, values), plan, values)
+
+    def run_together(self, plans: Sequence[Levers], values: Values) -> Iterator[tuple[int, Integers, Floats]]:
+        """Like `run`, with each plan's number first, and faster for many draws. The run-in may go uncounted."""
+        system, first = system_of(self.problem), self.problem.timeline.planning.start
+        p, steps, starts = system.vector(values), np.array(self.steps), None
+        run_in = np.arange(len(steps)) < segments_of(system, self.problem.timeline).opening(first)
+        if first and not any(plan.at(values)[:, :first].any() for plan in plans):
+            shared = self._method(steps[run_in], np.ones(first, dtype=bool)).run(p, plans[0].numbers[None])
+            starts, steps = np.concatenate([ends.T.copy() for _, _, ends in shared]), np.where(run_in, 0, steps)
+        for number, plan in enumerate(plans):
+            levels = plan.at(values)
+            found = self._method(steps, ~levels.any(axis=(0, 2))).run(p, levels, starts)
+            for draws, counts in self._mended(found, plan, values):
+                yield number, draws, counts
+
+    def _mended(self, found: Vectors, plan: Levers, values: Values) -> Iterator[tuple[Integers, Floats]]:
         people = self.problem.model.population.people.sum()
-        for draws, counts, final in self._run(plan, values):
+        for draws, counts, final in found:
             for lane in np.flatnonzero(~_sound(final, people)):
-                shorter = Batch(self.problem, self.accounts, tuple(4 * steps for steps in self.steps))
-                _, again, end = next(shorter._run(plan, some_draws(values, draws[[lane]])))
+                _, again, end = next(self._run(plan, some_draws(values, draws[[lane]]), 4))
                 counts[:, :, lane] = again[:, :, 0] if _sound(end, people)[0] else np.nan
             yield draws, counts
 
-    def _run(self, plan: Levers, values: Values) -> Iterator[tuple[Integers, Floats, Floats]]:
+    def _doubling(self, plans: Sequence[Levers], values: Values, tolerance: float) -> tuple[Floats, Floats, Flags]:
+        """The error over what is allowed, in each run and in each period; and which runs are sound at half steps."""
+        outcomes = np.array(system_of(self.problem).accounts.outcome)[list(self.accounts)]
+        by_outcome = np.equal.outer(np.unique(outcomes), outcomes) * 1.0
+        floor = 1e-10 * self.problem.model.population.people.sum()  # undelivered doses may be nothing but rounding
+        in_runs, in_periods, sound = [], [], []
+        for plan in plans:
+            pairs = zip(self._run(plan, values), self._run(plan, values, 2), strict=True)
+            for (_, coarse, _), (_, fine, _) in pairs:
+                with np.errstate(all="ignore"):
+                    sizes = abs(by_outcome @ fine).sum(axis=0)
+                    errors = by_outcome @ (coarse - fine) / (tolerance * sizes + floor)
+                    in_runs.append(abs(errors.cumsum(axis=0)).max(axis=(0, 1)))
+                in_periods.append(np.where(np.isfinite(errors), abs(errors), 0).max(axis=(1, 2)))
+                sound.append(np.isfinite(sizes).all(axis=0))
+        excess = np.concatenate(in_runs)
+        return np.where(np.isnan(excess), np.inf, excess), np.max(in_periods, axis=0), np.concatenate(sound)
+
+    def _run(self, plan: Levers, values: Values, finer: int = 1) -> Vectors:
+        return self._method(finer * np.array(self.steps)).run(system_of(self.problem).vector(values), plan.at(values))
+
+    def _method(self, steps: Integers, idle: Flags | None = None) -> RungeKutta:
         system = system_of(self.problem)
-        segments = segments_of(system, self.problem.timeline)
-        method = RungeKutta(_keeping(system, self.accounts), segments, np.array(self.steps))
-        return method.run(system.vector(values), plan.at(values))
+        return RungeKutta(_keeping(system, self.accounts), segments_of(system, self.problem.timeline), steps, idle)
 
 
 def some_draws(values: Values, draws: Integers | slice) -> dict[str, float | Floats]:
     return {name: v[draws] if isinstance(v, np.ndarray) and v.size > 1 else v for name, v in values.items()}
 
 
-def _sound(states: Floats, people: float) -> np.ndarray:
+def _sound(states: Floats, people: float) -> Flags:
     return np.asarray(((states > -1e-9 * people) & (states < np.inf)).all(axis=0))
 
 

@@ -1,10 +1,19 @@
-"""The classical Runge–Kutta method in compiled code, one draw to a lane."""
+"""A Runge–Kutta method in compiled code, one draw to a lane.
+
+It is Carpenter and Kennedy's (1994) method of order four in five stages. Stage i does, in place,
+
+    d ← Aᵢ d + h f(t + Cᵢ h, x),    x ← x + Bᵢ d.
+
+It damps a decay up to step x rate = 4.65, against 2.79 for the four stages of the classical method. That limit,
+and not accuracy, sets the step through the quiet decades of a disease whose stages last days.
+"""
 
 from collections.abc import Iterator
 from functools import lru_cache
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from vaxplan.arrays import Floats, Integers, Symbolic
 from vaxplan.model.scope import call_by_column
@@ -12,74 +21,86 @@ from vaxplan.simulation.dynamics import Dynamics
 from vaxplan.simulation.segments import Segments
 from vaxplan.simulation.tape import LANES, Kernel, Tape, at, buffer
 
-_NODES, _WEIGHTS = np.array([0, 0.5, 0.5, 1]), np.array([1, 2, 2, 1]) / 6
-_ADVANCE = np.array([0.5, 0.5, 1, 0])  # where each stage sends the next
+_A = np.array([0, -567301805773, -2404267990393, -3550918686646, -1275806237668]) / np.array(
+    [1, 1357537059087, 2016746695238, 2091501179385, 842570457699]
+)
+_B = np.array([1432997174477, 5161836677717, 1720146321549, 3134564353537, 2277821191437]) / np.array(
+    [9575080441755, 13612068292357, 2090206949498, 4481467310338, 14882151754819]
+)
+# Row i holds the weight of each stage's f in x after stage i. Counts feed nothing, so they need only the last row.
+_BUTCHER = np.cumsum(_B[:, None] * np.linalg.inv(np.eye(5) - np.diag(_A[1:], -1)), axis=0)
+_C, _WEIGHTS = np.append(0, _BUTCHER[:-1].sum(axis=1)), _BUTCHER[-1]
 
 
 class RungeKutta:
-    """`steps[s]` equal steps in segment s, for as many segments as there are entries."""
+    """`steps[s]` equal steps in segment s, for as many segments as there are entries. Zeros may open the list.
 
-    def __init__(self, dynamics: Dynamics, segments: Segments, steps: Integers) -> None:
-        kernel, self._constants = _stage(dynamics)
+    In the periods that are `idle` every lever must be at zero. They run a shorter kernel, compiled without them.
+    """
+
+    def __init__(self, dynamics: Dynamics, segments: Segments, steps: Integers, idle: NDArray[np.bool_] | None = None) -> None:
+        kernel, self._constants = _stage(dynamics, False)
         segment, start, length = (column[:, None] for column in segments.divide(steps))
         period, n = segments.period[segment], dynamics.x.shape[0]
         periods = int(period.max()) + 1
         self._dynamics, self._lines, self._per_year = dynamics, segments.lines, segments.per_year[:periods]
-        self._clock = np.stack([start + length * _NODES, length * _ADVANCE, length * _WEIGHTS], axis=-1)
+        clock = np.broadcast_arrays(start + length * _C, length, _A, _B, length * _WEIGHTS)
+        self._clock = np.stack(clock, axis=-1)
         self._c = buffer(self._constants.nnz_out(0), LANES)
         self._u = buffer(periods, dynamics.u.shape[0], LANES)
         self._counts = buffer(periods + 1, dynamics.counting.shape[0], LANES)  # the last row stays zero
-        # Rows 0 and 1 take turns to hold the state and the sum that replaces it; 2 and 3 hold the stages.
-        self._x = x = buffer(4, n, LANES)
-        self._last = len(segment) % 2
-        step, stage = np.arange(len(segment))[:, None], np.arange(4)
-        now, opens = step % 2, (np.diff(period, axis=0, prepend=-1) > 0) & (stage == 0)
+        self._x, self._d = buffer(n, LANES), buffer(n, LANES)
+        step, stage = np.arange(len(segment))[:, None], np.arange(len(_A))
+        opens = (np.diff(period, axis=0, prepend=-1) > 0) & (stage == 0)
         calls = kernel.calls(
             clock=at(self._clock, step, stage),
             line=at(self._lines, segment),
             u=at(self._u, period),
             c=at(self._c),
-            x=at(x, now),
-            stage=at(x, np.where(stage == 0, now, 2 + stage % 2)),
-            sum=at(x, np.where(stage == 0, now, 1 - now)),
+            x=at(self._x),
+            d=at(self._d),
             counts=at(self._counts, np.where(opens, periods, period)),
-            next_stage=at(x, 3 - stage % 2),
-            next_sum=at(x, 1 - now),
+            next_x=at(self._x),
+            next_d=at(self._d),
             next_counts=at(self._counts, period),
         )
+        if idle is not None and idle[period].any():
+            self._idling, rows = _stage(dynamics, True)[0], calls[1]
+            rows[idle[period[:, 0]], :, 0] = self._idling.address
         self._tape = Tape(len(segment), [calls])
 
-    def run(self, p: Floats, levels: Floats) -> Iterator[tuple[Integers, Floats, Floats]]:
+    def run(self, p: Floats, levels: Floats, starts: Floats | None = None) -> Iterator[tuple[Integers, Floats, Floats]]:
         """For p (parameters x draws) and levels (draws x periods x levers), either of which may have one draw.
 
         Yields the numbers of a few draws, their counts (periods x accounts x draws), and their final states
-        (states x draws). The arrays are overwritten by the next batch.
+        (states x draws). The arrays are overwritten by the next batch. `starts` (draws x states) replace the
+        model's initial states.
         """
         draws = max(p.shape[1], len(levels))
-        (starts,), (constants,) = call_by_column(self._dynamics.start, p), call_by_column(self._constants, p)
+        starts = call_by_column(self._dynamics.start, p)[0] if starts is None else starts
+        (constants,) = call_by_column(self._constants, p)
         for first in range(0, draws, LANES):
             lanes = np.minimum(np.arange(first, first + LANES), draws - 1)
-            self._x[0], self._c[:] = starts[lanes % len(starts)].T, constants[lanes % len(constants)].T
+            self._x[:], self._d[:] = starts[lanes % len(starts)].T, 0
+            self._c[:] = constants[lanes % len(constants)].T
             if first == 0 or len(levels) > 1:
                 chosen = levels[lanes % len(levels), : len(self._u)]
                 self._u[:] = np.moveaxis(chosen * self._per_year, 0, -1)
             self._tape.play()
             used = min(LANES, draws - first)
-            yield lanes[:used], self._counts[:-1, :, :used], self._x[self._last, :, :used]
+            yield lanes[:used], self._counts[:-1, :, :used], self._x[:, :used]
 
 
-@lru_cache(maxsize=8)
-def _stage(dynamics: Dynamics) -> tuple[Kernel, Symbolic]:
-    clock = ca.SX.sym("clock", 3)
-    time, advance, weight = ca.vertsplit(clock)
+@lru_cache(maxsize=16)
+def _stage(dynamics: Dynamics, idle: bool) -> tuple[Kernel, Symbolic]:
+    clock = ca.SX.sym("clock", 5)
+    time, step, a, b, weight = ca.vertsplit(clock)
     terms, c, constants = dynamics.hoisted(dynamics.change, dynamics.counting)
+    if idle:
+        terms = ca.substitute(terms, [dynamics.u], [ca.SX.zeros(dynamics.u.shape)])
     (change, counting), line = dynamics.along(terms, time)
-    x, total, counts = (ca.SX.sym("x", term.shape[0]) for term in (change, change, counting))
-    inputs = {"clock": clock, "line": line, "u": dynamics.u, "c": c}
-    inputs |= {"x": x, "stage": dynamics.x, "sum": total, "counts": counts}
-    outputs = {
-        "next_stage": x + advance * change,
-        "next_sum": total + weight * change,
-        "next_counts": counts + weight * counting,
-    }
+    d, counts = ca.SX.sym("d", change.shape[0]), ca.SX.sym("counts", counting.shape[0])
+    inputs = {"clock": clock, "line": line, "u": dynamics.u, "c": c, "x": dynamics.x, "d": d, "counts": counts}
+    next_d = a * d + step * change
+    outputs = {"next_x": dynamics.x + b * next_d, "next_d": next_d, "next_counts": counts + weight * counting}
     return Kernel(inputs, outputs, LANES, shared=("clock", "line")), constants

@@ -52,7 +52,8 @@ def _switches(rows: pd.DataFrame, units: Mapping[str, str], view: str) -> Iterat
     changes = rows[rows["holds"] == "above"]
     for name, some in changes.groupby("parameter", sort=False):
         later = [f"{row['strategy']} above {_at(row['value'], units[str(name)])}" for _, row in some.iterrows()]
-        yield f"As {name} rises, the best strategy{view} changes from {some['in_place_of'].iloc[0]} to {listing(later)}."
+        first = some["in_place_of"].iloc[0]
+        yield f"As {name} rises, the best strategy{view} changes from {first} to {listing(later)}."
     if changes.empty and rows["strategy"].nunique() == 1:
         yield f"{rows['strategy'].iloc[0]} stays the best{view} over every range tried, one parameter at a time."
     elif len(changes) < len(rows):
