@@ -6,6 +6,7 @@ from .analysis.calibration.results import with_fit as with_fit
 from .analysis.calibration.screening import screen as screen
 from .analysis.calibration.targets import calibrate_to as calibrate_to
 from .analysis.cea import cea as cea
+from .analysis.ensemble import quartiles as quartiles
 from .analysis.published import Aim as Aim
 from .analysis.published import Published as Published
 from .analysis.published import reproduction as reproduction
@@ -77,6 +78,7 @@ from .planning.limits import Uptake as Uptake
 from .planning.limits import Window as Window
 from .planning.objectives import Minimise as Minimise
 from .planning.objectives import NetBenefit as NetBenefit
+from .planning.prices import Prices as Prices
 from .planning.problem import Problem as Problem
 from .planning.programmes import LaterDose as LaterDose
 from .planning.programmes import Programme as Programme
