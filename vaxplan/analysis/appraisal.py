@@ -15,7 +15,7 @@ from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.limits import Outcome
 from vaxplan.planning.problem import Problem
 
-CHUNK = 256  # draws; fixed, so that no number hangs on how the work is shared out
+CHUNK = 512  # draws; fixed, so that no number hangs on how the work is shared out
 _STEP_TOLERANCES = (2e-5, 2e-6, 2e-7)
 
 

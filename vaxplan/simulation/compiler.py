@@ -122,8 +122,9 @@ def assembly(function: Symbolic, lanes: int, shared: Collection[str]) -> tuple[s
     writer, work, wide = _Writer(lanes), dict[int, _Value](), lanes > 1
     inputs, outputs = function.name_in(), function.name_out()
     rewind = _constant(0)
-    for k in range(function.n_instructions()):
-        if k % _PIECE == 0:
+    length = function.n_instructions()
+    for k in range(length):
+        if k == 0 or (k % _PIECE == 0 and length > 2 * _PIECE):  # a cut costs stores and loads
             writer.pieces.append([])
             writer.local.clear()
         op, sources, sink = (

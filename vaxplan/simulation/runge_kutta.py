@@ -49,7 +49,8 @@ class RungeKutta:
         self._c = buffer(self._constants.nnz_out(0), LANES)
         self._u = buffer(periods, dynamics.u.shape[0], LANES)
         self._counts = buffer(periods + 1, dynamics.counting.shape[0], LANES)  # the last row stays zero
-        self._x, self._d = buffer(n, LANES), buffer(n, LANES)
+        # Each state lies beside its d, so that the kernel is done with one pair before it takes up the next.
+        self._pairs = buffer(n, 2, LANES)
         step, stage = np.arange(len(segment))[:, None], np.arange(len(_A))
         opens = (np.diff(period, axis=0, prepend=-1) > 0) & (stage == 0)
         calls = kernel.calls(
@@ -57,11 +58,9 @@ class RungeKutta:
             line=at(self._lines, segment),
             u=at(self._u, period),
             c=at(self._c),
-            x=at(self._x),
-            d=at(self._d),
+            pairs=at(self._pairs),
             counts=at(self._counts, np.where(opens, periods, period)),
-            next_x=at(self._x),
-            next_d=at(self._d),
+            next_pairs=at(self._pairs),
             next_counts=at(self._counts, period),
         )
         if idle is not None and idle[period].any():
@@ -81,14 +80,14 @@ class RungeKutta:
         (constants,) = call_by_column(self._constants, p)
         for first in range(0, draws, LANES):
             lanes = np.minimum(np.arange(first, first + LANES), draws - 1)
-            self._x[:], self._d[:] = starts[lanes % len(starts)].T, 0
+            self._pairs[:, 0], self._pairs[:, 1] = 0, starts[lanes % len(starts)].T
             self._c[:] = constants[lanes % len(constants)].T
             if first == 0 or len(levels) > 1:
                 chosen = levels[lanes % len(levels), : len(self._u)]
                 self._u[:] = np.moveaxis(chosen * self._per_year, 0, -1)
             self._tape.play()
             used = min(LANES, draws - first)
-            yield lanes[:used], self._counts[:-1, :, :used], self._x[:, :used]
+            yield lanes[:used], self._counts[:-1, :, :used], self._pairs[:, 1, :used]
 
 
 @lru_cache(maxsize=16)
@@ -100,7 +99,8 @@ def _stage(dynamics: Dynamics, idle: bool) -> tuple[Kernel, Symbolic]:
         terms = ca.substitute(terms, [dynamics.u], [ca.SX.zeros(dynamics.u.shape)])
     (change, counting), line = dynamics.along(terms, time)
     d, counts = ca.SX.sym("d", change.shape[0]), ca.SX.sym("counts", counting.shape[0])
-    inputs = {"clock": clock, "line": line, "u": dynamics.u, "c": c, "x": dynamics.x, "d": d, "counts": counts}
     next_d = a * d + step * change
-    outputs = {"next_x": dynamics.x + b * next_d, "next_d": next_d, "next_counts": counts + weight * counting}
+    pairs, next_pairs = (ca.vec(ca.horzcat(*pair).T) for pair in ((d, dynamics.x), (next_d, dynamics.x + b * next_d)))
+    inputs = {"clock": clock, "line": line, "u": dynamics.u, "c": c, "pairs": pairs, "counts": counts}
+    outputs = {"next_pairs": next_pairs, "next_counts": counts + weight * counting}
     return Kernel(inputs, outputs, LANES, shared=("clock", "line")), constants

@@ -47,6 +47,7 @@ class Lifted:
     counting: Symbolic
 
 
+@lru_cache(maxsize=8)
 def system_of(problem: Problem) -> "System":
     """The problem's equations. Problems that differ only in values, limits or prices share them."""
     controls = sorted(problem.declared(Control), key=lambda control: control.name)
