@@ -1,7 +1,7 @@
 """Plans and their ledgers as tidy tables, in doses, dates, money and health."""
 
-import datetime as dt
 from collections.abc import Iterator, Sequence
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ def of_plans(problem: Problem, plans: Sequence[Plan]) -> dict[str, pd.DataFrame]
             _prevalences(plan),
             _values(plan, valuation),
             _limits(plan),
+            _added(plan),
         ):
             for name, columns in rows:
                 parts.setdefault(name, []).append(pd.DataFrame({"strategy": plan.strategy.name, **columns}))
@@ -114,11 +115,10 @@ def _outcomes(plan: Plan) -> Rows:
         plan.problem.age_groups,
     )
     evaluated = timeline.evaluated
-    years = np.arange(timeline.clock.origin.year, (timeline.dates[-1] - dt.timedelta(days=1)).year + 2)
-    edges = np.array([timeline.clock.time(int(year)) for year in years])
+    years, shares = timeline.calendar_years
     counts = plan.ledger.counts[evaluated]
-    by_year = timeline.overlap(edges[:-1], edges[1:])[:, evaluated] @ counts
-    where = {"year": np.repeat(years[:-1], len(labels)), "age_group": np.tile(labels, len(years) - 1)}
+    by_year = shares @ counts
+    where = {"year": np.repeat(years, len(labels)), "age_group": np.tile(labels, len(years))}
     names = [*accounts.events, *(PROGRAMME_OUTCOMES if plan.problem.programmes else ())]
     totals = []
     for name in names:
@@ -215,3 +215,11 @@ def _limits(plan: Plan) -> Rows:
                 "status": status,
             },
         )
+
+
+def _added(plan: Plan) -> Rows:
+    if plan.added:
+        names, periods, senses, bounds, used, prices, binds = zip(*map(astuple, plan.added), strict=True)
+        status = np.where(binds, "binding", "slack")
+        columns = names, _dates(plan, np.array(periods)), bounds, used, prices, senses, "units", status
+        yield "limits", dict(zip(_LIMITS.split(), columns, strict=True))

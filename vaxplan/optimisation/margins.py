@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.optimize import linprog
 
-from vaxplan.arrays import Floats
+from vaxplan.arrays import Floats, Integers
 from vaxplan.optimisation.plan import Margins
 from vaxplan.optimisation.sweep import Sweep
 from vaxplan.optimisation.task import Task
@@ -34,11 +34,13 @@ def margins_of(task: Task, sweep: Sweep, optimum: Guess, counts: Floats) -> Marg
     touching = (abs(np.stack([task.lower, task.upper]) - used) < 1e-7 * size) & task.posed & ~task.simulated
     prices = _when_raised(task, optimum.v, prices, net, touching)
     prices[task.shut] = _opening(task, net)
-    by_name = {}
-    for constraint, rows in zip(task.constraints, task.rows, strict=True):
-        # Raising a ramp's bound loosens both its sides.
-        by_name[constraint.limit.name] = abs(prices[rows]) if isinstance(constraint.limit, Ramp) else prices[rows]
-    return Margins(by_name, gross, net)
+    return Margins(by_limit(task, prices), gross, net)
+
+
+def by_limit(task: Task, prices: Floats) -> dict[str, Floats]:
+    """Raising a ramp's bound loosens both its sides."""
+    parts = zip(task.constraints, task.rows, strict=True)
+    return {c.limit.name: abs(prices[rows]) if isinstance(c.limit, Ramp) else prices[rows] for c, rows in parts}
 
 
 def _opening(task: Task, net: Floats) -> Floats:
@@ -55,29 +57,40 @@ def _opening(task: Task, net: Floats) -> Floats:
 
 
 def _when_raised(task: Task, v: Floats, prices: Floats, net: Floats, touching: np.ndarray) -> Floats:
-    """Where limits bind on top of one another, as when a budget is exactly twelve months of capacity, many sets
-    of multipliers y + N t fit. The gain from raising one bound is then the least that its multiplier can be."""
-    variables = task.variables
+    variables, tied = task.variables, np.flatnonzero(touching.any(axis=0))
     side = (v <= variables.lower).astype(int) - (v >= variables.upper)
-    tied = np.flatnonzero(touching.any(axis=0))
-    scaled = sparse.csr_array(task.linear / task.row_sizes[:, None])
+    sign, sizes = touching[1, tied].astype(int) - touching[0, tied], task.row_sizes[tied]
+    rows, gain = sparse.csr_array(task.linear / task.row_sizes[:, None])[tied], variables.matrix.T @ net.ravel()
+    prices = prices.copy()
+    prices[tied] = least_multipliers(rows, sign, prices[tied] * sizes, side, gain) / sizes
+    return prices
+
+
+def least_multipliers(
+    binding: sparse.csr_array, sign: Integers, multipliers: Floats, side: Integers, gain: Floats
+) -> Floats:
+    """Where limits bind on top of one another, as when a budget is exactly twelve months of capacity, many sets
+    of multipliers y + N t fit. The gain from raising one bound is then the least that its multiplier can be.
+
+    A row's `sign` is 1 at its upper bound and -1 at its lower, and a variable's `side` the reverse; 0 otherwise.
+    `gain` is each variable's, net of the multipliers given.
+    """
+    tied = np.arange(len(sign))
     while len(tied):  # a row with a free variable to itself has one multiplier only
-        pattern = (scaled[tied][:, side == 0] != 0).astype(int)
+        pattern = (binding[tied][:, side == 0] != 0).astype(int)
         if not (settled := pattern @ (pattern.sum(axis=0) == 1) > 0).any():
             break
         tied = tied[~settled]
     if not 0 < len(tied) <= 2000:
-        return prices
-    rows, sizes = scaled[tied].toarray(), task.row_sizes[tied]
+        return multipliers
+    rows, y, sign = binding[tied].toarray(), multipliers[tied], sign[tied]
     null = linalg.null_space(rows[:, side == 0] @ rows[:, side == 0].T, rcond=1e-10)
-    y, gain = prices[tied] * sizes, variables.matrix.T @ net.ravel()
-    unit = max(abs(y).max(), abs(gain).max(), 1e-300)
-    sign = touching[1, tied].astype(int) - touching[0, tied]
+    unit = max(abs(y).max(), abs(gain).max(initial=0), 1e-300)
     # Each multiplier keeps its sign, and no variable on a bound comes to gain by leaving it.
     limits = np.vstack([-sign[:, None] * null, -(side[:, None] * (rows.T @ null))[side != 0]])
     room = np.concatenate([sign * y, -(side * gain)[side != 0]]).clip(0) / unit
     least: dict[bytes, float] = {}
-    prices = prices.copy()
+    prices = multipliers.copy()
     for i in np.flatnonzero(abs(null).max(axis=1, initial=0) > 1e-9):
         length = np.linalg.norm(null[i])
         direction = (null[i] / length).round(7) + 0.0
@@ -85,5 +98,5 @@ def _when_raised(task: Task, v: Floats, prices: Floats, net: Floats, touching: n
             found = linprog(direction, A_ub=limits, b_ub=room, bounds=(None, None))
             least[direction.tobytes()] = found.fun if found.status == 0 else np.nan  # it cannot be raised
         price = y[i] + unit * length * least[direction.tobytes()]
-        prices[tied[i]] = 0.0 if abs(price) < 1e-6 * unit else price / sizes[i]
+        prices[tied[i]] = 0.0 if abs(price) < 1e-6 * unit else price
     return prices

@@ -50,9 +50,7 @@ class Options:
         """The routes to try, in order."""
         if self.method != "auto":
             return [(self.method, self.route or _ROUTES.get(self.method) or plugins.load("method", self.method))]
-        # The condensed route pays one adjoint sweep and one dense row for each limit on the states.
-        many = (task.simulated & task.posed).sum() > 4 * task.system.dynamics.x.shape[0]
-        return list(_ROUTES.items())[:: -1 if many else 1]
+        return list(_ROUTES.items())[:: -1 if task.many_simulated_rows else 1]
 
 
 def plan_for(problem: Problem, strategy: Strategy, options: Options, start: Plan | None = None) -> Plan:
@@ -123,7 +121,8 @@ class _Attempt:
                     **search.record(),
                 }
                 levers = task.fixed.plus(levels - task.base)
-                return Plan(problem, task.strategy, levers, ledger, task.constraints, record, margins, sweep.mesh)
+                plan = Plan(problem, task.strategy, levers, ledger, task.constraints, record, margins, sweep.mesh)
+                return optimum.finish(plan) if optimum.finish else plan
             if error > TOLERANCE:
                 sweep = fitted_sweep(task, levels, ledger, sweep.mesh, _MESH_TOLERANCE)
             transcription = Transcription.at(task, sweep, guess.v, ledger.counts)

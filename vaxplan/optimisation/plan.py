@@ -33,6 +33,19 @@ class Margins:
     net: Floats  # the same, less the price of the limits that it would use
 
 
+@dataclass(frozen=True)
+class AddedRow:
+    """One bound of a constraint that the problem does not declare, as it stands in the independent simulation."""
+
+    name: str
+    period: int
+    sense: str
+    bound: float
+    used: float
+    price: float
+    binds: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """`record` is the strategy's entry in `run.json`. Only an optimised plan has margins and a mesh."""
@@ -45,6 +58,7 @@ class Plan:
     record: Mapping[str, Any]
     margins: Margins | None = None
     mesh: Mesh | None = None
+    added: Sequence[AddedRow] = ()
 
     @cached_property
     def levels(self) -> Floats:

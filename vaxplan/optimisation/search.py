@@ -8,9 +8,10 @@ import numpy as np
 from scipy.sparse.linalg import lsqr
 
 from vaxplan.arrays import Floats
+from vaxplan.errors import InfeasibleError
 from vaxplan.optimisation.plan import Plan
 from vaxplan.optimisation.task import Task
-from vaxplan.optimisation.transcription import Guess, Optimum, Route, Transcription
+from vaxplan.optimisation.transcription import Extensible, Guess, Optimum, Route, Transcription
 from vaxplan.simulation.levers import as_doses, fixed_levers
 from vaxplan.simulation.system import system_of
 
@@ -27,14 +28,17 @@ class Search:
     losses: list[float | None] = field(default_factory=list)  # of each start; None where it failed
 
     def local(self, transcription: Transcription, start: Guess) -> Optimum:
-        if not len(start.v):  # the limits leave nothing to choose
+        extended = isinstance(self.route, Extensible) and self.route.extension is not None
+        if not len(start.v) and not extended:  # the limits leave nothing to choose
             held = self.task.holds(self.task.used(start.v, transcription.sweep.run(self.task.base)[..., 0]))
             return Optimum(Guess(start.v, 0 * transcription.bias), transcription.origin, "No_Freedom", held, 0)
         optimum = self.route(transcription, start, self.solver)
         self.iterations += optimum.iterations
         if not optimum.solved and start.rows is not None:
             return self.local(transcription, Guess(start.v))
-        return replace(optimum, guess=replace(optimum.guess, v=_tidied(self.task, optimum.guess.v)))
+        if not optimum.complete:  # only the route can tell whether a tidier plan still holds
+            return optimum
+        return replace(optimum, guess=replace(optimum.guess, v=tidied(self.task, optimum.guess.v)))
 
     def wider(self, transcription: Transcription, best: Optimum, starts: int, seed: int) -> Optimum:
         task, rng = self.task, np.random.default_rng(seed)
@@ -42,7 +46,10 @@ class Search:
         noise = 1e-7 * task.goal.size(transcription.sweep.run(levels)[..., 0], levels)
         self.losses = [best.loss]
         for _ in range(starts - 1):
-            found = self.local(transcription, Guess(_random(task, rng)))
+            try:
+                found = self.local(transcription, Guess(_random(task, rng)))
+            except InfeasibleError:  # a dead end, since `best` is feasible
+                found = replace(best, solved=False)
             self.losses.append(found.loss if found.solved else None)
             best = found if found.solved and found.loss < best.loss - noise else best
         if not best.complete:
@@ -103,7 +110,7 @@ def _random(task: Task, rng: np.random.Generator) -> Floats:
     return np.clip(v, variables.lower, variables.upper)
 
 
-def _tidied(task: Task, v: Floats) -> Floats:
+def tidied(task: Task, v: Floats) -> Floats:
     """An interior point stops just short of its bounds. Put it on them, so that no dose is 0.0003."""
     lower, upper = task.variables.lower, task.variables.upper
     v = np.clip(v, lower, upper)

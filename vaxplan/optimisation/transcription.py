@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self, TypeAlias
+from typing import Any, Protocol, Self, TypeAlias, runtime_checkable
 
 import numpy as np
 
 from vaxplan.arrays import Floats
 from vaxplan.optimisation.nlp import Answer, Point
+from vaxplan.optimisation.plan import Plan
 from vaxplan.optimisation.sweep import Sweep
 from vaxplan.optimisation.task import Task
 
@@ -29,6 +30,7 @@ class Optimum:
     solved: bool
     iterations: int
     complete: bool = True  # false if the route kept to constraints that the task does not know of
+    finish: Callable[[Plan], Plan] | None = None  # then this adds them, and their prices, to the verified plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,13 +48,17 @@ class Transcription:
 
     @classmethod
     def at(cls, task: Task, sweep: Sweep, v: Floats, exact: Floats | None = None) -> Self:
-        """Scaled so that the steepest variable has slope 1 at v, where the true counts are `exact`."""
+        """Scaled so that the steepest variable has slope 1 at v, where the true counts are `exact`.
+
+        The origin puts the solver's objective at minus what is at stake, Σ |slope x variable|. IPOPT measures
+        changes against that, however large the part of the loss that no plan can touch.
+        """
         levels = task.levels(v)
         counts = sweep.run(levels)[..., 0]
-        slope = abs(task.variables.matrix.T @ loss_gradient(task, sweep, levels).ravel()).max(initial=0)
-        unit = max(float(np.nan_to_num(slope)), 1e-7 * task.goal.size(counts, levels))
+        slopes = np.nan_to_num(abs(task.variables.matrix.T @ loss_gradient(task, sweep, levels).ravel()))
+        unit = max(float(slopes.max(initial=0)), 1e-7 * task.goal.size(counts, levels))
         bias = np.zeros(len(task.lower)) if exact is None else task.used(v, exact) - task.used(v, counts)
-        return cls(task, sweep, task.goal.loss(counts, levels), unit, bias)
+        return cls(task, sweep, task.goal.loss(counts, levels) + float(slopes @ abs(v)), unit, bias)
 
     @property
     def row_bounds(self) -> tuple[Floats, Floats]:
@@ -78,6 +84,16 @@ class Transcription:
 
 Route: TypeAlias = Callable[[Transcription, Guess, str], Optimum]
 """From a transcription, a start and the name of a solver. A start with multipliers is a warm one."""
+
+
+@runtime_checkable
+class Extensible(Protocol):
+    """A route by way of an algebraic model, to which `extension` adds a user's own constraints."""
+
+    @property
+    def extension(self) -> Callable[[Any], object] | None: ...
+
+    def model(self, transcription: Transcription, v: Floats) -> Any: ...
 
 
 def loss_gradient(task: Task, sweep: Sweep, levels: Floats, seed: Floats | None = None) -> Floats:

@@ -1,0 +1,230 @@
+"""A strategy as a pyomo.dae model, in the planner's units. Scales are kept apart, in `scaling_factor`."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import pyomo.environ as pyo
+from pyomo import dae
+from scipy import sparse
+
+from vaxplan.arrays import Floats
+from vaxplan.errors import InputError, SolverError
+from vaxplan.model.dates import When
+from vaxplan.model.parameters import Control
+from vaxplan.model.units import YEARS_IN
+from vaxplan.optimisation.mesh import radau
+from vaxplan.optimisation.transcription import Transcription
+from vaxplan.optimisation.variables import Variables
+from vaxplan.planning.limits import Outcome
+from vaxplan.planning.programmes import Programme
+
+from .translation import Term, Translation, is_number
+
+
+class Formulation:
+    """The `model`, with its variables set to the plan `v`, and where each part of the task lies in it.
+
+    It starts when planning does: nothing can change the run-in, so its end is the initial state.
+    """
+
+    def __init__(self, transcription: Transcription, v: Floats) -> None:
+        self.transcription, self.task = transcription, transcription.task
+        self.timeline, self.mesh = self.task.problem.timeline, transcription.sweep.mesh
+        self.first = self.mesh.opening(self.timeline.planning.start)
+        self.period = np.repeat(self.mesh.period[self.first :], self.mesh.degree)  # of each node
+        self.segment = np.repeat(self.mesh.elements[0][self.first :], self.mesh.degree)
+        self.dates = [date.isoformat() for date in self.timeline.dates]
+        self.counted: list[tuple[Term, Floats, Floats]] = []  # what `count` has made, with its times and weights
+        self._counts = transcription.sweep.run(self.task.levels(v))[..., 0]
+
+        self.model = model = pyo.ConcreteModel(self.task.problem.name)
+        model.strategy = self.task.strategy.name
+        model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+        self._declare_states()
+        self._declare_levers(v)
+        self._declare_dynamics()
+        self._declare_limits()
+        self._declare_loss()
+        model.count = lambda *arguments, **named: self.count(*arguments, **named)  # a function, so clone() skips it
+
+    def count(
+        self,
+        outcome: Outcome,
+        period: When | None = None,
+        *,
+        ages: str | Sequence[str] | None = None,
+        programmes: Sequence[Programme] | None = None,
+        start: When | None = None,
+        until: When | None = None,
+    ) -> Term:
+        """The undiscounted total of an outcome: in one period, between two dates, or over the horizon."""
+        timeline, system, what = self.timeline, self.task.system, f"The count of {getattr(outcome, 'name', outcome)!r}"
+        if period is not None:
+            date = timeline.clock.date(timeline.clock.time(period)).isoformat()
+            if date not in self.dates[:-1] or (start, until) != (None, None):
+                raise InputError(f"{what} is for {period}. Give the first day of a period, or else start= and until=.")
+            start, until = timeline.dates[self.dates.index(date) : self.dates.index(date) + 2]
+        low, high = timeline.between(start, until, timeline.evaluated, what)
+        times = timeline.overlap(low, high)
+        if times[self.task.periods :].any():
+            raise InputError(
+                f"{what} runs until {timeline.clock.date(high)}, but the objective and the limits stop on "
+                f"{self.dates[self.task.periods]}, and so does the model. Give an earlier until=."
+            )
+        for programme in programmes or ():
+            if programme not in self.task.problem.programmes:
+                raise InputError(f"{what} is for {programme!r}. Give one of the problem's Programme objects.")
+        weights = system.accounts.of(outcome, programmes, system.ages.select(ages, what))
+        total = self.model.counts.add(len(self.counted), self._total(times, weights))
+        self.counted.append((total, times, weights))
+        return total
+
+    def _declare_states(self) -> None:
+        model, system, mesh, sweep = self.model, self.task.system, self.mesh, self.transcription.sweep
+        self.years = YEARS_IN[self.timeline.period]  # in the model's unit of time, which is one period
+        edges = self._time(np.append(0.0, mesh.times[self.first :, -1]))
+        model.time = dae.ContinuousSet(
+            initialize=edges, doc=f"{self.timeline.period}s since {self.dates[self.period[0]]}"
+        )
+        model.compartments = pyo.Set(initialize=[compartment.name for compartment in system.compartments])
+        model.ages = pyo.Set(initialize=system.ages.labels)
+        model.people = pyo.Var(model.compartments, model.ages, model.time)
+        model.change = dae.DerivativeVar(model.people, wrt=model.time, doc=f"people a {self.timeline.period}")
+        collocation = pyo.TransformationFactory("dae.collocation")
+        collocation.apply_to(model, nfe=len(edges) - 1, ncp=mesh.degree, scheme="LAGRANGE-RADAU")
+        if len(model.time) != 1 + len(self.period):
+            raise SolverError("Two dates of the problem are too close for pyomo.dae to tell apart. Use another method.")
+        reached = slice(self.timeline.planning.start, self.task.periods + 1)
+        when = dict(zip(self.dates[reached], self._time(self.timeline.edges[reached]), strict=True))
+        model.dates = pyo.Set(initialize=list(when))
+        model.time_at = pyo.Param(model.dates, initialize=when)
+
+        labels = [(compartment, age) for compartment in model.compartments for age in model.ages]
+        self.indices = [[(*label, t) for label in labels] for t in list(model.time)[1:]]  # nodes x states
+        for label, people in zip(labels, sweep.states[self.first, -1, :, 0].tolist(), strict=True):
+            model.people[*label, 0].fix(people)
+        values = sweep.states[self.first + 1 :, :, :, 0].reshape(len(self.period), -1)
+        for indices, row in zip(self.indices, values.tolist(), strict=True):
+            for index, people, scale in zip(indices, row, sweep.scale.tolist(), strict=True):
+                model.people[index].value, model.scaling_factor[model.people[index]] = people, 1 / scale
+
+    def _declare_levers(self, v: Floats) -> None:
+        """`levels` is periods x levers, with a variable wherever the strategy has a choice."""
+        model, task, planning = self.model, self.task, self.timeline.planning
+        levers = task.system.levers
+        targets = [(target.programme.name, target.group) for target in task.system.targets]
+        model.periods = pyo.Set(initialize=self.dates[planning], doc="the first day of each planning period")
+        model.targets = pyo.Set(initialize=targets, dimen=2, doc="programme and age group")
+        model.control_names = pyo.Set(initialize=[lever.name for lever in levers if isinstance(lever, Control)])
+        model.doses = pyo.Var(model.targets, model.periods, doc="first doses planned")
+        model.controls = pyo.Var(model.control_names, model.periods)
+        model.held = pyo.Constraint(pyo.Any, doc="the same pace as in the first period of the block")
+        self.levels, base = task.base.astype(object), task.base.ravel()
+        families = [(model.doses, key) for key in targets] + [(model.controls, (n,)) for n in model.control_names]
+        for lever, (family, key) in enumerate(families):
+            for k in range(planning.start, planning.stop):
+                family[*key, self.dates[k]].fix(float(task.base[k, lever]))
+                self.levels[k, lever] = family[*key, self.dates[k]]
+
+        choices, flat, values = Variables.of(task.problem, task.strategy), self.levels.ravel(), task.levels(v).ravel()
+        units, matrix = task.variables.matrix.sum(axis=1), sparse.csc_array(choices.matrix).sorted_indices()
+        self.closed = []  # doses that some limit holds at their least; the solver is better off without them
+        self.followers = []  # the levers that `held` ties to another
+        for column, (low, high) in enumerate(zip(choices.lower, choices.upper, strict=True)):
+            entries = slice(*matrix.indptr[column : column + 2])
+            (lead, *others), factors = matrix.indices[entries], matrix.data[entries]
+            for i, factor in zip([lead, *others], factors, strict=True):
+                flat[i].unfix()
+                flat[i].value = float(values[i])
+                model.scaling_factor[flat[i]] = 1 / (units[i] or min(factor, units.max() or factor))
+                if i != lead:
+                    self.followers.append(flat[i])
+                    pace = flat[i] - base[i] == factor / factors[0] * (flat[lead] - base[lead])
+                    held = model.held.add(flat[i].index(), pace)
+                    model.scaling_factor[held] = model.scaling_factor[flat[i]]
+            flat[lead].bounds = base[lead] + factors[0] * low, base[lead] + factors[0] * high
+            self.closed += [] if units[lead] else [flat[lead]]
+
+    def _declare_dynamics(self) -> None:
+        model, task, mesh, dynamics = self.model, self.task, self.mesh, self.task.system.dynamics
+        p = task.system.vector(task.problem.values)
+        rates = dynamics.function(dynamics.x, dynamics.u, dynamics.w, p)
+        symbols = ca.vertcat(dynamics.x, dynamics.u, dynamics.w)
+        translation = Translation(symbols, ca.vertcat(self.years * rates[0], rates[1]))
+        signals = mesh.segments.signals(self.segment, mesh.times[self.first :].ravel())
+        lengths = np.repeat(mesh.elements[2][self.first :], mesh.degree) / self.years
+        sweep = self.transcription.sweep
+        states = sweep.states[self.first :, :, :, 0]
+        changes = (radau(mesh.degree)[2] @ (states[1:] - states[:-1, -1:])).reshape(len(lengths), -1) / lengths[:, None]
+        # Settled levers go in as numbers, so that programmes which are off drop out of the equations.
+        levels = [[x if is_number(x) or not x.fixed else x.value for x in row] for row in self.levels.tolist()]
+        per_year = mesh.segments.per_year.tolist()
+
+        model.terms = pyo.Expression(pyo.Any, doc="parts that several equations share")
+        model.counts = pyo.Expression(pyo.Any, doc="the totals that count() has made")
+        model.dynamics = pyo.Constraint(model.compartments, model.ages, model.time)
+        self._counting = []  # nodes x accounts
+        for node, (indices, k) in enumerate(zip(self.indices, self.period, strict=True)):
+            u = [level * factor for level, factor in zip(levels[k], per_year[k], strict=True)]
+            arguments = [*(model.people[index] for index in indices), *u, *signals[node].tolist()]
+            found = translation(arguments, partial(self._named, indices[0][-1]))
+            self._counting.append(found[len(indices) :])
+            factors = (lengths[node] / sweep.scale).tolist()
+            for index, rate, value, factor in zip(indices, found, changes[node].tolist(), factors, strict=False):
+                change = model.change[index]
+                change.value = value
+                for part in (change, model.dynamics.add(index, change == rate), model.change_disc_eq[index]):
+                    model.scaling_factor[part] = factor
+
+    def _declare_limits(self) -> None:
+        """`rows` has the constraint for each of the task's rows."""
+        model, task, bias = self.model, self.task, self.transcription.bias
+        model.limits, self.rows = pyo.Constraint(pyo.Any, doc="by name and first period"), []
+        on_levels, flat = sparse.csr_array(task.on_levels), self.levels.ravel()
+        for constraint, rows in zip(task.constraints, task.rows, strict=True):
+            seen = Counter[int]()
+            for j, row in enumerate(range(rows.start, rows.stop)):
+                if task.simulated[row]:
+                    used = self._total(constraint.times[[j]].toarray()[0], constraint.weights)
+                else:
+                    entries = slice(*on_levels.indptr[row : row + 2])
+                    pairs = zip(on_levels.data[entries].tolist(), flat[on_levels.indices[entries]], strict=True)
+                    used = sum((weight * level for weight, level in pairs if weight), 0.0)
+                used = self._named(None, row, used) if is_number(used) else used  # Pyomo refuses a bare number
+                lower, upper = (
+                    float(b[row] - bias[row]) if np.isfinite(b[row]) else None for b in (task.lower, task.upper)
+                )
+                seen[start := constraint.starts[j]] += 1
+                name = constraint.limit.name + (f" ({seen[start]})" if seen[start] > 1 else "")
+                relation = used == upper if lower == upper else (lower, used, upper)
+                self.rows.append(model.limits.add((name, self.dates[start]), relation))
+                model.scaling_factor[self.rows[-1]] = 1 / task.row_sizes[row]
+
+    def _declare_loss(self) -> None:
+        goal = self.task.goal
+        loss = sum(self._total(times[0], weights[0]) for times, weights in goal.terms)
+        if goal.smoothing:
+            loss += goal.smoothing / 2 * sum(doses**2 for doses in self.levels[:, : goal.targets].flat)
+        self.model.loss = pyo.Objective(expr=loss, doc=f"{goal.description}; a loss in {goal.unit}")
+        self.model.scaling_factor[self.model.loss] = 1 / self.transcription.unit
+
+    def _total(self, times: Floats, weights: Floats) -> Term:
+        """Σ times[k] counts[k, a] weights[a] by Radau quadrature, since pyomo.dae's Integral is only trapezoidal."""
+        run_in = slice(self.timeline.planning.start)
+        return sum(self._summands(times, weights), float(times[run_in] @ self._counts[run_in] @ weights))
+
+    def _summands(self, times: Floats, weights: Floats) -> Iterator[Term]:
+        shares = times[self.period] * self.mesh.weights[self.first :].ravel()
+        for node in np.flatnonzero(shares):
+            for account in np.flatnonzero(weights):
+                yield float(shares[node] * weights[account]) * self._counting[node][account]
+
+    def _named(self, time: float | None, number: int, term: Term) -> Any:
+        return self.model.terms.add((number, time), term)
+
+    def _time(self, years: Floats) -> list[float]:
+        return list(np.round(years / self.years, 9).tolist())
