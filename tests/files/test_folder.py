@@ -48,7 +48,8 @@ def folder(tmp_path):
 
 def before_each_step(patch, action):
     for name in STEPS:
-        patch.setattr(os, name, lambda *a, real=getattr(os, name), **k: (action(), real(*a, **k))[1])
+        real = getattr(os, name)
+        patch.setattr(os, name, lambda *a, real=real, **k: (action(), real(*a, **k))[1])
 
 
 def test_a_kill_at_any_step_leaves_one_whole_result(folder, tmp_path, monkeypatch):

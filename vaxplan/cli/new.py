@@ -50,14 +50,14 @@ def command(
 def _starter(country: str, year: int) -> str:
     """Sized to the country: the same R0 and the same doses a head everywhere."""
     import numpy as np
-    from jinja2 import StrictUndefined, Template
+    from jinja2 import Environment, PackageLoader, StrictUndefined
 
     population = vp.Population.of(country, year, _AGES)
     assert population.contacts is not None
     contacts = abs(np.linalg.eigvals(population.contacts.matrix)).max()
     capacity = int(float(f"{0.03 * population.people.sum():.2g}"))
-    template = Path(__file__).with_name("starter.py.jinja").read_text(encoding="utf-8")
-    return Template(template, keep_trailing_newline=True, undefined=StrictUndefined).render(
+    jinja = Environment(loader=PackageLoader("vaxplan.cli", ""), keep_trailing_newline=True, undefined=StrictUndefined)
+    return jinja.get_template("starter.py.jinja").render(
         country=population.name,
         year=year,
         ages=", ".join(f'"{label}"' for label in _AGES),

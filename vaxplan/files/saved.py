@@ -1,8 +1,6 @@
 """A result as files, and back: a CSV file for each table, a workbook of them all, and run.json."""
 
-import csv
 import datetime as dt
-import io
 import math
 import os
 from collections.abc import Mapping
@@ -13,6 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from vaxplan.errors import InputError, require_distinct
 from vaxplan.files.folder import RECORD, Writer, is_unchanged, read_record, replace_files
@@ -130,23 +129,24 @@ def _read_csv(path: Path, digest: str, schemas: Mapping[str, _Schema | str]) -> 
         )
     if not schemas:
         return pd.DataFrame()
-    header = next(csv.reader(io.TextIOWrapper(io.BytesIO(data := path.read_bytes()), "utf-8", newline="")))
-    if [*map(unguard, header)] != [*schemas]:
-        raise KeyError(header)
-    cells = pd.read_csv(io.BytesIO(data), dtype=object, na_filter=False, skip_blank_lines=False)
-    return pd.DataFrame({name: _column(cells.iloc[:, i], schema) for i, (name, schema) in enumerate(schemas.items())})
+    cells = pd.read_csv(path, dtype=object, na_filter=False, skip_blank_lines=False, header=None)
+    columns = {unguard(column.iloc[0]): column.to_numpy()[1:] for _, column in cells.items()}
+    if [*columns] != [*schemas]:
+        raise KeyError(path)
+    return pd.DataFrame({name: _column(columns[name], schema) for name, schema in schemas.items()})
 
 
-def _column(cells: "pd.Series[Any]", schema: _Schema | str) -> "pd.Series[Any]":
+def _column(cells: NDArray[np.object_], schema: _Schema | str) -> "pd.Series[Any]":
+    if schema == "float64":
+        return pd.Series(np.where(cells == "", "nan", cells).astype(float))  # by Python's parser, which is exact
     schema = {"text": schema} if schema in ("str", "string", "object") else schema
-    if isinstance(schema, dict):
-        values = np.array([unguard(cell) for cell in cells.tolist()], dtype=object)
-        missing = schema.get("missing", [])
-        values[values == "" if missing == "all" else missing] = None
-        if "categories" in schema:
-            return pd.Series(pd.Categorical(values, schema["categories"], schema["ordered"]))
-        return pd.Series(values, dtype=schema["text"])
-    dtype = pd.api.types.pandas_dtype(schema)
-    parse = {"f": float, "i": int, "u": int, "b": "True".__eq__, "M": pd.Timestamp}[dtype.kind]
-    parsed = {cell: parse(cell) if cell else None for cell in set(cells.tolist())}  # type: ignore[operator]
-    return pd.Series([parsed[cell] for cell in cells.tolist()], dtype=dtype)
+    codes, distinct = pd.factorize(cells)
+    if isinstance(schema, str):
+        dtype = pd.api.types.pandas_dtype(schema)
+        parse: Any = {"f": float, "i": int, "u": int, "b": "True".__eq__, "M": pd.Timestamp}[dtype.kind]
+        return pd.Series(pd.Series([parse(cell) if cell else None for cell in distinct], dtype=dtype).array.take(codes))
+    values, missing = np.array([*map(unguard, distinct)], dtype=object)[codes], schema.get("missing", [])
+    values[values == "" if missing == "all" else missing] = None
+    if "categories" in schema:
+        return pd.Series(pd.Categorical(values, schema["categories"], schema["ordered"]))
+    return pd.Series(values, dtype=schema["text"])
