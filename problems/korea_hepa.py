@@ -9,12 +9,14 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 
 import vaxplan as vp
+from vaxplan.problems.korea_hepa_calibration import calibration as calibration
+from vaxplan.problems.korea_hepa_reproduction import reproduction as reproduction
 
 PAPER = "Lim, Chowell and Jung"
 DECADES = ("0-9", "10-19", "20-29", "30-39", "40-49", "50-59", "60-69", "70+")
 published = partial(vp.Parameter, status="published", source=PAPER)
 stand_in = partial(vp.Parameter, status="stand-in", source="Assumed: the paper's value is lost")
-fitted = partial(vp.Parameter, status="fitted", source="Fitted to KDCA notifications of 2016-2024")
+fitted = partial(vp.Parameter, status="fitted", source="Fitted to KDCA notifications of 2016-2024, without recruits")
 inferred = partial(vp.Parameter, status="inferred", source=f"From the schedules and costs in {PAPER}")
 
 
@@ -193,6 +195,7 @@ objective = vp.Minimise(
     smoothing=stand_in("smoothing", 1e-4, unit="USD per squared dose"),
     unit="USD",
 )
+FATALITY_CAVEAT = "The fatality tiers imply several times the deaths that were notified, which favours vaccination."
 
 
 def build(
@@ -220,7 +223,7 @@ def build(
         notes=[
             "This is a reconstruction: the paper's supplement is lost.",
             "The ICERs hang on external infection at 70+, where the data say little because few are susceptible today.",
-            "The fatality tiers imply several times the deaths that were notified, which favours vaccination.",
+            FATALITY_CAVEAT,
         ],
     )
 

@@ -20,6 +20,7 @@ COMMANDS = (
     "solve",
     "psa",
     "sensitivity",
+    "calibrate",
     "cea",
     "reproduce",
     "report",

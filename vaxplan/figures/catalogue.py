@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from matplotlib.figure import Figure
-from matplotlib.text import Text
 
 from vaxplan.errors import InputError, unknown
-from vaxplan.figures import burden, diagram, economics, limits, plans
+from vaxplan.figures import burden, calibration, diagram, economics, limits, plans, sensitivity, uncertainty
+from vaxplan.figures.lettering import as_typed
 from vaxplan.figures.style import Run, Tables
 
 Section = Literal["allocation", "limits", "burden", "cea", "uncertainty", "calibration", "reproduction", "model"]
@@ -33,7 +33,7 @@ FIGURES = (
     Entry("controls", plans.controls, "controls", "allocation",
           "The level of each control under each strategy."),
     Entry("marginal_values", plans.marginal_values, "marginal_values allocation", "limits",
-          "What one more first dose would add to the objective, by age group and date, if no limit stood in its way. "
+          "What one more first dose would gain on the objective, by age group and date, if no limit stood in its way. "
           "Blue is a gain and red a loss. A plan puts its doses where the gain is greatest, as far as limits allow."),
     Entry("limits", limits.use, "limits", "limits",
           "How much of each recurring limit the strategies use.",
@@ -53,6 +53,41 @@ FIGURES = (
           "strategy or by a mix of two. Below a threshold's line, a strategy is better value than the comparator."),
     Entry("costs", economics.costs, "costs", "cea",
           "Discounted costs by component. Bars to the left of zero are savings."),
+    Entry("fit", calibration.fit, "fit", "calibration",
+          "The calibrated model against its data, by age group or by date. Of more than 24 such panels, an even "
+          "selection is shown."),
+    Entry("profiles", calibration.profiles, "profiles estimates", "calibration",
+          "Profile likelihoods, for up to 24 parameters: how much worse the best fit becomes when one is held at each "
+          "value. A curve that stays under the dashed line on one side leaves the parameter open on that side."),
+    Entry("fit_draws", calibration.draws, "fit_draws estimates", "calibration",
+          "The joint draws that the calibration hands to a probabilistic analysis, for up to 24 parameters."),
+    Entry("psa_plane", uncertainty.cloud, "psa quadrants", "uncertainty",
+          "The draws on the cost-effectiveness plane: up to a thousand of them, and the mean of all. Each corner "
+          "gives the share of all draws in its quadrant."),
+    Entry("ceac", uncertainty.ceac, "ceac", "uncertainty",
+          "Acceptability curves: the share of draws in which each strategy has the highest net benefit. The band is "
+          "the acceptability frontier: it follows the strategy to choose, which need not be the likeliest to win.",
+          when=uncertainty.has_choice),
+    Entry("pairwise_ceac", uncertainty.pairwise, "pairwise", "uncertainty",
+          "The share of draws in which each strategy has a higher net benefit than the comparator."),
+    Entry("expected_loss", uncertainty.expected_loss, "ceac", "uncertainty",
+          "The net benefit that each strategy forgoes on average, against the best in each draw. The lowest curve "
+          "is the strategy to choose, and its height is the expected value of perfect information.",
+          when=uncertainty.has_choice),
+    Entry("evpi", uncertainty.information, "voi ceac", "uncertainty",
+          "The expected value of perfect information about everything (EVPI), and about the parameters that matter "
+          "most (EVPPI). It peaks where the choice changes.",
+          when=uncertainty.has_choice),
+    Entry("evppi", uncertainty.evppi, "voi", "uncertainty",
+          "The most that it is worth paying to learn each parameter before choosing (EVPPI). The values do not add up.",
+          when=uncertainty.has_evppi),
+    Entry("tornado", sensitivity.tornado, "tornado one_way", "uncertainty",
+          "One parameter at a time, from the lowest to the highest value written beside its bar. To the right of "
+          "zero the strategy is better value than the comparator. A mark shows where the best strategy changes."),
+    Entry("two_way", sensitivity.two_way, "two_way", "uncertainty",
+          "Two parameters at a time: the verdict on one strategy, and the best of them all. A blank cell has no answer."),
+    Entry("budget_impact", sensitivity.budget_impact, "budget_impact", "cea",
+          "Budget impact: what each base-case plan adds to the comparator's spending, net of savings, undiscounted."),
     Entry("model", diagram.model, "flows", "model",
           "Compartments and flows, within each age group. Dashed arrows are the programmes' doses; an arrow with a "
           "free end enters or leaves the population. Ageing and background mortality are not drawn.",
@@ -63,6 +98,9 @@ FIGURES = (
 DEFAULTS = {
     "solve": "allocation controls plane",
     "cea": "plane",
+    "psa": "psa_plane plane",
+    "sensitivity": "tornado",
+    "calibrate": "fit",
 }
 
 
@@ -85,6 +123,5 @@ def draw(tables: Tables, run: Run, name: str | None = None) -> Figure:
     if name not in possible:
         raise unknown("figure", name, possible)
     figure = possible[name].function(tables, run)
-    for text in figure.findobj(Text):
-        text.set_parse_math(False)  # a dollar sign in a user's name is a dollar sign
+    as_typed(figure)
     return figure

@@ -127,7 +127,7 @@ def _tidy(table: Table, value: str, most: float, what: str) -> pd.DataFrame:
     tidy = pd.DataFrame(index=given.index)
     tidy["age_group"] = given["age_group"].fillna(ALL_AGES).map(str) if "age_group" in given else ALL_AGES
     for column in ("period_start", "period_end"):
-        tidy[column] = pd.to_datetime([_date(when) for when in given.get(column, [None] * len(given))])
+        tidy[column] = pd.to_datetime(pd.Series([_date(when) for when in given.get(column, [None] * len(given))]))
     for row in tidy.index[tidy["period_start"].isna() | (tidy["period_end"] <= tidy["period_start"])]:
         raise InputError(f"{what}: row {row + 1} has no date, or ends before it starts. Correct its dates.")
     for name, column in (("observed", value), ("low", "low"), ("high", "high")):

@@ -127,7 +127,7 @@ class Fit:
         if not free:
             return z, True
 
-        def residuals(x: Floats) -> tuple[Floats, Floats]:
+        def both(x: Floats) -> tuple[Floats, Floats]:
             if x.tobytes() not in last:
                 z[free] = x - 1
                 expected, slopes = self.predictor(z, steps, free)
@@ -135,19 +135,25 @@ class Fit:
                     expected = expected * np.nan  # the search steps back from there
                 with np.errstate(all="ignore"):
                     found = [(rows, *f.residuals(self.observed[rows], expected[rows])) for _, rows, f in parts]
-                    jacobian = np.vstack([slopes[rows] * change[:, None] for rows, _, change in found])
+                    changes = np.vstack([slopes[rows] * change[:, None] for rows, _, change in found])
                 last.clear()
-                last[x.tobytes()] = np.concatenate([r for _, r, _ in found]), jacobian
+                last[x.tobytes()] = np.concatenate([r for _, r, _ in found]), changes
             return last[x.tobytes()]
+
+        def residuals(x: Floats) -> Floats:
+            return both(x)[0]
+
+        def jacobian(x: Floats) -> Floats:
+            return both(x)[1]
 
         # The search runs over 1 + z: its first step is as long as the starting point, which must not be zero.
         start = 1 + z[free].clip(1e-9, 1 - 1e-9)
-        if not np.isfinite(residuals(start)[0]).all():
+        if not np.isfinite(residuals(start)).all():
             return z, False
         result = optimize.least_squares(
-            lambda x: residuals(x)[0],
+            residuals,
             start,
-            lambda x: residuals(x)[1],
+            jacobian,
             bounds=(1, 2),
             ftol=tolerance,
             xtol=1e-12,
@@ -155,4 +161,6 @@ class Fit:
             max_nfev=500,
         )
         z[free] = result.x - 1
+        ends = np.where(abs(z - z.round()) < 1e-9, z.round(), z)  # the search itself stays just inside the bounds
+        z = ends if (ends == z).all() or self.predictor.possible(ends) else z
         return z, result.status > 0

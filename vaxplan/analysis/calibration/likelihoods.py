@@ -106,7 +106,7 @@ class NegativeBinomial(Likelihood):
 
     def saturated(self, y: Floats) -> float:
         size = self.spread**-2
-        return float(stats.nbinom.logpmf(np.round(y), size, size / (size + np.round(y))).sum())
+        return float(np.sum(stats.nbinom.logpmf(np.round(y), size, size / (size + np.round(y)))))
 
     def matching(self, y: Floats, m: Floats, freedom: float) -> float:
         m, least, most = self.inside(m), 1e-4, 10.0

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from scipy import sparse
 from vaxplan.analysis.calibration.data import Counts, Data, Prevalence
 from vaxplan.arrays import Floats, Integers
 from vaxplan.errors import InputError, VaxplanWarning, require_distinct, unknown
+from vaxplan.model.compartments import Compartment
 from vaxplan.model.model import members
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.timeline import INSTANT, Timeline
@@ -69,7 +70,8 @@ class Observations:
 
 
 def _usable(problem: Problem, data: Data, needing: Sequence[str], notes: list[str]) -> pd.DataFrame:
-    table, dates, what = data.table, problem.timeline.dates, f"Data {data.name!r}"
+    table: pd.DataFrame = data.table
+    dates, what = problem.timeline.dates, f"Data {data.name!r}"
     first, last = pd.Timestamp(dates[0]), pd.Timestamp(dates[-1])
     if table[list(needing)].isna().all(axis=None):
         fix = "Give counts or prevalences" if "observed" in needing else "Give each rule a column low, high or both"
@@ -96,7 +98,7 @@ def _in_whole_bands(table: pd.DataFrame, ages: AgeBands, what: str, notes: list[
     def whole(age: float) -> bool:
         return age == np.inf or abs(ages.lower[ages.containing(age)] - age) < 1e-9
 
-    rows, joined, lost = [], {}, 0
+    rows, joined, lost = [], dict[str, None](), 0
     for (start, end), span in table.groupby(_SPAN):
         bands = sorted(zip(map(parse_band, span["age_group"]), span["observed"], strict=True))
         if len({band for band, _ in bands}) < len(bands):
@@ -155,12 +157,12 @@ def _on_accounts(problem: Problem, data: Data, table: pd.DataFrame) -> list[Floa
     else:
         if isinstance(data.of, str) and data.of not in model.prevalences:
             raise InputError(f"{unknown('prevalence', data.of, model.prevalences)} Or give the compartments.")
-        held = model.prevalences[data.of] if isinstance(data.of, str) else data.of
+        held = model.prevalences[data.of] if isinstance(data.of, str) else cast("Sequence[Compartment]", data.of)
         living = [compartment for compartment in system.compartments if compartment.living]
         inside = {label: _shares_inside(ages, *parse_band(label)) for label in labels.unique()}
         sums = [np.max([accounts.of(c) for c in compartments], axis=0) for compartments in (held, living)]
     by_band = np.array([inside[label] for label in labels])[:, accounts.band]
-    for label in labels[~(by_band * sums[-1]).any(axis=1)]:
+    for label in labels.to_numpy()[~(by_band * sums[-1]).any(axis=1)]:
         raise InputError(f"{what} include ages {label}, at which the model never counts that. Leave those ages out.")
     return [by_band * weights for weights in sums]
 

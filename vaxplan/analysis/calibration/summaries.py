@@ -50,7 +50,7 @@ def _estimates(fit: Fit, profiles: Sequence[Profile], replicates: Replicates | N
         verdict[group] = UNDETERMINED
     if replicates:
         # Refits start from the estimate, and so stay near it along any direction that the data leave open.
-        trusted = np.isin(verdict, [DETERMINED, None])
+        trusted = np.array([said in (DETERMINED, None) for said in verdict])
         ends[trusted], method[trusted] = np.quantile(replicates.z, TAILS, axis=0).T[trusted], "bootstrap"
     low, high = unknowns.values(ends.T)
     values = dict(zip(unknowns.names, unknowns.values(fit.z), strict=True))

@@ -1,0 +1,194 @@
+"""vaxplan calibrate"""
+
+import inspect
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import vaxplan as vp
+from vaxplan.cli.options import Job, Reading
+from vaxplan.cli.output import deliver
+from vaxplan.errors import InputError, unknown
+
+_TABLES = ("estimates", "fit", "fit_errors", "fit_draws", "profiles", "acceptance", "parameters", "flows")
+_DATA = "A table of the outcome or prevalence NAME (by default cases); or what the problem's own fit reads. Repeatable."
+_PARAMETER = "A parameter to fit, within these bounds or else its declared range. Repeatable."
+_REPORTING = "The share of an outcome that is reported: a number, or bounds to fit it within. Repeatable."
+_TARGET = "In place of data: an outcome's total over the horizon, attack-rate=0.2 (of cases), or R=1.5."
+
+
+@dataclass(kw_only=True)
+class Wanted:
+    """What to fit to what, for a problem that does not say."""
+
+    parameters: Annotated[list[str] | None, Option("--parameter", metavar="NAME[=LOW:HIGH]", help=_PARAMETER)] = None
+    reporting: Annotated[list[str] | None, Option(metavar="[NAME=]X|LOW:HIGH", help=_REPORTING)] = None
+    likelihood: Annotated[
+        str | None, Option(metavar="NAME", help="For counts: negative-binomial (the default), poisson, least-squares.")
+    ] = None
+    target: Annotated[str | None, Option(metavar="NAME=VALUE", help=_TARGET)] = None
+    infected: Annotated[str | None, Option(metavar="E,I", help="For R: the compartments that hold infection.")] = None
+    susceptible: Annotated[str | None, Option(metavar="S", help="For R: put everyone here, which gives R0.")] = None
+
+
+@dataclass(kw_only=True)
+class Search:
+    """Those that are given are passed on as keywords."""
+
+    starts: Annotated[int | None, Option(metavar="N", help="Starting points.  [default: 4]")] = None
+    bootstrap: Annotated[int | None, Option(metavar="N", help="Refits for prediction bands and joint draws.")] = None
+    profile: Annotated[bool | None, Option(help="Find intervals by profile likelihood.  [default: profile]")] = None
+    until: Annotated[str | None, Option(metavar="DATE", help="Hold out later data, and report the error.")] = None
+    draws: Annotated[int | None, Option(metavar="N", help="Sets to try, if the problem's own fit screens.")] = None
+    seed: Annotated[int | None, Option(metavar="S", help="The seed of everything that is random.")] = None
+    workers: Annotated[int | None, Option(metavar="N", help="Processes on this machine.")] = None
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to use instead.")] = None
+
+
+def command(
+    job: Job,
+    wanted: Wanted,
+    search: Search,
+    reading: Reading,
+    data: Annotated[list[str] | None, Option(metavar="[NAME=]PATH", help=_DATA)] = None,
+) -> None:
+    """Fit parameters to counts and serology.
+
+    Name the parameters with --parameter. Without it, the problem's module says what to fit, in a function
+    `calibration(problem, data, **options)`. Other commands take the saved fit with --fit DIR.
+
+    \b
+    Examples:
+      vaxplan calibrate plan.py --data cases.csv --parameter transmission=0.01:0.2 --reporting 0.05:1
+      vaxplan calibrate plan.py --data deaths=deaths.csv --data immunity=sera.csv --parameter transmission
+      vaxplan calibrate plan.py --target R=1.5 --infected E,I --parameter transmission=0.01:0.2
+      vaxplan calibrate korea-hepa-refit --data kdca --bootstrap 200 --out fit
+    """
+    sources = [_source(text) for text in data or ()]
+    options = {name: value for name, value in vars(search).items() if value is not None}
+    if job.strategies:
+        if len(job.strategies) > 1:
+            raise InputError("The data arose under one strategy. Give --strategy once.")
+        options["strategy"] = job.strategies[0]
+    folder = job.folder(*_TABLES, inputs=[path for _, path in sources if path.is_file()])
+    if not wanted.parameters:
+        _refuse({**vars(wanted), **vars(reading)}, "without --parameter")
+        result = _own_fit(job, sources, options)
+    elif wanted.target:
+        unused = {**vars(search), **vars(reading), "data": data, "reporting": wanted.reporting}
+        _refuse(unused | {"likelihood": wanted.likelihood}, "with --target")
+        result = vp.calibrate_to(job.problem, _bounds(wanted.parameters), **_target(wanted), **options)
+    else:
+        _refuse({"draws": search.draws, "infected": wanted.infected, "susceptible": wanted.susceptible}, "in this fit")
+        declared, fractions = _declared(job.problem, sources, wanted, reading)
+        result = vp.calibrate(job.problem, declared, _bounds(wanted.parameters) | fractions, **options)
+    deliver(result, folder)
+
+
+def _refuse(options: dict[str, Any], when: str) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"--{name.replace('columns', 'column')} has no use {when}. See vaxplan calibrate --help.")
+
+
+def _source(text: str) -> tuple[str | None, Path]:
+    name, _, path = text.partition("=")
+    return (None, Path(text)) if not path or os.path.exists(text) else (name, Path(path))  # noqa: PTH110, which raises
+
+
+def _own_fit(job: Job, sources: list[tuple[str | None, Path]], options: dict[str, Any]) -> "vp.Result":
+    hook: Callable[..., object] | None = job.hook("calibration")
+    if not callable(hook):
+        from vaxplan.simulation.system import system_of
+
+        raise InputError(
+            f"Say what to fit, as in --parameter NAME=LOW:HIGH. The model of {job.source} has: "
+            f"{', '.join(system_of(job.problem).parameters[:40]) or 'no parameters; declare some with vp.Parameter'}."
+        )
+    data = inspect.signature(hook).parameters.get("data")
+    if sources and data is None:
+        raise InputError(
+            f"{job.source} has its own data. Leave out --data, or name what to fit to it with --parameter."
+        )
+    if len(sources) > 1 or any(name for name, _ in sources) or (data and data.default is data.empty and not sources):
+        raise InputError(f"The fit of {job.source} reads its data from one path. Give it as --data PATH.")
+    try:
+        result = hook(job.problem, **options, **({"data": sources[0][1]} if sources else {}))
+    except TypeError as error:
+        if (stray := re.search(r"unexpected keyword argument '(\w+)'", str(error))) and stray[1] in options:
+            raise InputError(f"The fit of {job.source} has no use for --{stray[1]}. Leave it out.") from None
+        raise
+    if not isinstance(result, vp.Result):
+        raise InputError(f"calibration() of {job.source} gives {type(result).__name__}. Return vp.calibrate(...).")
+    return result
+
+
+def _declared(
+    problem: "vp.Problem", sources: list[tuple[str | None, Path]], wanted: Wanted, reading: Reading
+) -> tuple[list[Any], dict[str, None]]:
+    """The data, and the names of the reporting fractions that are to be fitted."""
+    from vaxplan.simulation.system import system_of
+
+    if not sources:
+        raise InputError("There is nothing to fit to. Give a table with --data, or a --target.")
+    outcomes, prevalences = system_of(problem).accounts.events, problem.model.prevalences
+    shares = {name or "cases": text for name, _, text in (item.rpartition("=") for item in wanted.reporting or ())}
+    names = [name or "cases" for name, _ in sources]
+    for stray in shares.keys() - (set(names) - set(prevalences)):
+        raise InputError(f"--reporting is for {stray!r}, of which --data gives no counts. Write it as NAME=VALUE.")
+    fractions: dict[str, Any] = {}
+    for name, text in shares.items():
+        ends = _numbers(text, "--reporting", (1, 2))
+        fitted = len(ends) == 2
+        fractions[name] = (
+            vp.Parameter(f"reporting of {name}", sum(ends) / 2, range=(ends[0], ends[1])) if fitted else ends[0]
+        )
+    declared: list[Any] = []
+    likelihood: Any = (wanted.likelihood or "negative binomial").casefold().replace("-", " ")
+    for name, (_, path) in zip(names, sources, strict=True):
+        label = name if names.count(name) == 1 else f"{name} in {path.name}"
+        if name in prevalences:
+            declared.append(vp.Prevalence(name, reading.read(path, "serology"), name=label))
+        elif name in outcomes:
+            table = reading.read(path, "cases")
+            declared.append(vp.Counts(name, table, reporting=fractions.get(name, 1), likelihood=likelihood, name=label))
+        else:
+            raise InputError(
+                f"{unknown('outcome or prevalence', name, [*outcomes, *prevalences])} Use --data NAME=PATH."
+            )
+    return declared, {share.name: None for share in fractions.values() if isinstance(share, vp.Parameter)}
+
+
+def _target(wanted: Wanted) -> dict[str, Any]:
+    name, _, text = (wanted.target or "").rpartition("=")
+    (value,) = _numbers(text, "--target", (1,))
+    if name in ("R", "R0"):
+        if not wanted.infected or (name == "R0" and not wanted.susceptible):
+            raise InputError(f"--target {name} needs --infected E,I{' and --susceptible S' * (name == 'R0')}.")
+        infected = [part.strip() for part in wanted.infected.split(",")]
+        return {"reproduction_number": value, "infected": infected, "susceptible": wanted.susceptible}
+    _refuse({"infected": wanted.infected, "susceptible": wanted.susceptible}, "unless the target is R")
+    return {"attack_rate": value} if name == "attack-rate" else {"total": value, "outcome": name or "cases"}
+
+
+def _bounds(parameters: list[str]) -> dict[str, Any]:
+    pairs = (item.partition("=") for item in parameters)
+    return {name.strip(): _numbers(text, f"--parameter {name}", (2,)) if sign else None for name, sign, text in pairs}
+
+
+def _numbers(text: str, flag: str, counts: tuple[int, ...]) -> tuple[float, ...]:
+    try:
+        numbers = tuple(map(float, text.split(":")))
+    except ValueError:
+        numbers = ()
+    if len(numbers) not in counts or (len(numbers) == 2 and not numbers[0] < numbers[1]):
+        forms = " or ".join(
+            {1: "a number such as 0.3", 2: "bounds such as 0.01:0.2, the lower first"}[n] for n in counts
+        )
+        raise InputError(f"{flag}: {text!r} is not {forms}.")
+    return numbers
