@@ -21,6 +21,7 @@ FLAGS = [
     "--remote-debugging-pipe",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",  # a faulty page is seen to ask, and reaches nobody
 ]
+_COMPLAINTS = ("Log.entryAdded", "Network.loadingFailed", "Runtime.exceptionThrown", "Runtime.consoleAPICalled")
 # Chromium reads commands from descriptor 3 and answers on 4.
 _REDIRECT = 'exec "$0" "$@" 3<&0 4>&1 </dev/null >/dev/null'
 
@@ -64,7 +65,7 @@ class Browser:
         while not self._seen("Page.loadEventFired"):
             self._next()
         self.value("new Promise(drawn => requestAnimationFrame(() => requestAnimationFrame(drawn)))")
-        complaints = self._seen("Log.entryAdded", "Runtime.exceptionThrown", "Runtime.consoleAPICalled")
+        complaints = self._seen(*_COMPLAINTS)
         asked = [event["request"]["url"] for event in self._seen("Network.requestWillBeSent")]
         return complaints, [url for url in asked if url != path.as_uri() and not url.startswith("data:")]
 

@@ -21,14 +21,15 @@ from vaxplan.figures.style import (
 )
 from vaxplan.words import capital
 
+DEMOGRAPHY = ("births", "background deaths")  # counted in every model, and no part of its disease
 _SHORT = 8  # years; up to this, outcomes are drawn for each period
 
 
 def main_outcomes(tables: Tables) -> list[str]:
     """Cases and deaths; where a model lacks either, the first of its other flows in their place."""
-    names = list(tables["series"]["outcome"].unique())
+    names = [name for name in tables["series"]["outcome"].unique() if name not in DEMOGRAPHY]
     wanted = [name for name in ("cases", "deaths") if name in names]
-    return [name for name in names if name not in wanted][: 2 - len(wanted)] + wanted
+    return [name for name in names if name not in wanted][: 2 - len(wanted)] + wanted or list(DEMOGRAPHY)
 
 
 def over_time(tables: Tables, run: Run) -> Figure:
@@ -66,7 +67,7 @@ def _whole_years(outcomes: pd.DataFrame, outcome: str, run: Run) -> pd.DataFrame
     """A year that the horizon covers only in part would look like a fall."""
     rows = outcomes[outcomes["outcome"] == outcome]
     start, until = (pd.Timestamp(run["inputs"][key]) for key in ("start", "horizon_until"))
-    rows = rows[rows["year"].between(start.year + (start.dayofyear > 1), until.year - 1)]
+    rows = rows[rows["year"].between(start.year + (start.day_of_year > 1), until.year - 1)]
     return rows.pivot_table("value", "year", "strategy", "sum")
 
 
@@ -92,7 +93,7 @@ def prevalence(tables: Tables, run: Run) -> Figure:
     dates = pd.DatetimeIndex(table["date"].unique()).sort_values()
     until = pd.Timestamp(run["inputs"]["planning_until"])
     wanted = (dates[0] + (until - dates[0]) / 2, until, dates[-1])
-    chosen = sorted({dates[1:][abs(dates[1:] - date).argmin()] for date in wanted})
+    chosen = sorted({dates[1 + int(abs(days(dates[1:]) - days([date])).argmin())] for date in wanted})
     names, groups = list(table["prevalence"].unique()), list(table["age_group"].unique())
     titles = [f"{date.day} {date:%B %Y}" for date in chosen] + [""] * len(chosen) * (len(names) - 1)
     figure, all_axes = panels(titles, columns=len(chosen), height=2.3, sharex=True)

@@ -80,10 +80,14 @@ def _simplified(flows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """The flows to draw, and notes on what the arrows leave out."""
     flows, notes = flows.fillna(""), []
     ends = pd.concat([flows["source"], flows["target"]])
-    strata = ends.str.extract(r"\[(.*)\]$", expand=False).dropna().unique().tolist()
-    if ends.nunique() > _MOST_BOXES and strata:
-        flows = flows.assign(**{e: flows[e].str.replace(r"\[.*\]$", "[·]", regex=True) for e in ("source", "target")})
-        notes.append(f"[·] stands for the strata {listing(strata)}.")
+    parts = ends.drop_duplicates().str.extract(r"(?P<whole>.*)\[(?P<stratum>.*)\]$").dropna()
+    if ends.nunique() > _MOST_BOXES and len(parts):
+        flows = flows.assign(
+            **{end: flows[end].str.replace(r"\[.*\]$", "", regex=True) for end in ("source", "target")}
+        )
+        notes.append(f"The strata {listing(parts['stratum'].unique().tolist())} share their compartment's box.")
+    elif wholes := parts.loc[parts["whole"].isin(ends), "whole"].unique().tolist():
+        notes.append(f"A name in brackets is a stratum. An arrow at {listing(wholes, 'or')} stands for all its strata.")
     within = flows["source"] == flows["target"]
     for name, rows in flows[within].groupby("flow", sort=False):
         notes.append(f"Within {listing(rows['source'].unique().tolist())}: {name}.")
@@ -110,8 +114,7 @@ def _arranged(layers: Layers, boxes: list[str], labels: list[str], downwards: bo
     for point, text in texts.items():
         sizes[point] = np.maximum(_size(text, NORMAL + 1.5) + 0.14, (0.46, 0.32))
     for route, label in zip(layers.routes, labels, strict=True):
-        point = route[1::2][(len(route) // 2 - 1) // 2]
-        sizes[point], texts[point] = _size(label, SMALL - 0.5), label
+        sizes[route[1]], texts[route[1]] = _size(label, SMALL - 0.5), label
     sizes = sizes[:, ::-1] if downwards else sizes
     for (box, _), users in _ports(layers).items():
         if boxes[box]:
@@ -127,12 +130,17 @@ def _arranged(layers: Layers, boxes: list[str], labels: list[str], downwards: bo
     along = np.cumsum(thickness + room) - thickness / 2 - room[0]
     passing = (np.arange(len(depth)) >= len(boxes)) & (sizes[:, 0] == 0)
     sizes[passing, 0] = thickness[depth[passing]]
-    return Drawing(np.column_stack([along[depth], across]), sizes, texts, downwards)
+    centres = np.column_stack([along[depth], across])
+    for route in layers.routes:
+        for end, way in ((route[0], -1), (route[-1], 1)):
+            if not boxes[end]:  # a free end is drawn back towards its label
+                centres[end, 0] -= way * thickness[depth[end]] / 2
+    return Drawing(centres, sizes, texts, downwards)
 
 
 def _size(text: str, points: float) -> Floats:
     lines = text.split("\n")
-    return np.array([0.58 * max(map(len, lines)), 1.25 * len(lines)]) * points / 72
+    return np.array([0.58 * max(map(len, lines)) * points / 72, 1.25 * len(lines) * points / 72])
 
 
 def _ports(layers: Layers) -> dict[tuple[int, int], list[int]]:

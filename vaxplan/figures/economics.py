@@ -36,7 +36,7 @@ def plane(tables: Tables, run: Run) -> Figure:
         if len(frontier) > 1:
             entries["Efficient frontier"] = line
         for row in rows.to_dict("records"):
-            hollow = {} if row["status"] == "frontier" else {"markerfacecolor": "none"}
+            hollow: dict[str, Any] = {} if row["status"] == "frontier" else {"markerfacecolor": "none"}
             axes.plot(row["incremental_effect"], row["incremental_cost"], **looks[row["strategy"]] | hollow)
         axes.margins(0.07)
         zero_line(axes)
@@ -44,7 +44,7 @@ def plane(tables: Tables, run: Run) -> Figure:
         axes.grid(False)
         axes.set_xlabel(capital(health_gain(run)))
         axes.set_ylabel(with_unit("Added cost", run.get("currency")))
-        entries |= _threshold(axes, run)
+        entries |= threshold_line(axes, run)
     legend(figure, entries)
     return figure
 
@@ -58,7 +58,7 @@ def strategy_points(run: Run, names: "pd.Series[str]") -> dict[str, dict[str, An
     }
 
 
-def _threshold(axes: Axes, run: Run) -> dict[str, Artist]:
+def threshold_line(axes: Axes, run: Run) -> dict[str, Artist]:
     if (wtp := run.get("wtp")) is None:
         return {}
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())

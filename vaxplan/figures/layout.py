@@ -1,7 +1,7 @@
 """Places for the boxes and arrows of a directed graph, in layers (Sugiyama, Tagawa and Toda, 1981).
 
-Boxes stand in the even layers. An arrow has a waypoint in each layer that it crosses, and one of those, in an odd
-layer, holds its label. Since waypoints take room like boxes, no arrow runs through a box or a label.
+Boxes stand in the even layers. An arrow has a waypoint in each layer that it crosses, and the first of those
+holds its label. Since waypoints take room like boxes, no arrow runs through a box or a label.
 """
 
 from collections.abc import Sequence
@@ -10,11 +10,13 @@ from itertools import combinations, pairwise
 from typing import Self
 
 import numpy as np
-from scipy.optimize import isotonic_regression, linprog
+from scipy import sparse
+from scipy.optimize import LinearConstraint, linprog, milp
 
 from vaxplan.arrays import Floats
 
 _RESTARTS, _SWEEPS = 8, 6
+_TANGENTS = (0.01, 0.1, 0.2, 0.3, 0.45, 0.7, 1.0, 1.5, 2.5)  # inches
 
 
 @dataclass(frozen=True)
@@ -40,18 +42,29 @@ class Layers:
         return [layer for _, layer in sorted((p, i) for i, points in enumerate(self.members) for p in points)]
 
     def across(self, sizes: Floats, gap: float) -> Floats:
-        """Positions within the layers, each as near the mean of its neighbours as the order and the sizes allow."""
-        before, after = _neighbours(self.routes, self.depth)
-        places, offsets = np.zeros(len(sizes)), []
+        """Positions within the layers, by a linear program in them and in a penalty for each step of an arrow.
+
+        Between waypoints the penalty is steep and linear in the step sideways, which keeps long arrows straight.
+        At a box it is the square, as the highest of its tangents, which centres the box among its neighbours.
+        """
+        rows: list[tuple[dict[int, float], float]] = []  # Σ coefficient x ≤ bound
         for points in self.members:
-            offsets.append(np.cumsum(sizes[points] + gap) - (sizes[points] + gap) / 2)
-            places[points] = offsets[-1] - offsets[-1].mean()
-        weights = np.array([len(a) + len(b) or 1.0 for a, b in zip(before, after, strict=True)])
-        for _ in range(40):
-            for points, offset in zip(self.members, offsets, strict=True):
-                near = [before[p] + after[p] or [p] for p in points]
-                wanted = np.array([sum(places[q] for q in some) / len(some) for some in near])
-                places[points] = isotonic_regression(wanted - offset, weights=weights[points]).x + offset
+            rows += [({a: 1, b: -1}, -gap - (sizes[a] + sizes[b]) / 2) for a, b in pairwise(points)]
+        penalty = len(sizes)
+        for route in self.routes:
+            for a, b in pairwise(route):
+                at_box = a == route[0] or b == route[-1]
+                for slope, offset in [(2 * x, x * x - 1e-4) for x in _TANGENTS] if at_box else [(2.0, 0.0)]:
+                    rows += [({a: way * slope, b: -way * slope, penalty: -1}, offset) for way in (-1, 1)]
+                penalty += 1
+        matrix = sparse.dok_array((len(rows), penalty))
+        for i, (coefficients, _) in enumerate(rows):
+            for j, coefficient in coefficients.items():
+                matrix[i, j] = coefficient
+        cost, bounds = np.arange(penalty) >= len(sizes), [bound for _, bound in rows]
+        found = milp(cost, constraints=LinearConstraint(matrix.tocsr(), ub=bounds))
+        assert found.x is not None
+        places = found.x[: len(sizes)]
         return np.asarray(places - (places - sizes / 2).min())
 
 

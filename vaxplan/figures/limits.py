@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from vaxplan.arrays import Floats
 from vaxplan.figures.marks import bars, days, steps, zero_line
@@ -40,16 +41,17 @@ def use(tables: Tables, run: Run) -> Figure:
     figure, all_axes = panels([capital(name) for name in parts], height=2.5)
     entries: dict[str, Artist] = {}
     for axes, rows in zip(all_axes, parts.values(), strict=True):
+        shared = rows.groupby("period_start")["bound"].nunique().max() == 1
         for name, look in strategy_lines(run, rows["strategy"]).items():
             own = rows[rows["strategy"] == name]
             entries[name] = steps(axes, _edges(own), own["used"], **look)
-            bound = steps(axes, _edges(own), own["bound"], color=INK, linestyle="--", linewidth=1)
+            steps(axes, _edges(own), own["bound"], color=INK if shared else look["color"], linestyle="--", linewidth=1)
         axes.set_ylabel(wrapped(capital(rows["unit"].iloc[0]), 32))
         axes.set_ylim(bottom=min(0, rows["used"].min()))
         if rows["unit"].iloc[0] == "coverage":
             percent_axis(axes.yaxis)
         calendar_axis(axes.xaxis, 5)
-    legend(figure, entries | {"The limit": bound})
+    legend(figure, entries | {"The limit": Line2D([], [], color=INK, linestyle="--", linewidth=1)})
     return figure
 
 

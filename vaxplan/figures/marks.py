@@ -20,7 +20,7 @@ _PERIODS = {"day": pd.DateOffset(days=1), "week": pd.DateOffset(weeks=1), "month
 
 def days(dates: Any) -> Floats:
     """Dates as positions on a calendar axis."""
-    return np.asarray(date2num(pd.DatetimeIndex(dates).to_numpy()), dtype=float)  # type: ignore[no-untyped-call]
+    return np.asarray(date2num(pd.DatetimeIndex(dates).to_numpy()))  # type: ignore[no-untyped-call]
 
 
 def period_name(run: Run) -> str:
@@ -67,7 +67,7 @@ def bars(axes: Axes, table: pd.DataFrame, colours: Mapping[str, str], horizontal
         along = column.fillna(0).to_numpy(float)[:, None] * np.array([0, 1, 1, 0])
         corners = np.stack([along, across] if horizontal else [across, along], axis=-1)
         boxes = PolyCollection(list(corners), facecolor=colours[str(name)], linewidth=0)
-        (boxes.sticky_edges.x if horizontal else boxes.sticky_edges.y).append(0)  # type: ignore[union-attr]
+        (boxes.sticky_edges.x if horizontal else boxes.sticky_edges.y).append(0)
         axes.add_collection(boxes)
     axes.autoscale_view()
     if horizontal:

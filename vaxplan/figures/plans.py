@@ -1,5 +1,7 @@
 """The plans: who is vaccinated when, how the controls are set, and what a further dose would be worth."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
@@ -36,7 +38,7 @@ def allocation(tables: Tables, run: Run) -> Figure:
     columns = 1 if len(names) < 3 else 3 if len(names) in (3, 5, 6) or len(names) > 8 else 2
     figure, all_axes = panels(names, columns=columns, height=2.6 if len(names) == 1 else 1.9, sharex=True, sharey=True)
     colours, targets = age_colours(table["age_group"]), table.drop_duplicates("target")
-    looks = {
+    looks: dict[str, dict[str, Any]] = {
         target: {"facecolor": colours[group], "hatch": _HATCHES[repeat % len(_HATCHES)]}
         for target, group, repeat in zip(
             targets["target"], targets["age_group"], targets.groupby("age_group").cumcount(), strict=True
@@ -143,4 +145,4 @@ def _with_targets(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _by_period(rows: pd.DataFrame, column: str) -> pd.DataFrame:
-    return rows.pivot(index="period_start", columns="target", values=column)[rows["target"].unique()]
+    return rows.pivot(index="period_start", columns="target", values=column).reindex(columns=rows["target"].unique())

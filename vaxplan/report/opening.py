@@ -67,6 +67,8 @@ def setting(run: Run) -> dict[str, str]:
         facts["Threshold"] = " ".join(
             filter(None, [number(run["wtp"]), run.get("currency"), "per", health_gain(run, plural=False)])
         )
+    if (draws := run.get("psa", inputs).get("draws", 1)) > 1:
+        facts["Draws"] = f"{draws:,}"
     if "objective" in run:
         facts["Objective"] = capital(run["objective"]["description"])
     if changed := inputs.get("set"):

@@ -25,7 +25,13 @@ TITLES = {
     "verification": "Solver verification",
 }
 # Tables that appear whenever the result has them. Others that it prints go in the section of its analysis.
-_PLACES = {"cea": "cea", "intervals": "uncertainty", "reproduction": "reproduction"}
+_PLACES = {
+    "cea": "cea",
+    "psa_means": "uncertainty",
+    "intervals": "uncertainty",
+    "widest_swings": "uncertainty",
+    "reproduction": "reproduction",
+}
 _ANALYSES = {
     "cea": "uncertainty",
     "psa": "uncertainty",
@@ -34,7 +40,7 @@ _ANALYSES = {
     "reproduce": "reproduction",
 }
 _MOST_ROWS = 200
-_NUMBER = re.compile(r"[-+−]?[\d,.]+(e[-+]?\d+)?( \w+illion|%)?( \(.*\))?")
+_NUMBER = re.compile(r"[-+]?[\d,.]+(e[-+]?\d+)?( \w+illion|%)?( \(.*\))?")
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,10 @@ from itertools import groupby
 
 import pandas as pd
 
+from vaxplan.figures.burden import DEMOGRAPHY
 from vaxplan.figures.style import Run, Tables, strategies, with_unit
 from vaxplan.planning.programmes import PROGRAMME_OUTCOMES
-from vaxplan.results.display import rounded
+from vaxplan.results.display import change, rounded
 from vaxplan.words import capital, health_gain, number, one
 
 Summary = Iterator[tuple[str, pd.DataFrame, str]]
@@ -64,11 +65,11 @@ def _amount(value: float, unit: str) -> str:
 
 def outcomes(tables: Tables, run: Run) -> Summary:
     table = tables.get("totals", pd.DataFrame(columns=["outcome"]))
-    if not len(table := table[~table["outcome"].isin(PROGRAMME_OUTCOMES)]):
+    if not len(table := table[~table["outcome"].isin([*PROGRAMME_OUTCOMES, *DEMOGRAPHY])]):
         return
     comparator, names = run["comparator"], strategies(run, table["strategy"])
     totals = table.pivot_table("value", "outcome", "strategy", "sum", sort=False)[names]
-    note = "Undiscounted."
+    note = ""
     if "health" in tables:
         health = tables["health"].pivot_table("undiscounted", "component", "strategy", "sum", sort=False)[names]
         if run["health_unit"] == "DALY":
@@ -77,20 +78,23 @@ def outcomes(tables: Tables, run: Run) -> Summary:
         totals = pd.concat([totals, health])
     text = totals.map(number)
     if comparator in totals and len(names) > 1:
-        base, note = totals[comparator], f"{note} In brackets, the change from {comparator}."
+        base, note = totals[comparator], f"In brackets, the change from {comparator}."
         for name in set(names) - {comparator}:
-            change = (totals[name] / base.where(base > 0) - 1).map(lambda c: f" ({c:+.1%})", na_action="ignore")
-            text[name] += change.astype(object).where(change.notna(), "")
+            shares = totals[name] / base.where(base > 0) - 1
+            text[name] += [f" ({change(share)})" if pd.notna(share) else "" for share in shares.to_numpy(float)]
     text.insert(0, "Outcome", [capital(name) for name in text.index], allow_duplicates=True)
-    yield "Outcomes over the horizon", text, note
+    yield "Outcomes over the horizon, undiscounted", text, note
 
 
 def cea_note(run: Run) -> str:
     per = f"{run.get('currency') or 'cost'} per {health_gain(run, plural=False)}"
+    discounted = "Costs and health are present values. " * any(
+        run.get("inputs", {}).get("discounting", {}).get(rate) for rate in ("cost", "health")
+    )
     return (
-        f"ICERs are in {per}. The frontier ICER is against the next cheapest strategy on the frontier, and is the one "
-        "to set against a threshold. A dominated strategy is beaten on cost and health by another; an extendedly "
-        "dominated one, by a mix of two."
+        f"{discounted}ICERs are in {per}. The frontier ICER is against the previous strategy on the frontier, and is "
+        "the one to set against a threshold. A dominated strategy is beaten on cost and health by another; an "
+        "extendedly dominated one, by a mix of two."
     )
 
 
@@ -135,9 +139,9 @@ def verification(tables: Tables, run: Run) -> Summary:
         "Relative error": table["verification_error"].map("{:.1e}".format),
     }
     note = (
-        "Every strategy was simulated again by an independent adaptive integrator. The error is the largest relative "
-        "difference in the outcomes and, for an optimised plan, the objective. It checks the arithmetic, not the "
-        "model. An optimum is local: other starting points may find a better one."
+        "Every strategy was computed twice, once by an independent adaptive integrator. The error is the largest "
+        "relative difference in the outcomes and, for an optimised plan, the objective. It checks the arithmetic, not "
+        "the model. An optimum is local: other starting points may find a better one."
     )
     yield "How each plan was found and checked", pd.DataFrame(text).loc[:, lambda t: (t != "").any()], note
 

@@ -125,7 +125,7 @@ def _text(name: str, values: "pd.Series[Any]") -> "pd.Series[str]":
     if pd.api.types.is_bool_dtype(values):
         return values.map({True: "yes", False: "no"})
     if pd.api.types.is_datetime64_any_dtype(values):
-        return values.dt.strftime("%Y-%m-%d")
+        return values.map("{:%Y-%m-%d}".format, na_action="ignore")
     if pd.api.types.is_integer_dtype(values) and name not in ("year", "draw"):
         return values.map("{:,}".format, na_action="ignore")
     if not pd.api.types.is_float_dtype(values):
