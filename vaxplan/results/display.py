@@ -65,8 +65,8 @@ def _cea(table: pd.DataFrame, run: Run) -> pd.DataFrame:
     ratio = ratio.where(~saving, ratio + " saved per unit lost")
     columns = {
         "Strategy": table["strategy"],
-        _money("Cost", run): rounded(table["cost"]),
-        health: rounded(effect),
+        _money("Cost", run): rounded(table["cost"], gaps=table["incremental_cost"]),
+        health: rounded(effect, gaps=table["incremental_effect"]),
         "Added cost": rounded(table["incremental_cost"]).where(others, ""),
         _gain(run): rounded(table["incremental_effect"]).where(others, ""),
         f"ICER vs {comparator}": ratio.where(ratio != "", table["verdict"].fillna("")).where(others, ""),
