@@ -47,3 +47,8 @@ def stretches(dates: Sequence[dt.date], periods: Sequence[int], period: str) -> 
         names = [f"{end:%B %Y}" if period == "month" else f"{end.day} {end:%B %Y}" for end in ends]
         spans.append(" to ".join(dict.fromkeys(names)))
     return listing(spans + [f"{len(runs) - 4} more stretches"] * (len(runs) > 4))
+
+
+def percent(share: float) -> str:
+    """Never 0% or 100% unless it is."""
+    return "under 1%" if 0 < share < 0.01 else "over 99%" if 0.99 < share < 1 - 1e-12 else f"{share:.0%}"

@@ -11,7 +11,7 @@ from vaxplan.economics.acceptability import ceac, pairwise_ceac, quadrants, summ
 from vaxplan.economics.frontier import icers
 from vaxplan.economics.information import Groups, evpi, evppi
 from vaxplan.economics.sample import thresholds
-from vaxplan.words import health_gain, listing, number
+from vaxplan.words import health_gain, listing, number, percent
 
 TOPIC = "how sure"
 
@@ -106,8 +106,3 @@ def _worth(rows: pd.DataFrame, money: str) -> str:
     if len(parts) and (top := parts.iloc[int(parts["value"].argmax())])["value"] > 0.01 * whole:
         text += f"; learning {top['parameters']} alone, {number(top['value'])}{money} (the highest EVPPI)"
     return f"{text}."
-
-
-def percent(share: float) -> str:
-    """Never 0% or 100% unless it is."""
-    return "under 1%" if 0 < share < 0.01 else "over 99%" if 0.99 < share < 1 - 1e-12 else f"{share:.0%}"

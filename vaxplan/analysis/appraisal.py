@@ -67,7 +67,9 @@ def appraise(
     for tolerance in _STEP_TOLERANCES:
         appraiser = Appraiser.of(problem, plans, draws, outcomes, tolerance)
         simulated = appraiser.batch is not None
-        parts = ((simulated and workers) or Workers(None if simulated else 1)).map(appraiser, chunks, "Running draws")
+        parts = ((simulated and workers) or Workers(None if simulated else 1)).map(
+            appraiser, chunks, f"Running {len(draws):,} draws in chunks"
+        )
         sums, reasons = (np.concatenate([part[name] for part in parts], axis=-1) for name in ("sums", "reasons"))
         failed, views = reasons > 0, len(problem.perspectives)
         failures = pd.Series(np.array(REASONS)[reasons[failed]], draws.index[failed], name="reason", dtype=str)

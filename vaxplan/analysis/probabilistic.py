@@ -7,7 +7,7 @@ from os import PathLike
 
 import pandas as pd
 
-from vaxplan.analysis.acceptability import TOPIC, acceptability, percent
+from vaxplan.analysis.acceptability import TOPIC, acceptability
 from vaxplan.analysis.appraisal import Appraisal, appraise, idle_entries
 from vaxplan.analysis.draws import SAMPLING, check_sampling, draw_parameters
 from vaxplan.analysis.solution import Solution, as_solution, plans_of, problem_of
@@ -18,7 +18,7 @@ from vaxplan.economics.sample import thresholds
 from vaxplan.errors import InputError, VaxplanWarning
 from vaxplan.planning.problem import Problem
 from vaxplan.results.result import Result, extended
-from vaxplan.words import listing, number
+from vaxplan.words import listing, number, percent
 
 TABLES = ("psa", "psa_means", "psa_parameters", "psa_failures", "ceac", "pairwise", "quadrants", "intervals", "voi")
 

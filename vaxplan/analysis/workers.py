@@ -65,15 +65,16 @@ class Workers:
         if done:
             _log.info("Resuming from %d of %d finished chunks", len(done), len(chunks))
         left = deque((i, chunk) for i, chunk in enumerate(chunks) if i not in done)
+        level = logging.INFO if len(chunks) > 1 else logging.DEBUG
         if left:
-            _log.info(doing, extra={"progress": (len(done), len(chunks))})
+            _log.log(level, doing, extra={"progress": (len(done), len(chunks))})
             running = _on_cluster(work, left, self.scheduler) if self.scheduler else _locally(work, left, self.count)
             with closing(running):
                 for i, arrays in running:
                     done[i] = arrays
                     if paths:
                         _save(paths[i], arrays)
-                    _log.info(doing, extra={"progress": (len(done), len(chunks))})
+                    _log.log(level, doing, extra={"progress": (len(done), len(chunks))})
         return [done[i] for i in range(len(chunks))]
 
     def forget(self) -> None:

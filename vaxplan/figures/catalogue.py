@@ -85,7 +85,7 @@ FIGURES = (
           "One parameter at a time, from the lowest to the highest value written beside its bar. To the right of "
           "zero the strategy is better value than the comparator. A mark shows where the best strategy changes."),
     Entry("two_way", sensitivity.two_way, "two_way", "uncertainty",
-          "Two parameters at a time: the verdict on one strategy, and the best of them all. A blank cell has no answer."),
+          "Two parameters at a time: the verdict on one strategy, and the best of all. A blank cell has no answer."),
     Entry("budget_impact", sensitivity.budget_impact, "budget_impact", "cea",
           "Budget impact: what each base-case plan adds to the comparator's spending, net of savings, undiscounted."),
     Entry("model", diagram.model, "flows", "model",

@@ -38,7 +38,9 @@ class RungeKutta:
     In the periods that are `idle` every lever must be at zero. They run a shorter kernel, compiled without them.
     """
 
-    def __init__(self, dynamics: Dynamics, segments: Segments, steps: Integers, idle: NDArray[np.bool_] | None = None) -> None:
+    def __init__(
+        self, dynamics: Dynamics, segments: Segments, steps: Integers, idle: NDArray[np.bool_] | None = None
+    ) -> None:
         kernel, self._constants = _stage(dynamics, False)
         segment, start, length = (column[:, None] for column in segments.divide(steps))
         period, n = segments.period[segment], dynamics.x.shape[0]

@@ -1,0 +1,179 @@
+"""The probabilistic analysis: the cloud of draws, acceptability curves, expected loss and the value of information."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from vaxplan.figures.economics import strategy_points, threshold_line
+from vaxplan.figures.marks import bars, categories, zero_line
+from vaxplan.figures.style import (
+    INK,
+    MUTED,
+    PALETTE,
+    SMALL,
+    Run,
+    Tables,
+    by_perspective,
+    legend,
+    panels,
+    percent_axis,
+    strategy_lines,
+    with_unit,
+)
+from vaxplan.words import capital, health_gain, number, percent
+
+_MOST_POINTS = 1000  # for each strategy
+_MOST_CURVES = 5
+_MOST_BARS = 12
+_CORNERS = {
+    "more costly, more effective": (1, 1),
+    "less costly, more effective": (1, 0),
+    "less costly, less effective": (0, 0),
+    "more costly, less effective": (0, 1),
+}
+
+
+def cloud(tables: Tables, run: Run) -> Figure:
+    shares, parts = by_perspective(tables["quadrants"]), by_perspective(tables["psa"])
+    figure, all_axes = panels(list(parts), height=3.4)
+    looks = strategy_points(run, tables["quadrants"]["strategy"])
+    entries: dict[str, Artist] = {name: Line2D([], [], **look) for name, look in looks.items()}
+    for axes, (title, rows) in zip(all_axes, parts.items(), strict=True):
+        comparator, numbers = shares[title]["comparator"].iloc[0], rows["draw"].unique()
+        some = rows[rows["draw"].isin(numbers[:: -(-len(numbers) // _MOST_POINTS)])].astype({"strategy": str})
+        cost, effect = (some.pivot(index="draw", columns="strategy", values=v) for v in ("cost", "effect"))
+        means = rows.groupby("strategy")[["effect", "cost"]].mean().rename(index=str)
+        for name in shares[title]["strategy"].unique():
+            x, y = effect[name] - effect[comparator], cost[name] - cost[comparator]
+            axes.scatter(x, y, 4, looks[name]["color"], alpha=0.35, linewidths=0, rasterized=True)
+            mean = means.loc[name] - means.loc[comparator]
+            axes.plot(*mean, **looks[name] | {"mew": 0.9}, markeredgecolor="white", markersize=7)
+        axes.update_datalim([(0, 0)])
+        axes.margins(0.1, 0.2)
+        zero_line(axes)
+        zero_line(axes, vertical=True)
+        axes.grid(False)
+        axes.set_xlabel(capital(health_gain(run)))
+        axes.set_ylabel(with_unit(f"Added cost, against {comparator}", run.get("currency")))
+        entries |= threshold_line(axes, run)
+        _write_shares(axes, shares[title], {name: look["color"] for name, look in looks.items()})
+    legend(figure, entries)
+    return figure
+
+
+def _write_shares(axes: Axes, shares: pd.DataFrame, colours: dict[str, str]) -> None:
+    for quadrant, (right, top) in _CORNERS.items():
+        inside = shares[(shares["quadrant"] == quadrant) & (shares["share"] > 0)]
+        found = dict(zip(inside["strategy"], inside["share"], strict=True))
+        names = [name for name in colours if name in found]
+        for line, name in enumerate(names if top else names[::-1]):
+            axes.annotate(
+                f"{name} {percent(found[name])}",
+                (right, top),
+                (-2 if right else 3, (3 + 10 * line) * (-1 if top else 1)),
+                "axes fraction",
+                "offset points",
+                ha="right" if right else "left",
+                va="top" if top else "bottom",
+                fontsize=SMALL,
+                color=colours[name],
+                bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5},
+            )
+
+
+def ceac(tables: Tables, run: Run) -> Figure:
+    return _curves(tables["ceac"], "probability", "Probability of being the best", run)
+
+
+def pairwise(tables: Tables, run: Run) -> Figure:
+    rivals = tables["pairwise"]["comparator"].unique()
+    label = f"Probability of beating {rivals[0] if len(rivals) == 1 else 'the cheapest'}"
+    return _curves(tables["pairwise"], "probability", label, run)
+
+
+def expected_loss(tables: Tables, run: Run) -> Figure:
+    return _curves(tables["ceac"], "expected_loss", with_unit("Expected loss", run.get("currency")), run)
+
+
+def _curves(table: pd.DataFrame, column: str, label: str, run: Run) -> Figure:
+    parts, lines = by_perspective(table), strategy_lines(run, table["strategy"])
+    figure, all_axes = panels(list(parts), height=2.8, sharey=True)
+    entries: dict[str, Artist] = {}
+    for axes, rows in zip(all_axes, parts.values(), strict=True):
+        for name, line in lines.items():
+            own = rows[rows["strategy"] == name]
+            entries[name] = axes.plot(own["wtp"], own[column], **line, **_look(own))[0]
+            if "optimal" in own:
+                band = {"linewidth": 6, "alpha": 0.25, "solid_capstyle": "butt", "markersize": 11, "mew": 0}
+                axes.plot(own["wtp"], own[column].where(own["optimal"]), color=line["color"], **_look(own) | band)
+        if column == "probability":
+            axes.set_ylim(-0.02, 1.02)
+            percent_axis(axes.yaxis)
+        marked = _threshold_axis(axes, run)
+    if "optimal" in table:
+        entries["Highest expected net benefit"] = Line2D([], [], color=MUTED, linewidth=6, alpha=0.3)
+    for axes in all_axes[::2]:
+        axes.set_ylabel(label)
+    legend(figure, entries | marked)
+    return figure
+
+
+def information(tables: Tables, run: Run) -> Figure:
+    table = tables["voi"]
+    partial = table[table["measure"] == "evppi"].groupby("parameters")["value"].max().nlargest(_MOST_CURVES)
+    colours = {"": INK, **dict(zip(partial[partial > 0].index, PALETTE, strict=False))}
+    parts = by_perspective(table)
+    figure, all_axes = panels(list(parts), height=2.8, sharey=True)
+    entries: dict[str, Artist] = {}
+    for axes, rows in zip(all_axes, parts.values(), strict=True):
+        for name, colour in colours.items():
+            own = rows[rows["parameters"].fillna("") == name]
+            entries[name or "Everything (EVPI)"] = axes.plot(own["wtp"], own["value"], color=colour, **_look(own))[0]
+        marked = _threshold_axis(axes, run)
+    all_axes[0].set_ylim(bottom=0)
+    for axes in all_axes[::2]:
+        axes.set_ylabel(with_unit("Value of information", run.get("currency")))
+    legend(figure, entries | marked)
+    return figure
+
+
+def evppi(tables: Tables, run: Run) -> Figure:
+    stated = tables["voi"][tables["voi"]["wtp"] == run["wtp"]]
+    parts = {title: rows.nlargest(_MOST_BARS + 1, "value") for title, rows in by_perspective(stated).items()}
+    figure, all_axes = panels(list(parts), columns=1, height=0.5 + 0.19 * max(map(len, parts.values())), sharex=True)
+    for axes, rows in zip(all_axes, parts.values(), strict=True):
+        whole = (rows["measure"] == "evpi").to_numpy()
+        for which, colour in ((whole, MUTED), (~whole, PALETTE[0])):
+            bars(axes, rows[["value"]].where(which[:, None]), {"value": colour}, horizontal=True)
+        categories(axes.yaxis, list(np.where(whole, "Everything (EVPI)", rows["parameters"])))
+    all_axes[-1].set_xlabel(
+        with_unit(f"Value of information at a threshold of {number(run['wtp'])}", run.get("currency"))
+    )
+    return figure
+
+
+def has_choice(tables: Tables, run: Run) -> bool:
+    return tables["ceac"]["strategy"].nunique() > 1
+
+
+def has_evppi(tables: Tables, run: Run) -> bool:
+    voi = tables["voi"]
+    return bool(((voi["measure"] == "evppi") & (voi["wtp"] == run.get("wtp")) & (voi["value"] > 0)).any())
+
+
+def _look(rows: pd.DataFrame) -> dict[str, Any]:
+    """A few thresholds are marked, since the line between them is only a guide."""
+    return {"linewidth": 1.4, "marker": "o" if len(rows) <= 12 else "", "markersize": 4}
+
+
+def _threshold_axis(axes: Axes, run: Run) -> dict[str, Artist]:
+    per = f"per {health_gain(run, plural=False)}"
+    axes.set_xlabel(with_unit("Threshold", f"{run.get('currency') or ''} {per}".strip()))
+    if (wtp := run.get("wtp")) is None:
+        return {}
+    return {f"Threshold: {number(wtp)}": axes.axvline(wtp, color=MUTED, linestyle="--", linewidth=1)}
