@@ -66,6 +66,11 @@ def of_plans(problem: Problem, plans: Sequence[Plan]) -> dict[str, pd.DataFrame]
     return tables
 
 
+def allocation_of(plan: Plan) -> pd.DataFrame:
+    parts = [pd.DataFrame(columns) for name, columns in _levers(plan) if name == "allocation"]
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=_ALLOCATION.split())
+
+
 def _dates(plan: Plan, periods: np.ndarray | slice) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.array(plan.problem.timeline.dates, dtype="datetime64[s]")[periods])
 

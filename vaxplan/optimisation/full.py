@@ -13,22 +13,34 @@ from scipy import sparse
 
 from vaxplan.arrays import Floats, Integers, Symbolic
 from vaxplan.model.scope import call_by_column
+from vaxplan.optimisation import condensed
 from vaxplan.optimisation.mesh import radau
 from vaxplan.optimisation.nlp import Nlp, Pattern, minimise
 from vaxplan.optimisation.transcription import Guess, Optimum, Transcription
 
-FLOOR = -1e-3
+_BARRIER = 1e-5
 
 
 def route(transcription: Transcription, start: Guess, solver: str) -> Optimum:
-    space = _Space(transcription, start.v)
-    nlp = space.program()
-    # Far from the central path the linearised equations empty whole compartments, so the barrier falls steadily.
-    # The states' multipliers are not kept, so of a warm start only the barrier is warm.
-    barrier = 1e-1 if start.rows is None else 1e-5
-    options = {"mu_strategy": "monotone", "mu_init": barrier, "bound_push": barrier / 10}
-    answer = minimise(replace(nlp, options=options), nlp.at(np.append(start.v, space.guess)), solver)
-    return transcription.optimum(answer)
+    v, options = opening(transcription, start, solver)
+    space = _Space(transcription, v)
+    nlp = replace(space.program(), options=options)
+    return transcription.optimum(minimise(nlp, nlp.at(np.append(v, space.guess)), solver))
+
+
+def opening(transcription: Transcription, start: Guess, solver: str) -> tuple[Floats, dict[str, float | str]]:
+    """A start, and IPOPT's options, for any route that has the states as variables.
+
+    From far away, a step on the linearised equations can empty whole compartments, and IPOPT then spends hundreds
+    of factorisations coming back. So a rough condensed solve first brings the levers near the central path.
+    """
+    if transcription.task.many_simulated_rows:
+        return start.v, {"mu_strategy": "monotone", "mu_init": 1e-2}
+    rough: dict[str, float | str] = {"mu_target": _BARRIER, "tol": 10 * _BARRIER, "max_iter": 150}
+    nlp = condensed.program(transcription)
+    v = minimise(replace(nlp, options={**nlp.options, **rough}), nlp.at(start.v), solver).point.x
+    pushes = dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), _BARRIER / 10)
+    return v, {"mu_strategy": "monotone", "mu_init": _BARRIER, "bound_mult_init_method": "mu-based", **pushes}
 
 
 class _Space:
@@ -50,7 +62,9 @@ class _Space:
         self.start = sweep.states[first, -1, :, 0] / sweep.scale
         states = sweep.states[first + 1 :, :, :, 0].reshape(len(self.period), -1)
         coupled = ca.Function("coupled", task.system.dynamics.function.sx_in(), [task.system.lifted.coupled])
-        (sums,) = call_by_column(coupled, states.T, (task.levels(v)[self.period] * self.per_year).T, self.signals, self.p)
+        (sums,) = call_by_column(
+            coupled, states.T, (task.levels(v)[self.period] * self.per_year).T, self.signals, self.p
+        )
         peaks = abs(sums).max(axis=0)
         self.scale = np.append(sweep.scale, np.where(peaks > 0, peaks, 1))
         self.guess = (np.hstack([states, sums]) / self.scale).ravel()
@@ -102,19 +116,10 @@ class _Space:
             return gather_hessian(np.append((both * call(hessian, x, seeds))[both != 0], w * curvature))
 
         unbounded, zeros = np.full(self.size - self.free, np.inf), np.zeros(self.size - self.free)
-        floors = np.tile(self._floors(), self.nodes)
-        bounds = np.append(task.variables.lower, floors), np.append(task.variables.upper, unbounded)
+        bounds = np.append(task.variables.lower, -unbounded), np.append(task.variables.upper, unbounded)
         row_lower, row_upper = (np.append(bound, zeros) for bound in transcription.row_bounds)
         pattern = out_rows[~objective] - 1, out_cols[~objective]
         return Nlp(*bounds, row_lower, row_upper, values, derivatives, pattern, second_derivatives, hessian_pattern)
-
-    def _floors(self) -> Floats:
-        """No solution overdraws those whom doses go to, but a step could, and would not find its way back."""
-        system, floors = self.task.system, np.full(self.n, -np.inf)
-        for target in (system.targets[i] for i in set(self.task.variables.lever[self.task.variables.doses])):
-            for compartment in (*target.programme.protects, *target.programme.immune):
-                floors[system.compartments.index(compartment) * len(system.ages) + target.bands] = FLOOR
-        return floors
 
     def _node_functions(self) -> tuple[Symbolic, Symbolic, Symbolic]:
         """N: the states' rates of change, the sums across ages and the ledger's sums; its Jacobian; its Hessian."""
@@ -151,7 +156,9 @@ class _Space:
         limits = sparse.csr_array(sparse.diags_array(exact) @ task.linear)[np.flatnonzero(task.posed)]
         top = sparse.vstack([sparse.csr_array((1, self.free)), limits])
         differential, algebraic = (sparse.diags_array(kind * 1.0) for kind in (self.is_state, ~self.is_state))
-        at_nodes = sparse.kron(in_time, differential, "csr") + sparse.kron(sparse.eye_array(self.nodes), algebraic, "csr")
+        at_nodes = sparse.kron(in_time, differential, "csr") + sparse.kron(
+            sparse.eye_array(self.nodes), algebraic, "csr"
+        )
         matrix = sparse.csr_array(sparse.block_diag([top, at_nodes]))
         matrix.eliminate_zeros()
         opening = np.zeros((self.nodes, self.n))

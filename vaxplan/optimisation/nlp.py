@@ -116,6 +116,17 @@ _COMMON: dict[str, float | str] = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
 }
+# The curvature couples all periods, and a long memory more than pays for itself.
+_QUASI_NEWTON: dict[str, float | str] = {
+    "hessian_approximation": "limited-memory",
+    "limited_memory_max_history": 20,
+    "mu_oracle": "loqo",
+    # Where many plans are all but equally good, the gradient settles long after the objective has.
+    "acceptable_tol": 2e-3,
+    "acceptable_obj_change_tol": 5e-8,
+    "acceptable_compl_inf_tol": 3e-8,
+    "acceptable_iter": 8,
+}
 _WARM: dict[str, float | str] = {
     "warm_start_init_point": "yes",
     "mu_init": 1e-6,
@@ -127,9 +138,7 @@ _WARM: dict[str, float | str] = {
 
 def minimise(nlp: Nlp, start: Point, solver: str, *, warm: bool = False) -> Answer:
     """Run a back end: a function of the program, a start and IPOPT's options, giving a point and IPOPT's status."""
-    options = _COMMON | (_WARM if warm else {}) | dict(nlp.options)
-    if nlp.hessian is None:
-        options["hessian_approximation"] = "limited-memory"
+    options = _COMMON | ({} if nlp.hessian else _QUASI_NEWTON) | (_WARM if warm else {}) | dict(nlp.options)
     raised: list[BaseException] = []
     iterations = 0
 

@@ -15,7 +15,7 @@ from vaxplan.optimisation.infeasibility import feasible_start, require_room
 from vaxplan.optimisation.margins import margins_of
 from vaxplan.optimisation.nlp import choose_solver
 from vaxplan.optimisation.plan import Plan, fixed_plan
-from vaxplan.optimisation.search import Search, resumed
+from vaxplan.optimisation.search import NOT_IMPROVED, Search, resumed
 from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import Guess, Route, Transcription
 from vaxplan.planning.problem import Problem
@@ -96,10 +96,8 @@ class _Attempt:
                 transcription = Transcription.at(task, sweep, guess.v, reference.counts)
                 continue
             if not searched:
-                optimum, searched = (
-                    search.wider(transcription, optimum, self.options.starts, self.options.seed),
-                    True,
-                )
+                optimum = search.wider(transcription, optimum, guess.v, self.options.starts, self.options.seed)
+                searched = True
             guess, sweep = optimum.guess, transcription.sweep
             levels = task.levels(guess.v)
             _log.info("Verifying %s", task.strategy.name)
@@ -109,7 +107,7 @@ class _Attempt:
             if error <= TOLERANCE and not broken:
                 margins = margins_of(task, sweep, guess, ledger.counts)
                 record: dict[str, Any] = {
-                    "status": "optimal" if guess.rows is not None else "feasible",
+                    "status": "feasible" if optimum.status == NOT_IMPROVED else "optimal",
                     "objective": task.goal.reported(task.goal.loss(ledger.counts, levels)),
                     "solver": search.solver,
                     "method": self.method,
@@ -143,12 +141,8 @@ class _Attempt:
         task = self.task
         guess = (start and resumed(task, start)) or Guess(task.even_spread())
         levels = task.levels(guess.v)
-        if (
-            start
-            and start.mesh
-            and guess.rows is not None
-            and (mesh := start.mesh.moved_to(task.segments, task.periods))
-        ):
+        alike = start and start.ledger.states.shape[1] == task.system.dynamics.x.shape[0]
+        if start and alike and start.mesh and (mesh := start.mesh.moved_to(task.segments, task.periods)):
             sweep = sweep_on(task, mesh, start.ledger.states)
             if np.isfinite(sweep.run(levels)).all():
                 return guess, Transcription.at(task, sweep, guess.v)

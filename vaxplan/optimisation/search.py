@@ -13,8 +13,8 @@ from vaxplan.optimisation.plan import Plan
 from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import Extensible, Guess, Optimum, Route, Transcription
 from vaxplan.simulation.levers import as_doses, fixed_levers
-from vaxplan.simulation.system import system_of
 
+NOT_IMPROVED = "Start_Not_Improved"
 _TOUCHING = 1e-6  # a variable, or a scaled row, this close to its bound is on it
 
 
@@ -38,12 +38,17 @@ class Search:
             return self.local(transcription, Guess(start.v))
         if not optimum.complete:  # only the route can tell whether a tidier plan still holds
             return optimum
+        if optimum.solved:
+            # Once an epidemic is stopped, slopes are far below those that set the scale and so the tolerances.
+            flatter = Transcription.at(self.task, transcription.sweep, optimum.guess.v)
+            if flatter.unit < transcription.unit / 30:
+                finer = self.local(replace(flatter, bias=transcription.bias), optimum.guess)
+                optimum = finer if finer.solved and finer.loss <= optimum.loss + 1e-6 * transcription.unit else optimum
         return replace(optimum, guess=replace(optimum.guess, v=tidied(self.task, optimum.guess.v)))
 
-    def wider(self, transcription: Transcription, best: Optimum, starts: int, seed: int) -> Optimum:
+    def wider(self, transcription: Transcription, best: Optimum, start: Floats, starts: int, seed: int) -> Optimum:
         task, rng = self.task, np.random.default_rng(seed)
-        levels = task.levels(best.guess.v)
-        noise = 1e-7 * task.goal.size(transcription.sweep.run(levels)[..., 0], levels)
+        noise = 1e-6 * max(transcription.origin - best.loss, transcription.unit)
         self.losses = [best.loss]
         for _ in range(starts - 1):
             try:
@@ -54,7 +59,7 @@ class Search:
             best = found if found.solved and found.loss < best.loss - noise else best
         if not best.complete:
             return best
-        for name, v in _rivals(transcription):
+        for name, v in [("its start", start), *_rivals(transcription)]:
             counts = transcription.sweep.run(task.levels(v))[..., 0]
             loss = task.goal.loss(counts, task.levels(v))
             if loss < best.loss - noise and task.holds(task.used(v, counts)):
@@ -62,7 +67,7 @@ class Search:
                 # A cold start first moves well inside the bounds, and may so fall back into the worse optimum.
                 tries = (self.local(transcription, Guess(v, rows)) for rows in (0 * transcription.bias, None))
                 better = (found for found in tries if found.solved and found.loss <= loss + noise)
-                best = next(better, Optimum(Guess(v), loss, "Start_Not_Improved", True, 0))
+                best = next(better, Optimum(Guess(v), loss, NOT_IMPROVED, True, 0))
         return best
 
     def record(self) -> dict[str, Any]:
@@ -76,14 +81,18 @@ class Search:
 
 def resumed(task: Task, plan: Plan) -> Guess | None:
     """An earlier plan as a start, with its shadow prices; None if it is for other levers or periods."""
-    if plan.levels.shape != task.base.shape or system_of(plan.problem).dynamics.x.shape != task.system.dynamics.x.shape:
+    planning = task.problem.timeline.planning
+    if plan.problem.timeline.planning != planning or plan.levels.shape[1] != task.base.shape[1]:
         return None
-    v = task.variables.nearest(as_doses(plan.problem, plan.levels, plan.ledger.counts) - task.base)
+    levels, net = np.zeros((2, *task.base.shape))  # the horizons may differ
+    levels[planning] = as_doses(plan.problem, plan.levels, plan.ledger.counts)[planning] - task.base[planning]
+    v = task.variables.nearest(levels)
     if plan.margins is None:
         return Guess(v)
     known = [(c, plan.margins.prices.get(c.limit.name, np.zeros(0))) for c in task.constraints]
     rows = task.stack([prices if len(prices) == len(c) else np.zeros(len(c)) for c, prices in known])
-    return Guess(v, rows, task.variables.matrix.T @ plan.margins.net.ravel())
+    net[planning] = plan.margins.net[planning]
+    return Guess(v, rows, task.variables.matrix.T @ net.ravel())
 
 
 def _rivals(transcription: Transcription) -> Iterator[tuple[str, Floats]]:

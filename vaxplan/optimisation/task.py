@@ -76,6 +76,11 @@ class Task:
         pairs = zip(self.constraints, kept, strict=True)
         return [(c.weights, c.times[rows][:, : self.periods]) for c, rows in pairs if len(rows)]
 
+    @property
+    def many_simulated_rows(self) -> bool:
+        """Whether the full route is the quicker: the condensed pays an adjoint and a dense row for each."""
+        return bool((self.simulated & self.posed).sum() > 4 * self.system.dynamics.x.shape[0])
+
     @staticmethod
     def stack(parts: list[Floats]) -> Floats:
         return np.concatenate([np.zeros(0), *parts])

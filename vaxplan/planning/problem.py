@@ -111,6 +111,16 @@ class Problem:
         """A copy with some of the declarations changed: `problem.replace(objective=Minimise("deaths"))`."""
         for name in changes.keys() - (known := {f.name for f in dataclasses.fields(self)}):
             raise unknown("part of a problem", name, sorted(known))
+        if changes.keys() - (
+            numbers := {"fitted", "overrides", "joint_draws"}
+        ):  # a parameter that is no longer declared takes its values with it
+            parts = [changes.get(name, getattr(self, name)) for name in known - numbers]
+            left = {entry.name for parameter in find(Parameter, parts) for entry in parameter.entries}
+            for name in ("fitted", "overrides"):
+                changes.setdefault(name, {key: value for key, value in getattr(self, name).items() if key in left})
+            if self.joint_draws is not None:
+                drawn = [name for name in self.joint_draws.columns if name in left]
+                changes.setdefault("joint_draws", self.joint_draws[drawn] if drawn else None)
         return dataclasses.replace(self, **changes)
 
     def set(self, values: Mapping[str, float] | None = None, /, **named: float) -> Self:

@@ -1,0 +1,78 @@
+"""What a plan spends and gains in all, and problems with other total budgets."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from vaxplan.economics.valuation import Valuation
+from vaxplan.errors import InputError
+from vaxplan.optimisation.plan import Plan
+from vaxplan.planning.limits import Allowance, Limit
+from vaxplan.planning.problem import Problem
+from vaxplan.planning.programmes import DOSES
+from vaxplan.planning.strategies import Strategy
+from vaxplan.simulation.system import system_of
+from vaxplan.words import listing
+
+
+def doses(plan: Plan) -> float:
+    return plan.ledger.total(DOSES)
+
+
+def programme_cost(plan: Plan) -> float:
+    """Undiscounted, from the first perspective, as a Budget counts it by default."""
+    valuation = Valuation.of(plan.problem)
+    prices = valuation.cost(plan.problem.perspectives[0], programme_only=True, discounted=False)
+    return float(valuation.times[0] @ plan.ledger.counts @ prices[0])
+
+
+def value(plan: Plan) -> tuple[float, float]:
+    """The discounted cost from the first perspective, and the effect; NaN if the problem does not value health."""
+    cost, effect = Valuation.of(plan.problem).totals(plan.ledger.counts, plan.problem.perspectives[0])
+    return float(cost[0]), float(effect[0]) if plan.problem.health else math.nan
+
+
+def averted(outcome: str, plan: Plan, base: Plan) -> float:
+    known = outcome in plan.ledger.accounts.events
+    return base.ledger.total(outcome) - plan.ledger.total(outcome) if known else math.nan
+
+
+def widest(problem: Problem, name: str | None) -> Strategy:
+    """The named strategy, or else the one that optimises the most target groups and controls."""
+    targets = system_of(problem).targets
+    chosen = max(
+        problem.strategies if name is None else [problem.strategy(name)],
+        key=lambda s: len(s.optimise) + sum(target.programme in s.optimise for target in targets),
+    )
+    if not chosen.optimise:
+        raise InputError(
+            f"{'No strategy has anything' if name is None else f'Strategy {name!r} has nothing'} to optimise. "
+            "This needs one such as Strategy('best', optimise=[programme])."
+        )
+    return chosen
+
+
+def rebudgeted(problem: Problem, limits: Mapping[str, Sequence[Limit]]) -> Problem:
+    """With these limits, by strategy, in place of the total budgets of doses and money."""
+
+    def changed(strategy: Strategy) -> Strategy:
+        kept = [limit for limit in strategy.limits if not _is_total(limit)]
+        return replace(strategy, limits=[*kept, *limits[strategy.name]]) if strategy.name in limits else strategy
+
+    return problem.replace(
+        limits=[limit for limit in problem.limits if not _is_total(limit)],
+        strategies=[*map(changed, problem.strategies)],
+        references=[*map(changed, problem.references)],
+    )
+
+
+def totals_replaced(problem: Problem, strategies: Sequence[str]) -> str:
+    """The end of a sentence that names the limits which `rebudgeted` drops, if any."""
+    limits = [limit for name in strategies for limit in problem.limits_on(problem.strategy(name))]
+    names = list(dict.fromkeys(repr(limit.name) for limit in limits if _is_total(limit)))
+    return f", in place of {listing(names)}" if names else ""
+
+
+def _is_total(limit: Limit) -> bool:
+    narrowed = (limit.programmes, limit.ages, limit.start, limit.until)
+    return isinstance(limit, Allowance) and limit.per is None and all(part is None for part in narrowed)

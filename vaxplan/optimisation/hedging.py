@@ -1,0 +1,119 @@
+"""One plan for many draws: the condensed route with the mean loss, or its CVaR, as the objective."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import sparse
+
+from vaxplan.arrays import Floats
+from vaxplan.economics.valuation import Valuation
+from vaxplan.model.scope import Values
+from vaxplan.optimisation import condensed
+from vaxplan.optimisation.goal import Goal
+from vaxplan.optimisation.mesh import Mesh
+from vaxplan.optimisation.nlp import Nlp, minimise, remembering
+from vaxplan.optimisation.search import tidied
+from vaxplan.optimisation.sweep import Sweep
+from vaxplan.optimisation.transcription import Guess, Optimum, Transcription
+from vaxplan.planning.problem import Problem
+from vaxplan.simulation.levers import Levers
+from vaxplan.simulation.segments import segments_of
+from vaxplan.simulation.tape import LANES
+
+
+@dataclass(eq=False)
+class Hedge:
+    """A route. `problem` and its `fixed` levers reach the longest drawn horizon; limits hold at the base case.
+
+    `tail` is the share of the worst draws whose mean loss is minimised, and `split` divides every element.
+    """
+
+    problem: Problem
+    fixed: Levers
+    values: Values
+    draws: int
+    tail: float = 1.0
+    split: int = 1
+    losses: Floats = field(init=False)  # at the last optimum, in each draw, without any penalty
+
+    def __call__(self, transcription: Transcription, start: Guess, solver: str) -> Optimum:
+        sample, base, unit = _Sample(self, transcription), condensed.program(transcription), transcription.unit
+        first = sample.losses(start.v)
+        origin = first.mean() + float(abs(sample.gradients(start.v).mean(axis=0)) @ abs(start.v))
+        losses = remembering(lambda v: (sample.losses(v) - origin) / unit)
+
+        def gradients(v: Floats) -> Floats:
+            losses(v)
+            return sample.gradients(v) / unit
+
+        if self.tail == 1:
+            x = start.v
+            nlp = replace(
+                base,
+                values=lambda v: (float(losses(v).mean()), base.values(v)[1]),
+                derivatives=lambda v: (gradients(v).mean(axis=0), base.derivatives(v)[1]),
+            )
+        else:
+            level = np.quantile(losses(start.v), 1 - self.tail)
+            x = np.concatenate([start.v, [level], (losses(start.v) - level).clip(0)])
+            nlp = self._worst_cases(base, losses, gradients)
+        answer = minimise(nlp, nlp.at(x), solver)
+        v = tidied(transcription.task, answer.point.x[: len(start.v)])
+        self.losses = sample.losses(v) - transcription.task.goal.penalty(transcription.task.levels(v))
+        # The base case's margins would not be this objective's, so none are given.
+        return Optimum(
+            Guess(v), origin + unit * answer.objective, answer.status, answer.solved, answer.iterations, False
+        )
+
+    def _worst_cases(self, base: Nlp, losses: Callable[[Floats], Floats], gradients: Callable[[Floats], Floats]) -> Nlp:
+        """Rockafellar and Uryasev (2000): minimise t + Σ s / (tail x draws), with loss - t - s <= 0 and s >= 0."""
+        rows, n = len(base.row_lower), self.draws
+        draw, variable = np.indices((n, len(base.lower))).reshape(2, -1)
+        nlp = replace(
+            base,
+            row_lower=np.append(base.row_lower, np.full(n, -np.inf)),
+            row_upper=np.append(base.row_upper, np.zeros(n)),
+            values=lambda v: (0.0, np.append(base.values(v)[1], losses(v))),
+            derivatives=lambda v: (0 * v, np.append(base.derivatives(v)[1], gradients(v))),
+            jacobian_pattern=(
+                np.append(base.jacobian_pattern[0], rows + draw),
+                np.append(base.jacobian_pattern[1], variable),
+            ),
+        )
+        slacks = sparse.coo_array(np.vstack([np.zeros((rows, n + 1)), -np.column_stack([np.ones(n), np.eye(n)])]))
+        costs = np.append(1.0, np.full(n, 1 / (self.tail * n)))
+        return nlp.with_slacks(slacks, costs, np.append(-np.inf, np.zeros(n)))
+
+
+class _Sample:
+    """The loss in every draw by collocation, eight draws to a sweep."""
+
+    def __init__(self, hedge: Hedge, transcription: Transcription) -> None:
+        self._task = task = transcription.task
+        self._goal, self._draws = Goal.of(Valuation(hedge.problem, hedge.values)), hedge.draws
+        segments, base = segments_of(task.system, hedge.problem.timeline), transcription.sweep.mesh
+        parts = np.full(segments.opening(max(self._goal.periods, task.periods)), base.parts[-1])
+        parts[: len(base.parts)] = base.parts[: len(parts)]
+        mesh, p = Mesh(segments, base.degree, hedge.split * parts), task.system.vector(hedge.values)
+        self._planning, self._fixed = task.problem.timeline.planning, hedge.fixed.at(hedge.values)
+        self._lanes = np.minimum(np.arange(-(-hedge.draws // LANES) * LANES), hedge.draws - 1).reshape(-1, LANES)
+        scale, first = transcription.sweep.scale, self._planning.start
+        self._sweeps = [Sweep(task.system, mesh, p[:, lanes % p.shape[1]], scale, first) for lanes in self._lanes]
+        periods = self._sweeps[0].periods
+        self._seeds = [np.stack([self._goal.seed(d)[:periods] for d in lanes], axis=-1) for lanes in self._lanes]
+
+    def losses(self, v: Floats) -> Floats:
+        levels = self._fixed.copy()
+        levels[:, self._planning] += self._task.variables.levels(v)[self._planning]
+        parts = zip(self._sweeps, self._lanes, self._seeds, strict=True)
+        found = [np.einsum("kad,kad->d", sweep.run(levels[lanes % len(levels)]), seed) for sweep, lanes, seed in parts]
+        return np.concatenate(found)[: self._draws] + self._goal.penalty(self._task.levels(v))
+
+    def gradients(self, v: Floats) -> Floats:
+        """Draws x variables. The last call of `losses` must have been for the same v."""
+        found = [sweep.gradient(seed) for sweep, seed in zip(self._sweeps, self._seeds, strict=True)]
+        by_level = np.zeros((*self._task.base.shape, self._draws))
+        by_level[self._planning] = np.concatenate(found, axis=-1)[self._planning, :, : self._draws]
+        by_level += self._goal.penalty_gradient(self._task.levels(v))[..., None]
+        return np.asarray((self._task.variables.matrix.T @ by_level.reshape(-1, self._draws)).T)
