@@ -26,6 +26,8 @@ def compare(
     *,
     solver: str = "auto",
     method: str = "auto",
+    starts: int = 1,
+    seed: int = 0,
 ) -> Result:
     """Optimise every strategy with exactly the same programme cost (undiscounted), or the same doses.
 
@@ -38,7 +40,8 @@ def compare(
         strategies: By default all that optimise a programme.
     """
     problem, start = problem_of(subject), subject if isinstance(subject, Solution) else None
-    options = options_of(start) if start and solver == method == "auto" else Options(solver, method)
+    options = Options(solver, method, starts, seed)
+    options = options_of(start) if start and options == Options() else options
     if equal not in ("cost", "supply"):
         raise unknown("basis for comparison", equal, ("cost", "supply"))
     names = _compared(problem, strategies)

@@ -28,6 +28,8 @@ def evaluate(
     *,
     solver: str = "auto",
     method: str = "auto",
+    starts: int = 1,
+    seed: int = 0,
 ) -> Result:
     """Cost a schedule of first doses, check it against the limits, and set it beside the optimum.
 
@@ -41,7 +43,8 @@ def evaluate(
         strategies: The optimised strategies to choose the comparison from; by default all.
     """
     problem, start = problem_of(subject), subject if isinstance(subject, Solution) else None
-    options = options_of(start) if start and solver == method == "auto" else Options(solver, method)
+    options = Options(solver, method, starts, seed)
+    options = options_of(start) if start and options == Options() else options
     if not isinstance(schedule, pd.DataFrame) or schedule.empty:
         raise InputError("The schedule must be a DataFrame with some rows. Read a file with read_table.")
     offered = [strategy for strategy in checked(problem, strategies) if strategy.optimise]

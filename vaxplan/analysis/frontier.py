@@ -39,6 +39,8 @@ def frontier(
     objective: Objective | None = None,
     solver: str = "auto",
     method: str = "auto",
+    starts: int = 1,
+    seed: int = 0,
 ) -> Result:
     """Optimise one strategy at each programme budget (undiscounted), which replaces its total budgets.
 
@@ -50,7 +52,7 @@ def frontier(
         strategy: By default the one with the most to optimise.
         objective: By default the most health, discounted; if the problem does not value health, its objective.
     """
-    given, options = problem_of(subject), Options(solver, method)
+    given, options = problem_of(subject), Options(solver, method, starts, seed)
     name = widest(given, strategy).name
     if objective is None:
         lost = given.health and {"DALY": "DALYs", "QALY": "QALYs lost"}[given.health.unit]

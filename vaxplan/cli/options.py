@@ -26,6 +26,8 @@ _OBJECTIVE = "net-benefit, cost, DALYs, or an outcome such as deaths, in place o
 _WORKERS = "Processes on this machine.  [default: one for each core, if the work is long]"
 
 WorkerCount = Annotated[int | None, Option(metavar="N", help=_WORKERS)]
+Solver = Annotated[str, Option(metavar="auto|cyipopt|casadi", help="Which IPOPT to use.")]
+Seed = Annotated[int, Option(metavar="S", help="The seed of everything that is random.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Send the work to this Dask scheduler instead.")]
 
 
@@ -38,7 +40,9 @@ class Job:
     settings: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help=_SET)] = None
     strategies: Annotated[
         list[str] | None,
-        Option("--strategy", metavar="NAME", help="Only this strategy, beside the comparator. Repeatable."),
+        Option(
+            "--strategy", metavar="NAME", help="Only this strategy, beside the comparator. Most commands take several."
+        ),
     ] = None
     out: Out = None
     fit: Annotated[Path | None, Option(metavar="DIR", help="Use the fit that `vaxplan calibrate` saved.")] = None
@@ -52,6 +56,13 @@ class Job:
         problem = problem.set(_numbers(self.settings))
         problem.chosen(self.strategies)
         return problem
+
+    @property
+    def strategy(self) -> str | None:
+        """For a command that works on one."""
+        if self.strategies and len(set(self.strategies)) > 1:
+            raise InputError(f"`vaxplan {self.context.info_name}` works on one strategy. Give --strategy once.")
+        return self.strategies[0] if self.strategies else None
 
     def hook(self, name: str) -> Any:
         """What the problem's module calls `name`, or None."""
@@ -75,10 +86,10 @@ class Solving(Job):
     """The options of every command that optimises."""
 
     objective: Annotated[str | None, Option(metavar="NAME", help=_OBJECTIVE)] = None
-    solver: Annotated[str, Option(metavar="auto|cyipopt|casadi", help="Which IPOPT to use.")] = "auto"
+    solver: Solver = "auto"
     method: Annotated[str, Option(metavar="auto|condensed|full|pyomo", help="How to pose the problem.")] = "auto"
     starts: Annotated[int, Option(metavar="N", help="Try N starting points, and report the spread.")] = 1
-    seed: Annotated[int, Option(metavar="S", help="The seed of everything that is random.")] = 0
+    seed: Seed = 0
 
     @cached_property
     def problem(self) -> "vp.Problem":
