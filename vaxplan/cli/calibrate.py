@@ -119,7 +119,7 @@ def _own_fit(job: Job, sources: list[tuple[str | None, Path]], options: dict[str
         raise InputError(f"The fit of {job.source} reads its data from one path. Give it as --data PATH.")
     try:
         result = hook(job.problem, **options, **({"data": sources[0][1]} if sources else {}))
-    except TypeError as error:
+    except (TypeError, InputError) as error:  # what goes wrong in a user's file comes as the second
         if (stray := re.search(r"unexpected keyword argument '(\w+)'", str(error))) and stray[1] in options:
             raise InputError(f"The fit of {job.source} has no use for --{stray[1]}. Leave it out.") from None
         raise

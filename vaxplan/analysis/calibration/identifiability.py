@@ -12,7 +12,7 @@ from vaxplan.analysis.workers import Arrays, Workers
 from vaxplan.arrays import Floats, Integers
 
 LEVEL = 0.95
-_MOST_POINTS = 16  # on each side of a profile
+_MOST_POINTS = 25  # on each side of a profile
 _CLOSE = 0.01  # to the threshold, in the root of the deviance
 
 
@@ -58,7 +58,8 @@ def _walk(fit: Fit, unknown: int, bound: float, tried: list[tuple[Floats, float]
     goal, centre = np.sqrt(threshold(fit)), float(fit.z[unknown])
     side, room = np.sign(bound - 0.5), abs(bound - centre)
     information = fit.sensitivities.T @ fit.sensitivities + np.eye(len(fit.z))  # the bounds are information too
-    distance = min(room, 0.2, 0.6 * goal * float(np.sqrt(np.linalg.inv(information)[unknown, unknown])))
+    error = float(np.sqrt(np.linalg.pinv(information, hermitian=True)[unknown, unknown]))
+    distance = min(room, float(np.clip(0.6 * goal * error, 1e-5, 0.2)))
     inside, outside, z = (0.0, 0.0), None, fit.z
     for _ in range(_MOST_POINTS):
         start = z.copy()

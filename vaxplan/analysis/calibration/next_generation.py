@@ -14,7 +14,7 @@ from scipy.sparse import linalg
 
 from vaxplan.analysis.calibration.results import require_problem
 from vaxplan.analysis.calibration.unknowns import simulated
-from vaxplan.arrays import Floats, Symbolic
+from vaxplan.arrays import Floats, Integers, Symbolic
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.compartments import Compartment
 from vaxplan.model.dates import When
@@ -32,6 +32,7 @@ from vaxplan.simulation.transmission import add_demography, add_flow
 
 Named = Compartment | str
 _SMALL = 300  # states
+_NAME_ALL = "Name every compartment that holds infection, both the latent and the infectious."
 
 
 def reproduction_number(
@@ -70,8 +71,10 @@ def reproduction_number(
         p,
     )
 
-    new, moving = _linearised(system, carrying)
-    size = len(carrying) * len(system.ages)
+    new, moving, bystanders = _linearised(system, carrying)
+    _require_all_infectious(system, new, point, bystanders)
+    states = np.concatenate([_states(system, compartment) for compartment in carrying])
+    size = len(states)
     try:
         leaving = linalg.splu(sparse.csc_array(moving(*point).sparse()))
     except RuntimeError:
@@ -81,14 +84,35 @@ def reproduction_number(
         ) from None
 
     def generation(infections: Floats) -> Floats:
-        return call_by_column(new, *point, leaving.solve(infections.reshape(size, -1)))[0].T
+        time_infected = leaving.solve(infections.reshape(size, -1))
+        direction = np.zeros((len(x), time_infected.shape[1]))
+        direction[states] = time_infected
+        return call_by_column(new, *point, direction)[0].T
 
-    if size <= _SMALL:
-        return float(abs(np.linalg.eigvals(generation(np.eye(size)))).max())
-    if not generation(np.ones(size)).any():
+    if not (most := abs(generation(np.ones(size))).max()):
         return 0.0
-    operator = linalg.LinearOperator((size, size), generation, dtype=float)
-    return float(abs(linalg.eigs(operator, k=1, v0=np.ones(size), return_eigenvectors=False)[0]))
+    if size <= _SMALL:
+        values = np.linalg.eigvals(generation(np.eye(size)))
+    else:
+        operator = linalg.LinearOperator((size, size), generation, dtype=float)
+        values = linalg.eigs(operator, k=1, v0=np.ones(size), return_eigenvectors=False)
+    if abs(values).max() < 1e-9 * most:
+        raise InputError(f"New infections never become infectious within the compartments named. {_NAME_ALL}")
+    return float(abs(values).max())
+
+
+def _states(system: System, compartment: Compartment) -> Integers:
+    return system.compartments.index(compartment) * len(system.ages) + np.arange(len(system.ages))
+
+
+def _require_all_infectious(
+    system: System, new: Symbolic, point: Sequence[Floats], bystanders: Sequence[Compartment]
+) -> None:
+    """A compartment that infects and is not named would lower the number without a sign."""
+    for compartment in bystanders:
+        direction = np.isin(np.arange(len(point[0])), _states(system, compartment))[:, None] * 1.0
+        if call_by_column(new, *point, direction)[0].max() > 1e-12:
+            raise InputError(f"Compartment {compartment.name} infects others, but is not named. {_NAME_ALL}")
 
 
 def _parts(system: System, named: Named | Sequence[Named]) -> tuple[Compartment, ...]:
@@ -120,15 +144,19 @@ def _without_infection(system: System, x: Floats, infected: Sequence[Compartment
 
 
 @lru_cache(maxsize=4)
-def _linearised(system: System, infected: tuple[Compartment, ...]) -> tuple[Symbolic, Symbolic]:
-    """Functions of (x, u, w, p): F times a further argument, and V."""
+def _linearised(system: System, infected: tuple[Compartment, ...]) -> tuple[Symbolic, Symbolic, list[Compartment]]:
+    """Two functions of (x, u, w, p): the change in new infections along a further argument, and V.
+
+    With them come the compartments that are neither infected nor open to infection.
+    """
     scope = system.balance.scope
-    entering, other = Balance(scope), Balance(scope)
+    entering, other, involved = Balance(scope), Balance(scope), set(infected)
     for flow in system.model.flows:
         if isinstance(flow, Flow):
             source, target = (set(end.parts if end else ()) for end in (flow.source, flow.target))
             infects = source and source.isdisjoint(infected) and not target.isdisjoint(infected)
             add_flow(entering if infects else other, flow)
+            involved |= source if infects else set()
     add_demography(other, system.model)
     x = ca.vertcat(*(scope.states[compartment] for compartment in infected))
     new, moving = (
@@ -137,12 +165,10 @@ def _linearised(system: System, infected: tuple[Compartment, ...]) -> tuple[Symb
     )
     if not ca.depends_on(new, x):
         names = ", ".join(compartment.name for compartment in infected)
-        raise InputError(
-            f"No flow into {names} hangs on the people in them. Name every compartment that holds infection, "
-            "both the latent and the infectious."
-        )
-    point, v = system.dynamics.function.sx_in(), ca.SX.sym("v", x.shape[0])
+        raise InputError(f"No flow into {names} hangs on the people in them. {_NAME_ALL}")
+    point, v = system.dynamics.function.sx_in(), ca.SX.sym("v", system.dynamics.x.shape[0])
     return (
-        ca.Function("new", [*point, v], [ca.densify(ca.jtimes(new, x, v))]),
+        ca.Function("new", [*point, v], [ca.densify(ca.jtimes(new, system.dynamics.x, v))]),
         ca.Function("moving", point, [-ca.jacobian(moving, x)]),
+        [compartment for compartment in system.compartments if compartment not in involved],
     )

@@ -1,0 +1,51 @@
+import pytest
+from outbreak import values
+
+import vaxplan as vp
+from vaxplan.problems import korea_hepa, korea_hepa_variants
+
+QUICK = {"starts": 1, "profile": False, "workers": 1}
+slow = pytest.mark.slow
+
+
+@pytest.mark.parametrize(
+    "name", ["korea-hepa-refit", pytest.param("korea-hepa-5y", marks=slow), pytest.param("korea-hepa-1y", marks=slow)]
+)
+def test_a_refit_from_afar_obtains_the_committed_values(name, shared):
+    problem = vp.load_problem(name)
+    bounds, fitted = korea_hepa_variants.BOUNDS, {p.name for p in problem.parameters if p.status == "fitted"}
+    middles = {key: (bounds[key][0] * bounds[key][1]) ** 0.5 for key in fitted}
+    fit = korea_hepa_variants.calibration(problem.set(middles), shared / "data", **QUICK)
+    committed = {key: entry.value for key, entry in problem.entries.items() if entry.parameter.status == "fitted"}
+    assert values(fit) == pytest.approx(committed, rel=0.01)
+    recent = fit.fit.query("data == 'notifications' and period_start >= '2022'").groupby("period_start")
+    assert recent["expected"].sum().tolist() == pytest.approx(recent["observed"].sum().tolist(), rel=0.1)
+
+
+def test_held_out_years_keep_nothing_that_was_fitted_to_them(shared):
+    fit = korea_hepa_variants.calibration(korea_hepa_variants.refit(), shared / "data", until=2023, **QUICK)
+    used = fit.parameters.set_index("parameter").value
+    assert used[["exposure_change_2023", "exposure_change_2024"]].tolist() == [1, 1]
+    assert set(fit.fit.query("held_out").period_start.dt.year) == {2023, 2024}
+
+
+def test_the_default_values_are_close_to_the_least_squares_fit_of_this_model(shared):
+    problem = korea_hepa.build()
+    found = values(korea_hepa.calibration(problem, shared / "data", **QUICK))
+    adults = [name for name in found if name not in ("external_infection[0-9]", "external_infection[10-19]")]
+    assert [problem.values[name] for name in adults] == pytest.approx([found[name] for name in adults], rel=0.1)
+    assert vp.reproduction_number(problem, ["E", "I", "A"]) == pytest.approx(0.2, abs=0.005)
+
+
+def test_a_missing_file_is_named(tmp_path):
+    with pytest.raises(vp.InputError, match=r"hav_kor_cases_by_age\.csv"):
+        korea_hepa.calibration(korea_hepa.build(), tmp_path)
+
+
+def test_the_reproduction_meets_its_aims_and_can_miss_them():
+    result = korea_hepa.reproduction(korea_hepa.build())
+    assert [aim["met"] for aim in result.run["aims"]] == [True, True, True]
+    roles = result.reproduction.set_index("quantity").role
+    assert set(roles.filter(like="Added cost")) == {"fitted"} and set(roles.filter(like="DALYs")) == {"predicted"}
+    milder = korea_hepa.reproduction(korea_hepa.build().set(exposure_multiplier=0.5))
+    assert [aim["met"] for aim in milder.run["aims"]] == [True, False, False]
