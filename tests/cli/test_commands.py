@@ -77,6 +77,43 @@ def test_objective(vaxplan, undrawn, name, objective):
     assert vp.load("out").run["objective"] == vp.solve(town(objective=objective), ["none"]).run["objective"]
 
 
+def test_evaluate_reads_a_wide_schedule_and_names_the_broken_limit(vaxplan, undrawn):
+    Path("s.csv").write_text("Date;20–64;≥65\n01/01/2025;1.000,5;15.000\n01/02/2025;25.000;10.000\n", encoding="utf-8")
+    assert "--dates" in vaxplan("evaluate town.py --schedule s.csv").err
+    ran = vaxplan("evaluate town.py --schedule s.csv --dates day-first --out out")
+    assert ran.status == 0
+    assert "schedule breaks 'capacity'" in ran.out
+    used = saved("limits").query("strategy == 'schedule'")["used"]
+    assert used.tolist() == pytest.approx([16_000.5, 35_000, 0, 0, 0, 0])
+    assert "would replace the input" in vaxplan("evaluate town.py --schedule out/allocation.csv --out out").err
+
+
+def test_a_saved_allocation_evaluates_to_the_optimum(vaxplan, undrawn):
+    vaxplan("solve town.py --out first")
+    assert vaxplan("evaluate town.py --schedule first/allocation.csv --out out").status == 0
+    row = vp.load("out").evaluation.iloc[0]
+    assert (row["objective"], row["limits_broken"]) == (pytest.approx(row["optimum"], rel=1e-6), "")
+
+
+def test_compare_then_frontier_in_one_folder(vaxplan, undrawn):
+    assert vaxplan("compare town.py --equal supply --amount 5e4 --starts 2 --out out").status == 0
+    assert saved("comparison")[["doses", "programme_cost"]].iloc[0].tolist() == pytest.approx([5e4, 1e6], rel=1e-4)
+    assert len(vp.load("out").run["strategies"]["optimal"]["starts"]) == 2
+
+    assert vaxplan("frontier town.py --budget 5e5 --budget 1e6 --objective deaths --out out").status == 0
+    result = vp.load("out")
+    assert result.frontier["doses"][:2].tolist() == pytest.approx([25_000, 50_000], rel=1e-4)
+    assert result.run["objective"]["unit"] == "deaths"
+    assert not Path("out/comparison.csv").exists()
+
+
+def test_robust(vaxplan, undrawn):
+    assert vaxplan("robust town.py --draws 4 --fresh 10 --tail 0.5 --seed 3 --workers 1 --out out").status == 0
+    result = vp.load("out")
+    assert [result.run["robust"][key] for key in ("draws", "fresh", "tail")] == [4, 10, 0.5]
+    assert (result.run["seed"], len(result.robustness_draws)) == (3, 3 * 10)
+
+
 @pytest.mark.parametrize("country", ["Kenya", *(pytest.param(c, marks=pytest.mark.slow) for c in ("Brazil", "Japan"))])
 def test_the_starter_solves_as_it_is(vaxplan, undrawn, country):
     assert vaxplan(f"new plans/mine.py --country {country} --year 2027").status == 0

@@ -47,6 +47,13 @@ def solving(monkeypatch, action):
         ("solve town.py --starts 0", "1 or more"),
         ("solve town.py --out town.py", "town.py is not a folder"),
         ("solve town.py --fit nowhere", "no folder nowhere"),
+        ("compare town.py --equal money", "cost, supply"),
+        ("compare town.py --equal cost --amount -5", "more than zero"),
+        ("frontier town.py --budget 5 --steps 2", "Keep one"),
+        ("frontier town.py --steps 0", "from 1 to 200"),
+        ("frontier town.py --strategy none --strategy optimal", "works on one strategy"),
+        ("robust town.py --tail 2", "tail"),
+        ("evaluate town.py", "--schedule"),
         ("report .", "holds no result"),
         ("cea nothing.csv", "cannot be opened"),
         ("new plan.py --country Kenyaa", "Did you mean 'Kenya'"),
@@ -109,6 +116,7 @@ def test_standard_output_has_the_result_alone(vaxplan, monkeypatch):
     def work():
         for done in range(1, 1001):
             logging.getLogger("vaxplan").info("Drawing lots", extra={"progress": (done, 1000)})
+            logging.getLogger("vaxplan").info("A step within it")
             warnings.warn("Mind the gap.", vp.VaxplanWarning, stacklevel=1)
 
     declare("print('chatter') or town()")
@@ -116,7 +124,7 @@ def test_standard_output_has_the_result_alone(vaxplan, monkeypatch):
     ran = vaxplan("solve plan.py")
     assert (ran.status, ran.out) == (0, f"{RESULT}\n")
     assert ran.err.startswith("chatter\nDrawing lots: 1 of 1,000\nWarning: Mind the gap.\nDrawing lots: 100 of")
-    assert (ran.err.count("Drawing lots"), ran.err.count("Mind")) == (11, 1)
+    assert (ran.err.count("Drawing lots"), ran.err.count("Mind"), ran.err.count("A step")) == (11, 1, 1)
     assert f"Saved in {Path('results/town-solve')}" in ran.err
 
 

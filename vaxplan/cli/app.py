@@ -105,7 +105,9 @@ def _application() -> typer.Typer:
     )
     app.callback()(_overview)
     for name in COMMANDS:
-        app.command(name)(_flattened(importlib.import_module(f"vaxplan.cli.{name}").command))
+        command = importlib.import_module(f"vaxplan.cli.{name}").command
+        summary = (command.__doc__ or "").partition("\n")[0]  # given whole, or it would be cut to fit one line
+        app.command(name, short_help=summary)(_flattened(command))
     return app
 
 

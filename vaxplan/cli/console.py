@@ -68,6 +68,7 @@ class _Reporter(logging.Handler):
         super().__init__(logging.INFO)
         self._interrupts = interrupts
         self._live: Progress | None = None
+        self._counting = False
         self._last: tuple[str, int] | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -76,7 +77,11 @@ class _Reporter(logging.Handler):
         done, total = getattr(record, "progress", (0, None))
         if record.levelno >= logging.WARNING:
             say(f"Warning: {message}")
-        elif sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
+            return
+        if self._counting and not total:
+            return  # a step within the bar's own work
+        self._counting = done < (total or 0)
+        if sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
             self._draw(message, done, total)
         elif (step := (message, 10 * done // (total or 1))) != self._last:
             self._last = step
