@@ -7,8 +7,6 @@ from examples import AGES, JAB, SOLVERS, town
 from pyomo import dae
 
 import vaxplan as vp
-from vaxplan.analysis.solution import options_of
-from vaxplan.optimisation.optimise import plan_for
 
 CAPACITY = vp.Capacity(30_000, per="month")
 
@@ -64,9 +62,10 @@ def test_better_plans_that_ignore_it_are_not_preferred_and_later_solves_keep_it(
     assert objective(solution) < solution.run["strategies"]["children"]["objective"]
     assert rows(solution, "adults")["used"].item() == pytest.approx(110_000, rel=1e-6)
     assert rows(solution, "adults")["shadow_price"].item() < 0
-    dearer = solution.problem.set(dose_price=25)
-    again = plan_for(dearer, dearer.strategy("optimal"), options_of(solution))
-    assert again.levels[:, 1].sum() == pytest.approx(110_000, rel=1e-6)
+    again = vp.compare(solution, "supply", 115_000, ["optimal"], seed=1)
+    assert doses(again)["20-64"].sum() == pytest.approx(110_000, rel=1e-6)
+    with pytest.raises(vp.InputError, match="would ignore"):
+        vp.frontier(solution, method="full")
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

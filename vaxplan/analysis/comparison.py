@@ -5,7 +5,7 @@ from typing import Literal
 
 import pandas as pd
 
-from vaxplan.analysis.solution import Solution, checked, options_of, plans_of, problem_of, solved
+from vaxplan.analysis.solution import Solution, checked, options_for, plans_of, problem_of, solved
 from vaxplan.analysis.spending import averted, doses, programme_cost, rebudgeted, totals_replaced, value
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.expressions import finite
@@ -13,9 +13,8 @@ from vaxplan.optimisation.optimise import Options
 from vaxplan.planning.limits import Budget, DoseBudget
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import DELIVERED, DOSES
-from vaxplan.results.display import health_gain
 from vaxplan.results.result import Result, extended
-from vaxplan.words import listing, number
+from vaxplan.words import health_gain, listing, number
 
 
 def compare(
@@ -40,8 +39,7 @@ def compare(
         strategies: By default all that optimise a programme.
     """
     problem, start = problem_of(subject), subject if isinstance(subject, Solution) else None
-    options = Options(solver, method, starts, seed)
-    options = options_of(start) if start and options == Options() else options
+    options = options_for(subject, Options(solver, method, starts, seed))
     if equal not in ("cost", "supply"):
         raise unknown("basis for comparison", equal, ("cost", "supply"))
     names = _compared(problem, strategies)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from vaxplan.analysis.solution import Solution, checked, options_of, plans_of, problem_of
+from vaxplan.analysis.solution import Solution, checked, options_for, plans_of, problem_of
 from vaxplan.analysis.spending import doses, programme_cost, value
 from vaxplan.errors import InfeasibleError, InputError
 from vaxplan.optimisation.optimise import Options, plan_for
@@ -14,11 +14,10 @@ from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import Programme
 from vaxplan.planning.strategies import Schedule, Setting, Strategy
-from vaxplan.results.display import health_gain
 from vaxplan.results.result import Result, extended
 from vaxplan.simulation.levers import fixed_levers
 from vaxplan.simulation.system import system_of
-from vaxplan.words import listing, number
+from vaxplan.words import health_gain, listing, number
 
 
 def evaluate(
@@ -43,8 +42,7 @@ def evaluate(
         strategies: The optimised strategies to choose the comparison from; by default all.
     """
     problem, start = problem_of(subject), subject if isinstance(subject, Solution) else None
-    options = Options(solver, method, starts, seed)
-    options = options_of(start) if start and options == Options() else options
+    options = options_for(subject, Options(solver, method, starts, seed))
     if not isinstance(schedule, pd.DataFrame) or schedule.empty:
         raise InputError("The schedule must be a DataFrame with some rows. Read a file with read_table.")
     offered = [strategy for strategy in checked(problem, strategies) if strategy.optimise]

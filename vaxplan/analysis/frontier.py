@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from vaxplan.analysis.solution import Solution, checked, problem_of
+from vaxplan.analysis.solution import Solution, checked, options_for, problem_of
 from vaxplan.analysis.spending import doses, programme_cost, rebudgeted, totals_replaced, value, widest
 from vaxplan.analysis.tables import allocation_of
 from vaxplan.errors import InfeasibleError, InputError
@@ -19,9 +19,8 @@ from vaxplan.planning.limits import Budget
 from vaxplan.planning.objectives import Minimise, NetBenefit, Objective
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import DOSES, UNDELIVERED
-from vaxplan.results.display import health_gain
 from vaxplan.results.result import Result, extended
-from vaxplan.words import number
+from vaxplan.words import health_gain, number
 
 _BUDGET = "programme budget"
 _COLUMNS = [
@@ -52,7 +51,7 @@ def frontier(
         strategy: By default the one with the most to optimise.
         objective: By default the most health, discounted; if the problem does not value health, its objective.
     """
-    given, options = problem_of(subject), Options(solver, method, starts, seed)
+    given, options = problem_of(subject), options_for(subject, Options(solver, method, starts, seed))
     name = widest(given, strategy).name
     if objective is None:
         lost = given.health and {"DALY": "DALYs", "QALY": "QALYs lost"}[given.health.unit]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from vaxplan.analysis.appraisal import appraise
 from vaxplan.analysis.draws import check_sampling, draw_parameters
-from vaxplan.analysis.solution import Solution, checked, plans_of, problem_of
+from vaxplan.analysis.solution import Solution, checked, options_for, plans_of, problem_of
 from vaxplan.analysis.spending import widest
 from vaxplan.analysis.workers import Workers
 from vaxplan.arrays import Floats
@@ -58,7 +58,8 @@ def robust(
         foresight: Optimise anew for this many further draws, one by one, for the value of perfect information.
         workers, scheduler: As for `psa`.
     """
-    given, options, pool = problem_of(subject), Options(solver, "condensed", seed=seed), Workers(workers, scheduler)
+    given, pool = problem_of(subject), Workers(workers, scheduler)
+    options = options_for(subject, Options(solver, "condensed", seed=seed))
     aim = given.objective
     aim = replace(aim, over="horizon") if isinstance(aim, NetBenefit) else NetBenefit(perspective=aim.perspective)
     nominal = widest(given, strategy)

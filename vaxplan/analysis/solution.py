@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -143,6 +144,21 @@ def problem_of(subject: Problem | Solution) -> Problem:
             "Open a problem by name or path with load_problem."
         )
     return subject.problem if isinstance(subject, Solution) else subject
+
+
+def options_for(subject: Problem | Solution, asked: Options) -> Options:
+    """To optimise again: as the solution was, unless asked otherwise, and under any constraints added to it."""
+    if not isinstance(subject, Solution):
+        return asked
+    own = options_of(subject)
+    if own.route is None:
+        return own if asked == Options() else asked
+    if asked.method not in ("auto", own.method):
+        raise InputError(
+            f"This solution has constraints added in Pyomo, which the {asked.method} route would ignore. "
+            "Declare them as limits, or give solution.problem to go without them."
+        )
+    return own if asked == Options() else replace(asked, method=own.method, route=own.route)
 
 
 def as_solution(subject: Problem | Solution) -> Solution:
