@@ -41,7 +41,7 @@ def test_columns_get_their_units_and_undefined_cells_stay_empty():
         "optimal": [True, False],
         "year": [2025, 2026],
     }
-    assert text("any", table) == {
+    assert text("reproduction", table) == {
         "Programme cost (USD)": ["1,234,568", ""],
         "Gap": ["0.0%", "+25.0%"],
         "Optimal": ["yes", "no"],
@@ -57,3 +57,9 @@ def test_the_value_of_information_is_given_at_the_threshold_from_the_largest_dow
 
 def test_numbers_of_one_kind_share_their_decimals():
     assert rounded(pd.Series([0.5, 12.3456, -1e-9, np.inf])).tolist() == ["0.5000", "12.3456", "0.0000", ""]
+
+
+def test_quartiles_of_dalys_are_turned_over_with_their_sign():
+    row = {"quantity": "effect", "strategy": "B", "median": -20.0, "lower_quartile": -30.0, "upper_quartile": -15.0}
+    row |= {"change_median": 5.0, "change_lower_quartile": 2.0, "change_upper_quartile": 9.0}
+    assert list(text("quartiles", [row]).values()) == [["DALYs"], ["B"], ["20 (15 to 30)"], ["-5 (-9 to -2)"]]

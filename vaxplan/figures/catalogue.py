@@ -7,11 +7,14 @@ from typing import Literal
 from matplotlib.figure import Figure
 
 from vaxplan.errors import InputError, unknown
-from vaxplan.figures import burden, calibration, diagram, economics, limits, plans, sensitivity, uncertainty
+from vaxplan.figures import burden, calibration, choices, diagram, economics, limits, plans, sensitivity, uncertainty
 from vaxplan.figures.lettering import as_typed
 from vaxplan.figures.style import Run, Tables
 
-Section = Literal["allocation", "limits", "burden", "cea", "uncertainty", "calibration", "reproduction", "model"]
+Section = Literal[
+    "comparison", "frontier", "evaluation", "robustness", "allocation", "limits", "burden", "cea", "uncertainty",
+    "calibration", "reproduction", "model",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,20 @@ FIGURES = (
           "strategy or by a mix of two. Below a threshold's line, a strategy is better value than the comparator."),
     Entry("costs", economics.costs, "costs", "cea",
           "Discounted costs by component. Bars to the left of zero are savings."),
+    Entry("comparison", choices.comparison, "comparison", "comparison",
+          "What each strategy achieves with the same resources. Health is valued as in the cost-effectiveness "
+          "table; cases and deaths are undiscounted."),
+    Entry("frontier", choices.frontier, "frontier", "frontier",
+          "The best plan at each budget, with fixed strategies at what they spend; a hollow one breaks the limits. "
+          "A step that saves money, or gains nothing, has no cost per unit of health."),
+    Entry("frontier_allocation", choices.frontier_allocation, "frontier_allocation", "frontier",
+          "Who is vaccinated as the budget grows. Dots mark the budgets at which a plan was found.",
+          when=lambda tables, run: tables["frontier_allocation"]["budget"].nunique() > 1),
+    Entry("evaluation", choices.evaluation, "evaluation allocation", "evaluation",
+          "The schedule beside the optimised plan, if there is one to compare it with."),
+    Entry("robustness", choices.robustness, "robustness_draws", "robustness",
+          "The plan made for many draws against the plan made for the base case, on draws that neither has seen. "
+          "A curve further to the right is better."),
     Entry("fit", calibration.fit, "fit", "calibration",
           "The calibrated model against its data, by age group or by date. Of more than 24 such panels, an even "
           "selection is shown."),
@@ -98,6 +115,10 @@ FIGURES = (
 DEFAULTS = {
     "solve": "allocation controls plane",
     "cea": "plane",
+    "compare": "comparison",
+    "frontier": "frontier",
+    "evaluate": "evaluation",
+    "robust": "robustness",
     "psa": "psa_plane plane",
     "sensitivity": "tornado",
     "calibrate": "fit",

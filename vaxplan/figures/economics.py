@@ -62,8 +62,12 @@ def threshold_line(axes: Axes, run: Run) -> dict[str, Artist]:
     if (wtp := run.get("wtp")) is None:
         return {}
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
-    label = " ".join(filter(None, ["Threshold:", number(wtp), run.get("currency"), "per", run.get("health_unit")]))
-    return {label.removesuffix(" per"): axes.axline((0, 0), slope=wtp, color=MUTED, linestyle="--", linewidth=1)}
+    return {threshold_label(run): axes.axline((0, 0), slope=wtp, color=MUTED, linestyle="--", linewidth=1)}
+
+
+def threshold_label(run: Run) -> str:
+    per = f"per {run['health_unit']}" if run.get("health_unit") else ""
+    return " ".join(filter(None, ["Threshold:", number(run["wtp"]), run.get("currency"), per]))
 
 
 def costs(tables: Tables, run: Run) -> Figure:

@@ -71,9 +71,23 @@ def bars(axes: Axes, table: pd.DataFrame, colours: Mapping[str, str], horizontal
         axes.add_collection(boxes)
     axes.autoscale_view()
     if horizontal:
-        axes.set_ylim(len(table) - 0.45, -0.55)
-        axes.grid(False, axis="y")
-        axes.grid(axis="x", color=FAINT, linewidth=0.6)
-        axes.tick_params(axis="y", length=0)
-    zero_line(axes, vertical=horizontal)
+        sideways(axes, len(table))
+    else:
+        zero_line(axes)
     return {str(name): Patch(color=colours[str(name)]) for name in table}
+
+
+def sideways(axes: Axes, rows: int) -> None:
+    """For horizontal bars, read from the top down."""
+    axes.set_ylim(rows - 0.45, -0.55)
+    axes.grid(False, axis="y")
+    axes.grid(axis="x", color=FAINT, linewidth=0.6)
+    axes.tick_params(axis="y", length=0)
+    zero_line(axes, vertical=True)
+
+
+def by_youngest(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows in the order of their age groups, whatever the order in which programmes were declared."""
+    return table.sort_values(
+        "age_group", key=lambda groups: groups.str.extract(r"(\d+\.?\d*)", expand=False).astype(float), kind="stable"
+    )

@@ -10,7 +10,7 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from vaxplan.figures.marks import categories, changes, period_edges, period_name, steps
+from vaxplan.figures.marks import by_youngest, categories, changes, period_edges, period_name, steps
 from vaxplan.figures.style import (
     INK,
     NORMAL,
@@ -139,9 +139,8 @@ def marginal_values(tables: Tables, run: Run) -> Figure:
 def _with_targets(table: pd.DataFrame) -> pd.DataFrame:
     """From young to old, with a label for each target. It names the programme only where two share an age group."""
     shared = (table.groupby(["strategy", "age_group"])["programme"].nunique() > 1).any()
-    youngest = table["age_group"].str.extract(r"(\d+\.?\d*)", expand=False).astype(float)
     target = table["age_group"] + ", " + table["programme"] if shared else table["age_group"]
-    return table.assign(target=target, youngest=youngest).sort_values("youngest", kind="stable")
+    return by_youngest(table.assign(target=target))
 
 
 def _by_period(rows: pd.DataFrame, column: str) -> pd.DataFrame:

@@ -116,8 +116,8 @@ class _Numbers(Formatter):
         return self.format_ticks([x])[0]
 
     def format_ticks(self, values: Sequence[float]) -> list[str]:
-        largest = max(map(abs, values), default=0)
-        even = len(values) < 3 or math.isclose(values[1] - values[0], values[2] - values[1], rel_tol=1e-3)
+        largest = max(map(abs, values if self.axis is None else self.axis.get_view_interval()), default=0)
+        even = not isinstance(self.axis, Axis) or self.axis.get_scale() == "linear"
         return [_short(0 if even and abs(v) < 1e-12 * largest else v, largest if even else abs(v)) for v in values]
 
 

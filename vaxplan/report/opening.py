@@ -7,9 +7,14 @@ from vaxplan.figures.style import Run, Tables, strategy_colours
 from vaxplan.words import capital, health_gain, listing, number
 
 _HEADINGS = {"decision": "Which strategy", "how sure": "How sure", "limits": "Which limits bind"}
+_QUESTIONS = {
+    "comparison": "On equal terms",
+    "frontier": "Which budget",
+    "evaluation": "The schedule",
+    "robustness": "Which plan, given doubt",
+}
 _NO_PSA = (
-    "No probabilistic sensitivity analysis was run, so this report cannot say how likely the choice is to be right. "
-    "It rests on one value of each input."
+    "No probabilistic sensitivity analysis was run, so this report cannot say how likely the choice is to be right."
 )
 
 
@@ -32,14 +37,19 @@ def of(tables: Tables, run: Run) -> Opening:
         said.setdefault("how sure", [_NO_PSA])
     if "limits" not in said and len(tables.get("limits", ())) and tables["limits"]["shadow_price"].notna().any():
         said["limits"] = ["Raising a limit a little would not improve any optimised plan."]
-    order = [topic for topic in dict.fromkeys(["decision", "how sure", *said]) if topic in said]
-    kind = "Economic evaluation" if "cea" in tables else "Model analysis"
-    title = run.get("description") or run.get("problem") or kind
+    # An analysis that asks its own question, such as which budget, answers it first.
+    asked = [topic for topic in said if topic in _QUESTIONS]
+    order = [topic for topic in dict.fromkeys([*asked, "decision", "how sure", *said]) if topic in said]
+    headings = (
+        _HEADINGS | _QUESTIONS | ({"decision": "Which strategy, in the base case"} if "psa_means" in tables else {})
+    )
+    kind = "Economic evaluation" if "cea" in tables else "Calibration" if "calibration" in run else "Model analysis"
+    name = ": ".join(filter(None, [kind, run.get("problem")]))
     return Opening(
-        title=title,
-        subtitle=" · ".join(part for part in (kind, run.get("problem")) if part and part != title),
+        title=run.get("description") or name,
+        subtitle=name if run.get("description") else "",
         heading="The decision" if "decision" in said else "Findings",
-        findings={_HEADINGS.get(topic, capital(topic)): said[topic] for topic in order},
+        findings={headings.get(topic, capital(topic)): said[topic] for topic in order},
         cautions=cautions,
         conventions=conventions,
         setting=setting(run),
@@ -53,7 +63,8 @@ def setting(run: Run) -> dict[str, str]:
     if population := inputs.get("population"):
         source = f" ({population['source']})" if population["source"] else ""
         bands = f"{inputs['age_bands']:,} age band{'s' * (inputs['age_bands'] != 1)}"
-        facts["Population"] = f"{population['name']}: {number(population['people'])} people in {bands}{source}"
+        told = f"{population['name']}: {number(population['people'])} people in {bands}{source}"
+        facts["Population"] = told.removeprefix("Population: ")
     if run.get("strategies") and "start" in inputs:
         start, planned, until = (_date(inputs[key]) for key in ("start", "planning_until", "horizon_until"))
         facts["Planning period"] = f"From {start} until {planned}, by {inputs['period']}"

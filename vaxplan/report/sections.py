@@ -12,6 +12,10 @@ from vaxplan.report import summaries
 from vaxplan.results.display import readable
 
 TITLES = {
+    "comparison": "On equal terms",
+    "frontier": "The best plan at each budget",
+    "evaluation": "The schedule and the optimum",
+    "robustness": "Planning under uncertainty",
     "allocation": "Allocation",
     "limits": "Limits, and what they cost",
     "burden": "Burden of disease",
@@ -26,10 +30,15 @@ TITLES = {
 }
 # Tables that appear whenever the result has them. Others that it prints go in the section of its analysis.
 _PLACES = {
+    "comparison": "comparison",
+    "frontier": "frontier",
+    "evaluation": "evaluation",
+    "robustness": "robustness",
     "cea": "cea",
     "psa_means": "uncertainty",
     "intervals": "uncertainty",
     "widest_swings": "uncertainty",
+    "quartiles": "uncertainty",
     "reproduction": "reproduction",
 }
 _ANALYSES = {

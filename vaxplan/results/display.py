@@ -18,10 +18,20 @@ _TITLES = {
     "voi": "Value of information",
     "widest_swings": "Parameters that move the net benefit most",
     "reproduction": "Published figures beside ours",
+    "comparison": "Strategies on equal terms",
+    "frontier": "The best plan at each budget, and fixed strategies",
+    "evaluation": "The schedule, and its gap to the optimum",
+    "robustness": "The plans on fresh draws",
+    "quartiles": "Medians and quartiles over the parameter sets",
 }
-_HEADINGS = {"wtp": "Threshold", "error_percent": "Error (%)", "bias_percent": "Bias (%)"}
-_MONEY = re.compile(r"(\w+_)?(cost|budget|net_benefit)(_at_\w+)?|wtp|expected_loss")
-_SHARES = ("probability", "share")
+_HEADINGS = {
+    "wtp": "Threshold",
+    "error_percent": "Error (%)",
+    "bias_percent": "Bias (%)",
+    "mc_error": "Monte Carlo error",
+}
+_MONEY = re.compile(r"(\w+_)?(cost|budget|net_benefit)(_at_\w+)?|wtp|expected_loss|(mean|tail)_gain")
+_SHARES = ("probability", "probability_better", "share")
 _UNLIKE = ("value", "published", "ours", "low", "high", "median", "bound", "used")  # each row has its own unit
 _STATUS = {"extended": "extendedly dominated"}
 
@@ -29,7 +39,7 @@ _STATUS = {"extended": "extendedly dominated"}
 def readable(name: str, table: pd.DataFrame, run: Run) -> list[tuple[str, pd.DataFrame]]:
     """A title and a table of text, for each perspective."""
     title = _TITLES.get(name) or capital(name.replace("_", " "))
-    written = {"cea": _cea, "psa_means": _cea, "intervals": _intervals, "voi": _information}.get(name, _plain)
+    written = _WRITERS.get(name, _plain)
     parts = list(table.groupby("perspective", sort=False, dropna=False)) if "perspective" in table else [("", table)]
     return [
         (
@@ -83,9 +93,31 @@ def _intervals(table: pd.DataFrame, run: Run) -> pd.DataFrame:
     cells: dict[str, dict[str, str]] = {}
     for row in table.to_dict("records"):
         heading = names.get(row["quantity"]) or _money(f"Added net benefit at {number(row['wtp'])}", run)
-        mean, lower, upper = (number(row[end]) for end in ("mean", "lower", "upper"))
-        cells.setdefault(row["strategy"], {"Strategy": row["strategy"]})[heading] = f"{mean} ({lower} to {upper})"
+        own = cells.setdefault(row["strategy"], {"Strategy": row["strategy"]})
+        own[heading] = _between(row["mean"], row["lower"], row["upper"])
     return pd.DataFrame(cells.values())
+
+
+def _quartiles(table: pd.DataFrame, run: Run) -> pd.DataFrame:
+    rows = []
+    for quantity, own in table.groupby("quantity", sort=False):
+        name, sign = capital(str(quantity)), 1
+        if quantity == "effect":
+            name, counted = _health(own["median"], run)
+            sign = 1 if counted.equals(own["median"]) else -1
+        elif name.endswith(" cost"):
+            name = _money(name, run)
+        for row in own.to_dict("records"):
+            level, moved = (
+                _between(*(sign * row[prefix + end] for end in ("median", "lower_quartile", "upper_quartile")))
+                for prefix in ("", "change_")
+            )
+            rows.append((name, row["strategy"], level, "" if row["strategy"] == run.get("comparator") else moved))
+    return pd.DataFrame(rows, columns=["Quantity", "Strategy", "Median (quartiles)", "Change from the comparator"])
+
+
+def _between(centre: float, *ends: float) -> str:
+    return f"{number(centre)} ({number(min(ends))} to {number(max(ends))})"
 
 
 def _information(table: pd.DataFrame, run: Run) -> pd.DataFrame:
@@ -100,6 +132,36 @@ def _information(table: pd.DataFrame, run: Run) -> pd.DataFrame:
         _money("Value", run): rounded(table["value"]),
     }
     return pd.DataFrame(columns)
+
+
+def _reproduction(table: pd.DataFrame, run: Run) -> pd.DataFrame:
+    gaps = {"gap": table["gap"].map(change, na_action="ignore")} if "gap" in table else {}
+    return _plain(table.assign(**gaps), run)
+
+
+def _comparison(table: pd.DataFrame, run: Run) -> pd.DataFrame:
+    return _plain(table.drop(columns="effect").dropna(axis=1, how="all"), run)
+
+
+def _frontier(table: pd.DataFrame, run: Run) -> pd.DataFrame:
+    gain = "incremental_effect" if table["incremental_effect"].notna().any() else "objective"
+    steps = table.loc[table["kind"] == "optimised", ["cost", "effect"]].diff().reindex(table.index)
+    saving = (steps["cost"] < 0) & (steps["effect"] > 0)
+    table = table.assign(icer_of_the_step=rounded(table["icer"]).mask(saving, "cost-saving").replace("", None))
+    columns = ["strategy", "budget", "programme_cost", "doses", gain, "icer_of_the_step", "within_limits"]
+    return _plain(table[columns].dropna(axis=1, how="all"), run)
+
+
+def _evaluation(table: pd.DataFrame, run: Run) -> pd.DataFrame:
+    """The gaps are named for their direction, since each is what the schedule loses."""
+    unit = run.get("objective", {}).get("unit")
+    names = {
+        "objective_gap": f"Objective worse by{f' ({unit})' * bool(unit)}",
+        "cost_gap": _money("Dearer by", run),
+        "effect_gap": f"Fewer {health_gain(run)}",
+    }
+    table = table.assign(limits_broken=table["limits_broken"].replace("", "none"))
+    return _plain(table.drop(columns=["objective", "optimum"]).dropna(axis=1, how="all").rename(columns=names), run)
 
 
 def _plain(table: pd.DataFrame, run: Run) -> pd.DataFrame:
@@ -130,8 +192,6 @@ def _text(name: str, values: "pd.Series[Any]") -> "pd.Series[str]":
         return values.map("{:,}".format, na_action="ignore")
     if not pd.api.types.is_float_dtype(values):
         return values.map(str)
-    if name == "gap":
-        return values.map(change)
     return values.map("{:.1%}".format) if name in _SHARES else rounded(values, alike=name not in _UNLIKE)
 
 
@@ -149,3 +209,16 @@ def rounded(values: "pd.Series[float]", alike: bool = True, gaps: "pd.Series[flo
     smallest = max(sizes.min(), 1e-3 * sizes.max())
     decimals = int(np.clip(2 - np.floor(np.log10(smallest)), 0, 12))
     return values.map(lambda v: f"{round(v, decimals) + 0.0:,.{decimals}f}" if np.isfinite(v) else "").astype(object)
+
+
+_WRITERS = {
+    "cea": _cea,
+    "psa_means": _cea,
+    "intervals": _intervals,
+    "quartiles": _quartiles,
+    "voi": _information,
+    "reproduction": _reproduction,
+    "comparison": _comparison,
+    "frontier": _frontier,
+    "evaluation": _evaluation,
+}
