@@ -1,0 +1,1 @@
+"""The alternatives, each written as a competent user would write it. They take only their numbers from vaxplan."""

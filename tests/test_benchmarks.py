@@ -1,0 +1,51 @@
+"""The benchmarks compare like with like, and report what they measured. Nothing here hangs on a time."""
+
+import json
+
+import pytest
+
+from benchmarks.__main__ import main
+from benchmarks.measuring import Measurement, measure
+from benchmarks.rows import AGREEMENT, ROWS
+
+
+def solved(seconds, objective=1.0, megabytes=100, **more):
+    return Measurement(seconds, megabytes, {"objective": objective, **more})
+
+
+@pytest.mark.parametrize(
+    ("row", "other", "ratio", "verdict"),
+    [
+        ("opti", solved(100), "50×", "met"),
+        ("opti", solved(60), "30×", "**missed**"),
+        ("opti", solved(100, 1.001), "50×", "**void**: the answers differ"),
+        ("opti", solved(100, claimed=0.999), "50×", "**void**: the answers differ"),
+        ("opti", Measurement(240, 100, capped=True), "at least 120×", "met"),
+        ("opti", Measurement(60, 100, capped=True), "at least 30×", "unknown: timed out"),
+        ("opti", Measurement(0, 0, failure="no memory"), "", "failed: no memory"),
+        ("sweep", solved(1, 1.01), "0.5×", "met"),
+        ("sweep", solved(9, 0.99999), "4.5×", "**missed**"),
+        ("bands", solved(20, megabytes=200), "10.0×; memory 2.0×", "met"),
+        ("bands", solved(20, megabytes=2000), "10.0×; memory 20.0×", "**missed**"),
+        ("bands", Measurement(20, 100, capped=True), "at least 10.0×; memory 1.0×", "unknown: timed out"),
+    ],
+)
+def test_verdicts(row, other, ratio, verdict):
+    found = ROWS[row].outcome({"solve": solved(2), ROWS[row].other: other})
+    assert (found[0], found[2]) == (ratio, verdict)
+
+
+@pytest.mark.slow
+def test_every_peer_agrees_with_us_on_a_shortened_problem(tmp_path):
+    rows = ["sweep", "opti", "pyomo", "scipy", "cvodes"]
+    assert main([*rows, "--short", "--out", str(tmp_path), "--timeout", "600"]) == 0
+    measured = json.loads((tmp_path / "short" / "measurements.json").read_text())
+    for row in map(ROWS.get, rows):
+        assert 0 < row.differ(measured[row.ours]["answer"], measured[row.other]["answer"]) < AGREEMENT
+        assert row.peer in (tmp_path / "short" / "table.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_a_slow_contender_is_stopped():
+    found = measure("optimise_by_peer", {"short": True, "peer": "opti"}, timeout=1e-3)
+    assert found.capped and found.megabytes > 10 and not found.answer
