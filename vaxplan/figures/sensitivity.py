@@ -52,7 +52,7 @@ def tornado(tables: Tables, run: Run) -> Figure:
                 # Named for the strategy that takes over as the value moves away from the base case.
                 name = switch["in_place_of"] if switch["value"] < row["base"] else switch["strategy"]
                 x = np.interp(switch["value"], curve["value"], curve["incremental_net_benefit"])
-                look = looks[name] | {"mew": 0.8, "markeredgecolor": "white", "markersize": 7}
+                look = looks[name] | {"mew": 0.8, "markeredgecolor": INK, "markersize": 7}
                 entries[f"{name} becomes the best"] = axes.plot(x, place, **look, zorder=4)[0]
         entries["Base case"] = axes.axvline(rows["net_benefit"].iloc[0], color=INK, linewidth=0.9)
         zero_line(axes, vertical=True)

@@ -52,7 +52,7 @@ def cloud(tables: Tables, run: Run) -> Figure:
             x, y = effect[name] - effect[comparator], cost[name] - cost[comparator]
             axes.scatter(x, y, 4, looks[name]["color"], alpha=0.35, linewidths=0, rasterized=True)
             mean = means.loc[name] - means.loc[comparator]
-            axes.plot(*mean, **looks[name] | {"mew": 0.9}, markeredgecolor="white", markersize=7)
+            axes.plot(*mean, **looks[name] | {"mew": 0.9}, markeredgecolor=INK, markersize=7)
         axes.update_datalim([(0, 0)])
         axes.margins(0.1, 0.2)
         zero_line(axes)
@@ -150,6 +150,10 @@ def evppi(tables: Tables, run: Run) -> Figure:
         whole = (rows["measure"] == "evpi").to_numpy()
         for which, colour in ((whole, MUTED), (~whole, PALETTE[0])):
             bars(axes, rows[["value"]].where(which[:, None]), {"value": colour}, horizontal=True)
+        for place, value in enumerate(rows["value"]):
+            look = {"textcoords": "offset points", "va": "center", "fontsize": SMALL, "color": MUTED}
+            axes.annotate(number(value), (value, place), (4, 0), **look)
+        axes.margins(x=0.15)
         categories(axes.yaxis, list(np.where(whole, "Everything (EVPI)", rows["parameters"])))
     all_axes[-1].set_xlabel(
         with_unit(f"Value of information at a threshold of {number(run['wtp'])}", run.get("currency"))

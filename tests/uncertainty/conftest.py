@@ -1,0 +1,59 @@
+import logging
+from contextlib import contextmanager
+
+import pytest
+from examples import town
+
+import vaxplan as vp
+
+
+@pytest.fixture(scope="session")
+def solved():
+    """The town at a price for which vaccination is a close call."""
+    return vp.solve(town(wtp=300).set(dose_price=100))
+
+
+@pytest.fixture
+def at_chunk(caplog):
+    """Within the block, call `act` once when so many chunks are done."""
+
+    @contextmanager
+    def watching(count, act):
+        class Watcher(logging.Handler):
+            def emit(self, record):
+                if getattr(record, "progress", (None,))[0] == count:
+                    act()
+
+        watcher, logger = Watcher(), logging.getLogger("vaxplan")
+        logger.addHandler(watcher)
+        try:
+            with caplog.at_level(logging.INFO, "vaxplan"):
+                yield
+        finally:
+            logger.removeHandler(watcher)
+
+    return watching
+
+
+@pytest.fixture
+def interrupt():
+    def press_control_c():
+        raise KeyboardInterrupt
+
+    return press_control_c
+
+
+@pytest.fixture
+def simulations(monkeypatch):
+    """A list that gains the number of draws whenever the batch simulator runs plans together."""
+    from vaxplan.simulation.batch import Batch
+
+    made, original = [], Batch.run_together
+
+    def counted(self, plans, values):
+        for number, draws, counts in original(self, plans, values):
+            made.append(len(draws))
+            yield number, draws, counts
+
+    monkeypatch.setattr(Batch, "run_together", counted)
+    return made
