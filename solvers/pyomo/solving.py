@@ -81,9 +81,8 @@ class Solve:
         levels = np.where(chosen, (point.x * program.units)[self.levers], task.base.ravel())
         v = task.variables.nearest(levels - task.base.ravel())
         rows = (point.rows * program.unit / program.sizes)[self.declared] * task.posed
-        bounds = task.variables.matrix.T @ (chosen * (point.bounds * program.unit / program.units)[self.levers])
         loss = self.formulation.transcription.origin + program.unit * answer.objective
-        return Optimum(Guess(v, rows, bounds), loss, answer.status, answer.solved, self.iterations, not self.additions)
+        return Optimum(Guess(v, rows), loss, answer.status, answer.solved, self.iterations, not self.additions)
 
     def _bounds(self) -> tuple[Floats, Floats]:
         constraints = [addition.constraint for addition in self.additions]

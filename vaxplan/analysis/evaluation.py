@@ -117,9 +117,8 @@ def _sentence(row: "pd.Series[float]", solution: Solution) -> str:
         return f"{sentence} No optimised strategy runs its programmes within the limits, so there is no gap to show."
     if abs(row["objective_gap"]) <= 1e-6 * abs(row["optimum"]):
         return f"{sentence} It is as good as the optimum, {row['against']}, on the objective."
-    parts = [
-        f"is {number(abs(row['objective_gap']))} {run['objective']['unit']} {'better' if row['objective_gap'] > 0 else 'worse'} on the objective"
-    ]
+    gap = row["objective_gap"]
+    parts = [f"is {number(abs(gap))} {run['objective']['unit']} {'better' if gap > 0 else 'worse'} on the objective"]
     if np.isfinite(row["effect_gap"]):
         parts.append(
             f"has {number(abs(row['effect_gap']))} {'more' if row['effect_gap'] > 0 else 'fewer'} {health_gain(run)}"

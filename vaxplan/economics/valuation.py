@@ -1,14 +1,14 @@
 """Costs and health as weights on the ledger. Reports, the optimiser and the PSA all use these same weights."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from vaxplan.arrays import Floats
 from vaxplan.economics.discounting import annuity, period_factors
 from vaxplan.errors import InputError
-from vaxplan.model.expressions import NUMBER, Quantity, with_power
+from vaxplan.model.expressions import NUMBER, Expression, Quantity, expression, with_power
 from vaxplan.model.mixing import life_expectancy
 from vaxplan.model.scope import Values, evaluate
 from vaxplan.planning.limits import Outcome
@@ -16,6 +16,8 @@ from vaxplan.planning.problem import Problem
 from vaxplan.planning.values import Cost, Death, Illness, Utility
 from vaxplan.simulation.ledger import Accounts
 from vaxplan.simulation.system import system_of
+
+_LIFE_EXPECTANCY = life_expectancy()
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +29,11 @@ class Valuation:
 
     problem: Problem
     values: Values
+    _known: dict[Expression, Floats] = field(default_factory=dict, init=False, repr=False)
 
-    @classmethod
-    def of(cls, problem: Problem) -> "Valuation":
-        return cls(problem, problem.values)
+    @staticmethod
+    def of(problem: Problem) -> "Valuation":
+        return _at_base_case(problem)
 
     @cached_property
     def accounts(self) -> Accounts:
@@ -57,7 +60,7 @@ class Valuation:
         lasting: Quantity | None = None
         if isinstance(term, Death):
             weight = -self._by_account(term.quality, "The quality of the years lost")
-            lasting = life_expectancy() if term.life_expectancy is None else term.life_expectancy
+            lasting = _LIFE_EXPECTANCY if term.life_expectancy is None else term.life_expectancy
         elif isinstance(term, Illness):
             weight, lasting = -self._by_account(term.weight, "The weight of an illness"), term.lasting
         else:
@@ -120,7 +123,16 @@ class Valuation:
         return value if value.shape[1] == 1 else value[:, self.accounts.band]
 
     def _evaluate(self, quantity: Quantity, what: str) -> Floats:
-        value = evaluate(quantity, self.problem.model.population, self.values)
-        if not np.isfinite(value).all():
-            raise InputError(f"{what} is undefined. Look for a division by zero among its parameters.")
-        return value
+        if (key := expression(quantity)) not in self._known:
+            value = evaluate(key, self.problem.model.population, self.values)
+            if not np.isfinite(value).all():
+                raise InputError(f"{what} is undefined. Look for a division by zero among its parameters.")
+            if key is not quantity:  # a bare number or dictionary makes a new expression every time
+                return value
+            self._known[key] = value
+        return self._known[key]
+
+
+@lru_cache(maxsize=4)
+def _at_base_case(problem: Problem) -> Valuation:
+    return Valuation(problem, problem.values)

@@ -2,9 +2,10 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import lsqr
 
 from vaxplan.arrays import Floats
-from vaxplan.optimisation.nlp import Nlp, minimise, remembering
+from vaxplan.optimisation.nlp import Nlp, Point, minimise, remembering
 from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import Guess, Optimum, Transcription, loss_gradient
 from vaxplan.simulation.tape import LANES
@@ -12,7 +13,24 @@ from vaxplan.simulation.tape import LANES
 
 def route(transcription: Transcription, start: Guess, solver: str) -> Optimum:
     nlp, point = program(transcription), transcription.point(start)
-    return transcription.optimum(minimise(nlp, point, solver, warm=start.rows is not None))
+    warm = start.rows is not None
+    return transcription.optimum(minimise(nlp, _repriced(nlp, point) if warm else point, solver, warm=warm))
+
+
+def _repriced(nlp: Nlp, point: Point) -> Point:
+    """Earlier multipliers brought up to date with today's gradient, by least squares on the same active set."""
+    gradient, entries = nlp.derivatives(point.x)
+    if not (np.isfinite(gradient).all() and np.isfinite(entries).all()):
+        return point
+    jacobian = sparse.csr_array((entries, nlp.jacobian_pattern), shape=(len(point.rows), len(point.x)))
+    low, high, equal = point.x <= nlp.lower, point.x >= nlp.upper, nlp.row_lower == nlp.row_upper
+    free, active, rows = ~(low | high), np.flatnonzero((point.rows != 0) | equal), point.rows.copy()
+    if len(active) and free.any():
+        rows[active] -= lsqr(jacobian[active][:, free].T, (gradient + rows @ jacobian)[free], atol=1e-10, btol=1e-10)[0]
+    rows = rows.clip(np.where(np.isfinite(nlp.row_lower), -np.inf, 0), np.where(np.isfinite(nlp.row_upper), np.inf, 0))
+    return Point(
+        point.x, rows, -(gradient + rows @ jacobian).clip(np.where(high, -np.inf, 0), np.where(low, np.inf, 0))
+    )
 
 
 def program(transcription: Transcription) -> Nlp:

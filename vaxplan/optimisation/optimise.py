@@ -57,7 +57,7 @@ def plan_for(problem: Problem, strategy: Strategy, options: Options, start: Plan
     """The strategy's plan: optimised from `start` if it has anything to optimise, and simulated otherwise."""
     _log.info("%s %s", "Optimising" if strategy.optimise else "Simulating", strategy.name)
     if not strategy.optimise:
-        return fixed_plan(problem, strategy)
+        return fixed_plan(problem, strategy, start)
     started = time.perf_counter()
     task = Task(problem, strategy)
     require_room(task, options.solver)

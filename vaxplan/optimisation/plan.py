@@ -22,6 +22,7 @@ from vaxplan.simulation.adaptive import integrate
 from vaxplan.simulation.batch import Batch
 from vaxplan.simulation.ledger import Ledger
 from vaxplan.simulation.levers import Levers, as_doses, fixed_levers
+from vaxplan.simulation.system import system_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,17 +65,43 @@ class Plan:
     def levels(self) -> Floats:
         return np.asarray(self.levers.at(self.problem.values)[0])
 
+    def stands_in(self, problem: Problem) -> bool:
+        """Whether the same levels would give the same ledger in that problem, as after a change of price."""
+        system, ours, theirs = system_of(problem), self.problem.timeline, problem.timeline
+        return (
+            system_of(self.problem) is system
+            and ours.clock == theirs.clock
+            and np.array_equal(ours.edges, theirs.edges)
+            and ours.planning == theirs.planning
+            and np.array_equal(system.vector(self.problem.values), system.vector(problem.values))
+        )
+
     @property
     def broken(self) -> list[Constraint]:
         return [constraint for constraint in self.constraints if constraint.broken(self.ledger.counts).any()]
 
 
-def fixed_plan(problem: Problem, strategy: Strategy) -> Plan:
-    """Simulate what the strategy decides in advance, by two methods that must agree."""
+def fixed_plan(problem: Problem, strategy: Strategy, earlier: Plan | None = None) -> Plan:
+    """Simulate what the strategy decides in advance, unless an earlier plan's ledger still stands."""
     started = time.perf_counter()
     levers, constraints = fixed_levers(problem, strategy), constraints_on(problem, strategy)
     levels = levers.at(problem.values)[0]
-    ledger = integrate(problem, levels)
+    if earlier and earlier.stands_in(problem) and np.array_equal(earlier.levels, levels):
+        ledger, error = earlier.ledger, earlier.record["verification_error"]
+    else:
+        ledger, error = _simulated(problem, strategy, levers)
+    aim, objective = problem.objective, None
+    if not isinstance(aim, NetBenefit) or (problem.health and not (aim.wtp is None and problem.wtp is None)):
+        goal = Goal.of(Valuation.of(problem))
+        objective = goal.reported(goal.loss(ledger.counts, as_doses(problem, levels, ledger.counts)))
+    record = {"status": "fixed", "objective": objective, "solver": None, "method": "simulation"}
+    record |= {"seconds": time.perf_counter() - started, "verification_error": error}
+    return Plan(problem, strategy, levers, ledger, constraints, record)
+
+
+def _simulated(problem: Problem, strategy: Strategy, levers: Levers) -> tuple[Ledger, float]:
+    """By the reference integrator, and how far the batch simulator is from it."""
+    ledger = integrate(problem, levers.at(problem.values)[0])
     batch = Batch.tuned(problem, np.arange(len(ledger.accounts)), [levers], problem.values)
     _, counts = next(batch.run(levers, problem.values))
     error, where = worst(outcome_errors(problem, counts[..., 0], ledger.counts))
@@ -83,12 +110,4 @@ def fixed_plan(problem: Problem, strategy: Strategy) -> Plan:
             f"Strategy {strategy.name!r} could not be verified: two integrators differ on {where} by "
             f"{error:.1e}. Look for a rate that jumps or is extremely fast, or use shorter periods."
         )
-    objective = None
-    if not isinstance(aim := problem.objective, NetBenefit) or (
-        problem.health and (aim.wtp, problem.wtp) != (None, None)
-    ):
-        goal = Goal.of(Valuation.of(problem))
-        objective = goal.reported(goal.loss(ledger.counts, as_doses(problem, levels, ledger.counts)))
-    record = {"status": "fixed", "objective": objective, "solver": None, "method": "simulation"}
-    record |= {"seconds": time.perf_counter() - started, "verification_error": error}
-    return Plan(problem, strategy, levers, ledger, constraints, record)
+    return ledger, error

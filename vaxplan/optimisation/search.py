@@ -84,15 +84,14 @@ def resumed(task: Task, plan: Plan) -> Guess | None:
     planning = task.problem.timeline.planning
     if plan.problem.timeline.planning != planning or plan.levels.shape[1] != task.base.shape[1]:
         return None
-    levels, net = np.zeros((2, *task.base.shape))  # the horizons may differ
+    levels = np.zeros_like(task.base)  # the horizons may differ
     levels[planning] = as_doses(plan.problem, plan.levels, plan.ledger.counts)[planning] - task.base[planning]
     v = task.variables.nearest(levels)
     if plan.margins is None:
         return Guess(v)
     known = [(c, plan.margins.prices.get(c.limit.name, np.zeros(0))) for c in task.constraints]
     rows = task.stack([prices if len(prices) == len(c) else np.zeros(len(c)) for c, prices in known])
-    net[planning] = plan.margins.net[planning]
-    return Guess(v, rows, task.variables.matrix.T @ net.ravel())
+    return Guess(v, rows)
 
 
 def _rivals(transcription: Transcription) -> Iterator[tuple[str, Floats]]:

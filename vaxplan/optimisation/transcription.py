@@ -15,11 +15,10 @@ from vaxplan.optimisation.task import Task
 
 @dataclass(frozen=True, eq=False)
 class Guess:
-    """Values of the task's variables and, if known, the loss that a unit of each row's or variable's bound saves."""
+    """Values of the task's variables and, if known, the loss that a unit of each row's bound saves."""
 
     v: Floats
     rows: Floats | None = None
-    bounds: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,15 +68,14 @@ class Transcription:
     def point(self, guess: Guess) -> Point:
         task = self.task
         rows = np.zeros(len(task.lower)) if guess.rows is None else np.nan_to_num(guess.rows)
-        bounds = np.zeros(len(guess.v)) if guess.bounds is None else guess.bounds
-        return Point(guess.v, (rows * task.row_sizes)[task.posed] / self.unit, bounds / self.unit)
+        return Point(guess.v, (rows * task.row_sizes)[task.posed] / self.unit, np.zeros(len(guess.v)))
 
     def optimum(self, answer: Answer) -> Optimum:
         """From an answer whose first variables and first rows are the task's."""
         task, point, n = self.task, answer.point, len(self.task.variables)
         rows = np.zeros(len(task.lower))
         rows[task.posed] = point.rows[: task.posed.sum()] * self.unit / task.row_sizes[task.posed]
-        guess = Guess(point.x[:n], rows, point.bounds[:n] * self.unit)
+        guess = Guess(point.x[:n], rows)
         loss = self.origin + self.unit * answer.objective
         return Optimum(guess, loss, answer.status, answer.solved, answer.iterations)
 
