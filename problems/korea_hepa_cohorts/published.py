@@ -1,0 +1,77 @@
+"""Tables 3 to 5 of Jung's thesis beside ours. Incidence is notified cases per 100,000 people in a year."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+import vaxplan as vp
+from vaxplan.problems.korea_hepa_cohorts import fit, study
+
+NONE, AT_20 = "status quo", ["20s 20%", "30s 20%"]
+PEAKS = {  # Table 3
+    **{"20s 10%": 167.11, "20s 20%": 115.57, "20s 30%": 75.44, "20s 40%": 47.86, "20s 50%": 33.09},
+    **{"30s 20%": 71.24, "30s 30%": 37.53, "30s 40%": 26.27, "30s 50%": 21.38, "30s 60%": 18.70},
+}
+# Tables 4 and 5: the peaks under the status quo and at 20% coverage. 187.43 is printed as 1874.30.
+VARIANTS = {
+    "no waning": ({"waning_1": 0, "waning_2": 0}, (187.43, 81.54, 45.32)),
+    "5% primary failure": ({"primary_failure": 5}, (347.66, 252.22, 206.94)),
+    "10% primary failure": ({"primary_failure": 10}, (483.54, 410.03, 369.16)),
+}
+
+
+def incidence(solution: vp.Solution) -> pd.DataFrame:
+    """Years by strategies."""
+    cases = solution.outcomes.query("outcome == 'cases'").pivot_table("value", "year", "strategy", aggfunc="sum")
+    return cases.div(fit.hundred_thousands(), axis=0)
+
+
+def reductions(solution: vp.Solution) -> "pd.Series[float]":
+    peaks = incidence(solution).max()
+    return 100 * (1 - peaks / peaks[NONE])
+
+
+def tables_4_and_5(problem: vp.Problem) -> Iterator[vp.Published]:
+    for variant, (values, peaks) in VARIANTS.items():
+        ours = incidence(vp.solve(problem.set(values), AT_20)).max()
+        for name, peak in zip([NONE, *AT_20], peaks, strict=True):
+            yield vp.Published(f"{name}, {variant}: peak incidence", peak, ours[name])
+
+
+def from_notifications_alone() -> str:
+    """What follows if nothing is taken from the thesis's results. One-year bands are enough to show it."""
+    problem = study.build(study.YEARS)
+    solution = vp.solve(vp.with_fit(problem, fit.calibration(problem, projection=False)), AT_20)
+    curve, cut = incidence(solution)[NONE], reductions(solution)
+    return (
+        f"Fitted to the notifications alone, in one-year bands, incidence peaks at {curve.max():,.0f} in "
+        f"{curve.idxmax()}, and 20% coverage lowers the peak by {cut[AT_20[0]]:.0f}% (20s) or {cut[AT_20[1]]:.0f}% "
+        "(30s). The predictions above hold only for an epidemic that was fitted to the thesis's own."
+    )
+
+
+def reproduction(problem: vp.Problem) -> vp.Result:
+    solution = vp.solve(problem)
+    ours, cut, highest = incidence(solution), reductions(solution), max(fit.STATUS_QUO)
+    curve = [
+        vp.Published(f"{NONE}: incidence in {year}", published, value, role="fitted")
+        for published, (year, value) in zip(fit.STATUS_QUO, ours[NONE].items(), strict=True)
+    ]
+    falls = [
+        vp.Published(f"{name}: fall in the peak (%)", 100 * (1 - peak / highest), cut[name])
+        for name, peak in PEAKS.items()
+    ]
+    shared = [percent for percent in study.COVERAGES["20s"] if percent in study.COVERAGES["30s"]]
+    ahead = sum(cut[f"30s {percent}%"] > cut[f"20s {percent}%"] for percent in shared)
+    aims = [
+        vp.Aim("the thirties beat the twenties at each coverage", ahead == len(shared), f"{ahead} of {len(shared)} do"),
+        vp.Aim.within("falls in the peak are within 15 points", falls, 15, absolute=True),
+    ]
+    totals = solution.totals.set_index(["outcome", "strategy"]).to_dict()
+    averted, doses = totals["averted"], totals["value"]
+    notes = [
+        from_notifications_alone(),
+        f"The optimal plan averts {averted['cases', 'optimal']:,.0f} cases with {doses['doses', 'optimal']:,.0f} first "
+        f"doses; 30s 20% averts {averted['cases', '30s 20%']:,.0f} with {doses['doses', '30s 20%']:,.0f}.",
+    ]
+    return vp.reproduction(solution, [*curve, *falls, *tables_4_and_5(problem)], aims, notes=notes)
