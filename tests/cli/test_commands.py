@@ -36,8 +36,10 @@ def test_list(vaxplan):
     assert re.search(r"(?s)Problems.*korea-hepa +Adult hepatitis A.*Solvers.*casadi", ran.out)
 
 
-def test_solve_writes_the_promised_files_and_report_rebuilds_them(vaxplan):
-    ran = vaxplan("solve town.py --solver casadi --out out")
+def test_solve_writes_the_promised_files_and_report_rebuilds_them(vaxplan, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("vaxplan.report.files", lambda result: {"report.html": b"", "figures/old.svg": b""})
+        ran = vaxplan("solve town.py --solver casadi --out out")
     assert ran.status == 0
     assert "DALYs averted" in ran.out
     assert saved("allocation")["period_start"].iloc[1] == "2025-02-01"
@@ -48,8 +50,6 @@ def test_solve_writes_the_promised_files_and_report_rebuilds_them(vaxplan):
     assert {"format_version", "versions", "inputs", "seed"} <= run.keys()
     assert {"status", "objective", "method", "seconds", "verification_error"} <= run["strategies"]["optimal"].keys()
     assert run["strategies"]["optimal"]["solver"] == "casadi"
-    figures = {path.name for path in Path("out/figures").iterdir()}
-    assert figures == {f"{name}.{kind}" for name in vp.load("out").figures for kind in ("svg", "png")} != set()
 
     tables = {path: path.read_bytes() for path in Path("out").glob("*.csv")}
     Path("town.py").unlink()
@@ -57,6 +57,8 @@ def test_solve_writes_the_promised_files_and_report_rebuilds_them(vaxplan):
     again = vaxplan("report out")
     assert (again.status, again.out) == (0, ran.out)
     assert "optimal" in Path("out/report.html").read_text(encoding="utf-8")
+    figures = {path.name for path in Path("out/figures").iterdir()}
+    assert figures == {f"{name}.{kind}" for name in vp.load("out").figures for kind in ("svg", "png")} != set()
     assert tables == {path: path.read_bytes() for path in Path("out").glob("*.csv")}
 
 

@@ -13,7 +13,7 @@ from typer import Argument, Option
 
 import vaxplan as vp
 from vaxplan.cli.output import SOLVE_TABLES, Out, destination
-from vaxplan.errors import InputError
+from vaxplan.errors import InputError, unknown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _PROBLEM = "A name from `vaxplan list`, a Python file, or FILE.py:NAME."
 _SET = "Change a parameter, in its own unit; 'fatality[50+]=0.01' changes one age. Repeatable."
+_STRATEGY = "Only this strategy, beside the comparator. Most commands take several."
 _OBJECTIVE = "net-benefit, cost, DALYs, or an outcome such as deaths, in place of the problem's own."
 _WORKERS = "Processes on this machine.  [default: one for each core, if the work is long]"
 
@@ -38,12 +39,7 @@ class Job:
     context: typer.Context
     source: Annotated[str, Argument(metavar="PROBLEM", help=_PROBLEM)]
     settings: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help=_SET)] = None
-    strategies: Annotated[
-        list[str] | None,
-        Option(
-            "--strategy", metavar="NAME", help="Only this strategy, beside the comparator. Most commands take several."
-        ),
-    ] = None
+    strategies: Annotated[list[str] | None, Option("--strategy", metavar="NAME", help=_STRATEGY)] = None
     out: Out = None
     fit: Annotated[Path | None, Option(metavar="DIR", help="Use the fit that `vaxplan calibrate` saved.")] = None
 
@@ -121,14 +117,9 @@ class Reading:
         Option("--column", metavar="NAME=HEADER", help="The file's header for a column. Repeatable."),
     ] = None
 
-    @property
-    def options(self) -> dict[str, Any]:
-        """The keywords of `vp.read_table`."""
-        columns = _pairs(self.columns, "--column", "cost=Total")
-        return {**vars(self), "columns": columns}
-
     def read(self, path: Path, kind: str) -> "pd.DataFrame":
-        return vp.read_table(path, kind, **self.options)
+        options: dict[str, Any] = {**vars(self), "columns": _pairs(self.columns, "--column", "cost=Total")}
+        return vp.read_table(path, kind, **options)
 
 
 def _pairs(given: Iterable[str] | None, flag: str, example: str) -> dict[str, str]:
@@ -158,7 +149,6 @@ def _numbers(settings: Iterable[str] | None) -> dict[str, float]:
 
 def _aimed(problem: "vp.Problem", name: str) -> "vp.Problem":
     """The perspective stays. The span and the smoothing belong to the problem's own objective, and go with it."""
-    from vaxplan.errors import unknown
     from vaxplan.planning.programmes import PROGRAMME_OUTCOMES
     from vaxplan.simulation.system import system_of
 

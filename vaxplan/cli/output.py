@@ -35,5 +35,6 @@ def destination(out: Path | None, name: str, tables: Iterable[str], inputs: Iter
 def deliver(result: "vp.Result", folder: Path) -> None:
     """Printing comes first, so that the answer is seen even if it cannot be saved."""
     show(result)
+    replacing = ", in place of the earlier result" * (folder / "run.json").exists()
     vp.save(result, folder)
-    say(f"\nSaved in {folder}. Open {folder / 'report.html'} for the report.")
+    say(f"\nSaved in {folder}{replacing}. Open {folder / 'report.html'} for the report.")

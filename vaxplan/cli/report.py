@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import vaxplan as vp
-from vaxplan.cli.output import deliver
+from vaxplan.cli.console import say, show
 
 
 def command(
@@ -21,4 +21,6 @@ def command(
     Example:
       vaxplan report results/plan-solve
     """
-    deliver(vp.load(folder), out or folder)
+    result = vp.load(folder)
+    show(result)
+    say(f"\nWrote {vp.save(result, out or folder) / 'report.html'}.")
