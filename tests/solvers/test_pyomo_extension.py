@@ -121,7 +121,8 @@ def test_an_impossible_constraint_is_infeasible_and_not_a_failure(solver):
     assert set(caught.value.limits) == {"adults", "capacity", "window"}
 
 
-def test_it_is_infeasible_even_when_the_limits_leave_nothing_to_choose():
+def test_it_counts_even_when_the_limits_leave_nothing_to_choose():
+    assert rows(vp.solve_pyomo(short(vp.DoseBudget(at_most=0)), adults_get(-10)), "adults")["used"].item() == 0
     with pytest.raises(vp.InfeasibleError, match="'adults' and 'dose budget'"):
         vp.solve_pyomo(short(vp.DoseBudget(at_most=0)), adults_get(10))
 

@@ -36,14 +36,14 @@ class Search:
         self.iterations += optimum.iterations
         if not optimum.solved and start.rows is not None:
             return self.local(transcription, Guess(start.v))
-        if not optimum.complete:  # only the route can tell whether a tidier plan still holds
-            return optimum
         if optimum.solved:
             # Once an epidemic is stopped, slopes are far below those that set the scale and so the tolerances.
             flatter = Transcription.at(self.task, transcription.sweep, optimum.guess.v)
             if flatter.unit < transcription.unit / 30:
                 finer = self.local(replace(flatter, bias=transcription.bias), optimum.guess)
                 optimum = finer if finer.solved and finer.loss <= optimum.loss + 1e-6 * transcription.unit else optimum
+        if not optimum.complete:  # only the route can tell whether a tidier plan still holds
+            return optimum
         return replace(optimum, guess=replace(optimum.guess, v=tidied(self.task, optimum.guess.v)))
 
     def wider(self, transcription: Transcription, best: Optimum, start: Floats, starts: int, seed: int) -> Optimum:
@@ -122,7 +122,7 @@ def tidied(task: Task, v: Floats) -> Floats:
     """An interior point stops just short of its bounds. Put it on them, so that no dose is 0.0003."""
     lower, upper = task.variables.lower, task.variables.upper
     v = np.clip(v, lower, upper)
-    near = _TOUCHING * min(1.0, abs(v).max())
+    near = _TOUCHING * min(1.0, abs(v).max(initial=0))
     snapped = np.where(v - lower < near, lower, np.where(upper - v < near, upper, v))
     used, free = task.offset + task.linear @ v, (snapped > lower) & (snapped < upper)
     bound = np.where(task.upper - used < used - task.lower, task.upper, task.lower)
@@ -133,4 +133,4 @@ def tidied(task: Task, v: Floats) -> Floats:
         snapped[free] += lsqr(rows[:, free] / sizes[:, None], missing, atol=1e-14, btol=1e-14)[0]
     snapped = np.clip(snapped, lower, upper)
     sound = task.holds(task.offset + task.linear @ snapped, ~task.simulated)
-    return snapped if sound and abs(snapped - v).max() < 1e3 * _TOUCHING else v
+    return snapped if sound and abs(snapped - v).max(initial=0) < 1e3 * _TOUCHING else v
