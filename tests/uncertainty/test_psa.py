@@ -65,7 +65,7 @@ def test_coverage_without_end_goes_on_when_the_horizon_is_drawn_longer():
     problem = town(strategies=[NONE, drive], planning=None, horizon=vp.Parameter("horizon", 1.04, unit="years"))
     found = appraise(problem, plans_of(vp.solve(problem)), pd.DataFrame({"horizon": [0.5, 3.0]}))
     for row, years in enumerate([0.5, 3.0]):
-        same_as_solving(problem, found.sample().query("draw == @row"), {"horizon": years}, 1e-4)
+        same_as_solving(problem, found.sample().query(f"draw == {row}"), {"horizon": years}, 1e-4)
 
 
 def test_an_optimised_plan_is_carried_to_a_longer_horizon():

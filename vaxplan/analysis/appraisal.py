@@ -88,8 +88,8 @@ def appraise(
 
 
 def idle_entries(problem: Problem, plans: Mapping[str, Plan], among: Iterable[str]) -> list[str]:
-    """Those that enter only the limits or the objective, and so can matter only by changing a plan."""
-    valued = entries_in([problem.costs, problem.health, problem.discounting, problem.horizon, problem.wtp])
+    """Those that change neither the cost nor the effect of a fixed plan, such as the bound of a limit."""
+    valued = entries_in([problem.costs, problem.health, problem.discounting, problem.horizon])
     used = {*valued, *simulation_inputs(problem, [plan.levers for plan in plans.values()])}
     return [name for name in among if name not in used]
 

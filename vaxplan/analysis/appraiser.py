@@ -13,7 +13,7 @@ from vaxplan.economics.valuation import Valuation
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.expressions import find
 from vaxplan.model.parameters import Parameter
-from vaxplan.model.scope import Values, evaluate
+from vaxplan.model.scope import evaluate
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.limits import Outcome
 from vaxplan.planning.problem import Problem
@@ -59,7 +59,7 @@ class Appraiser:
         levers = tuple(plan.levers for plan in plans.values())
         inputs, accounts = simulation_inputs(problem, levers), _needed(problem, outcomes)
         varied = tuple(name for name in inputs if name in draws and (draws[name] != problem.values[name]).any())
-        horizons = evaluate(problem.horizon, problem.model.population, _values(problem, draws))
+        horizons = evaluate(problem.horizon, problem.model.population, values_at(problem, draws))
         if (longest := horizons[np.isfinite(horizons)].max(initial=0)) > problem.timeline.edges[-1] + 1e-9:
             base, problem = problem, reaching(problem, float(longest))
             levers = tuple(carried_on(plan.levers, plan.strategy, base, problem) for plan in plans.values())
@@ -67,7 +67,7 @@ class Appraiser:
             ledgers = tuple(plan.ledger.counts[:, accounts] for plan in plans.values())
             return cls(problem, levers, tuple(outcomes), accounts, varied, None, ledgers)
         probes = _probes(problem, levers, draws[list(varied)])
-        batch = Batch.tuned(problem, accounts, levers, _values(problem, probes), tolerance=tolerance)
+        batch = Batch.tuned(problem, accounts, levers, values_at(problem, probes), tolerance=tolerance)
         return cls(problem, levers, tuple(outcomes), accounts, varied, batch, ())
 
     def __call__(self, draws: pd.DataFrame) -> dict[str, NDArray[Any]]:
@@ -135,7 +135,7 @@ class Appraiser:
 
     def _weights(self, draws: pd.DataFrame) -> list[tuple[Floats, Floats]]:
         """For each sum, its weights on the periods and on the accounts."""
-        valuation = Valuation(self.problem, {**_values(self.problem, draws), REACH: 0.0})
+        valuation = Valuation(self.problem, {**values_at(self.problem, draws), REACH: 0.0})
         if not (evaluate(self.problem.horizon, self.problem.model.population, valuation.values) > 0).all():
             raise InputError("A horizon is not positive.")
         alike = self.problem.discounting.health is None
@@ -164,7 +164,7 @@ def entries_in(declared: object) -> list[str]:
     return [entry.name for parameter in find(Parameter, declared) for entry in parameter.entries]
 
 
-def _values(problem: Problem, draws: pd.DataFrame) -> dict[str, float | Floats]:
+def values_at(problem: Problem, draws: pd.DataFrame) -> dict[str, float | Floats]:
     return {**problem.values, **{str(name): column.to_numpy(dtype=float) for name, column in draws.items()}}
 
 
@@ -186,7 +186,7 @@ def _needed(problem: Problem, outcomes: Sequence[Outcome]) -> Integers:
 
 
 def _impossible(problem: Problem, plans: Sequence[Levers], draws: pd.DataFrame) -> NDArray[np.bool_]:
-    values: Values = _values(problem, draws)
+    values = values_at(problem, draws)
     bad = np.zeros(max(system_of(problem).vector(values).shape[1], 1), dtype=bool)
     bad[impossible_draws(problem, values)] = True
     doses = slice(len(system_of(problem).targets))

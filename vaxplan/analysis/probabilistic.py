@@ -10,7 +10,7 @@ import pandas as pd
 from vaxplan.analysis.acceptability import TOPIC, acceptability
 from vaxplan.analysis.appraisal import Appraisal, appraise, idle_entries
 from vaxplan.analysis.draws import SAMPLING, check_sampling, draw_parameters
-from vaxplan.analysis.solution import Solution, as_solution, plans_of, problem_of
+from vaxplan.analysis.solution import Solution, as_solution, plan_of, plans_of, problem_of
 from vaxplan.analysis.workers import Workers
 from vaxplan.economics.information import FEWEST_DRAWS, Group
 from vaxplan.economics.regression import DRAWS_PER_TERM
@@ -56,6 +56,8 @@ def psa(
     drawn = draw_parameters(problem, draws, seed, sampling)
     solution = as_solution(subject)
     started, plans = time.perf_counter(), plans_of(solution)
+    for name in left_out:
+        plan_of(solution, name)
     found = appraise(problem, plans, drawn, workers=pool)
     sound, failures = draws - len(found.failures), _failures(found)
     if not sound:
@@ -74,7 +76,7 @@ def psa(
     record |= {"simulated": found.simulated, "checked_draws": list(found.checked), "verification_error": found.error}
     told = [*failures, *findings, *_method(problem, drawn, found, sampling, seed)]
     if idle := idle_entries(problem, plans, drawn.columns):
-        told.append(f"Drawn, but of no consequence while plans are held fixed: {listing(idle)}.")
+        told.append(f"Drawn, but with no effect on cost or health while plans are held fixed: {listing(idle)}.")
     if len(groups.keys() & alone.keys()) < sum(map(bool, alone.values())):
         told.append("There are too few draws for the EVPPI of every parameter. Use a thousand or more.")
     record["seconds"] = time.perf_counter() - started

@@ -1,5 +1,7 @@
 """The deterministic analysis: the tornado, two-way maps and the budget impact."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
@@ -52,7 +54,7 @@ def tornado(tables: Tables, run: Run) -> Figure:
                 # Named for the strategy that takes over as the value moves away from the base case.
                 name = switch["in_place_of"] if switch["value"] < row["base"] else switch["strategy"]
                 x = np.interp(switch["value"], curve["value"], curve["incremental_net_benefit"])
-                look = looks[name] | {"mew": 0.8, "markeredgecolor": INK, "markersize": 7}
+                look: dict[str, Any] = looks[name] | {"mew": 0.8, "markeredgecolor": INK, "markersize": 7}
                 entries[f"{name} becomes the best"] = axes.plot(x, place, **look, zorder=4)[0]
         entries["Base case"] = axes.axvline(rows["net_benefit"].iloc[0], color=INK, linewidth=0.9)
         zero_line(axes, vertical=True)
@@ -86,7 +88,7 @@ def _bar(axes: Axes, place: int, row: "pd.Series[float]", curve: pd.DataFrame) -
         inner = side.iloc[-1 if sign < 0 else 0]
         right = outer > inner if outer != inner else other.mean() < outer or (other.mean() == outer and sign > 0)
         tip, align = (side.max(), "left") if right else (side.min(), "right")
-        text = {"ha": align, "va": "center", "fontsize": SMALL - 1, "color": MUTED}
+        text: dict[str, Any] = {"ha": align, "va": "center", "fontsize": SMALL - 1, "color": MUTED}
         axes.annotate(number(row[end]), (tip, y), (5 if right else -5, 0), textcoords="offset points", **text)
 
 
@@ -119,7 +121,7 @@ def two_way(tables: Tables, run: Run) -> Figure:
         for axis, name in zip((axes.xaxis, axes.yaxis), names, strict=True):
             axis.set_label_text(with_unit(name, parameters["unit"].fillna("").get(name)), fontsize=NORMAL)
         if all(name in parameters.index for name in names):
-            look = {"marker": "o", "color": "white", "markeredgecolor": INK, "linestyle": ""}
+            look: dict[str, Any] = {"marker": "o", "color": "white", "markeredgecolor": INK, "linestyle": ""}
             entries["Base case"] = axes.plot(*parameters["value"][list(names)], **look)[0]
     legend(figure, entries, title=f"Plans {run['sensitivity']['plans']}")
     return figure

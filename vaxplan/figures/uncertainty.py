@@ -30,6 +30,7 @@ from vaxplan.words import capital, health_gain, number, percent
 _MOST_POINTS = 1000  # for each strategy
 _MOST_CURVES = 5
 _MOST_BARS = 12
+_BAND: dict[str, Any] = {"linewidth": 6, "alpha": 0.25, "solid_capstyle": "butt", "markersize": 11, "mew": 0}
 _CORNERS = {
     "more costly, more effective": (1, 1),
     "less costly, more effective": (1, 0),
@@ -52,7 +53,7 @@ def cloud(tables: Tables, run: Run) -> Figure:
             x, y = effect[name] - effect[comparator], cost[name] - cost[comparator]
             axes.scatter(x, y, 4, looks[name]["color"], alpha=0.35, linewidths=0, rasterized=True)
             mean = means.loc[name] - means.loc[comparator]
-            axes.plot(*mean, **looks[name] | {"mew": 0.9}, markeredgecolor=INK, markersize=7)
+            axes.plot(*mean, looks[name]["marker"], color=looks[name]["color"], mec=INK, mew=0.9, markersize=7)
         axes.update_datalim([(0, 0)])
         axes.margins(0.1, 0.2)
         zero_line(axes)
@@ -109,8 +110,8 @@ def _curves(table: pd.DataFrame, column: str, label: str, run: Run) -> Figure:
             own = rows[rows["strategy"] == name]
             entries[name] = axes.plot(own["wtp"], own[column], **line, **_look(own))[0]
             if "optimal" in own:
-                band = {"linewidth": 6, "alpha": 0.25, "solid_capstyle": "butt", "markersize": 11, "mew": 0}
-                axes.plot(own["wtp"], own[column].where(own["optimal"]), color=line["color"], **_look(own) | band)
+                band = _look(own) | _BAND
+                axes.plot(own["wtp"], own[column].where(own["optimal"]), color=line["color"], **band)
         if column == "probability":
             axes.set_ylim(-0.02, 1.02)
             percent_axis(axes.yaxis)
@@ -151,7 +152,7 @@ def evppi(tables: Tables, run: Run) -> Figure:
         for which, colour in ((whole, MUTED), (~whole, PALETTE[0])):
             bars(axes, rows[["value"]].where(which[:, None]), {"value": colour}, horizontal=True)
         for place, value in enumerate(rows["value"]):
-            look = {"textcoords": "offset points", "va": "center", "fontsize": SMALL, "color": MUTED}
+            look: dict[str, Any] = {"textcoords": "offset points", "va": "center", "fontsize": SMALL, "color": MUTED}
             axes.annotate(number(value), (value, place), (4, 0), **look)
         axes.margins(x=0.15)
         categories(axes.yaxis, list(np.where(whole, "Everything (EVPI)", rows["parameters"])))

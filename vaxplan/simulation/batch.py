@@ -91,7 +91,7 @@ class Batch:
             starts, steps = np.concatenate([ends.T.copy() for _, _, ends in shared]), np.where(run_in, 0, steps)
         for number, plan in enumerate(plans):
             levels = plan.at(values)
-            found = self._method(steps, ~levels.any(axis=(0, 2))).run(p, levels, starts)
+            found = self._method(steps, np.asarray(~levels.any(axis=(0, 2)))).run(p, levels, starts)
             for draws, counts in self._mended(found, plan, values):
                 yield number, draws, counts
 

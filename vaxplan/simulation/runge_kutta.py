@@ -42,7 +42,8 @@ class RungeKutta:
         self, dynamics: Dynamics, segments: Segments, steps: Integers, idle: NDArray[np.bool_] | None = None
     ) -> None:
         kernel, self._constants = _stage(dynamics, False)
-        segment, start, length = (column[:, None] for column in segments.divide(steps))
+        segment, start, length = segments.divide(steps)
+        segment, start, length = segment[:, None], start[:, None], length[:, None]
         period, n = segments.period[segment], dynamics.x.shape[0]
         periods = int(period.max()) + 1
         self._dynamics, self._lines, self._per_year = dynamics, segments.lines, segments.per_year[:periods]

@@ -46,10 +46,10 @@ def varied(problem: Problem, asked: Asked) -> list[Varied]:
             )
         return [one for one in found if one]
     ranges = asked if isinstance(asked, Mapping) else dict.fromkeys([asked] if isinstance(asked, str) else asked)
-    chosen = {}
+    chosen: dict[str, Varied] = {}
     for name, ends in ranges.items():
-        found = [_given(problem, name, ends)] if ends is not None else _each(problem, name)
-        chosen |= {one.name: one for one in found if one}
+        some = _each(problem, name) if ends is None else [_given(problem, name, ends)]
+        chosen |= {one.name: one for one in some}
     if not chosen:
         raise InputError("No parameter is named. Name at least one, or leave the list out to vary them all.")
     return list(chosen.values())

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from vaxplan.analysis.appraisal import appraise
-from vaxplan.analysis.appraiser import entries_in, simulation_inputs
+from vaxplan.analysis.appraiser import entries_in, simulation_inputs, values_at
 from vaxplan.analysis.solution import Solution, checked, options_of, plans_of
 from vaxplan.analysis.workers import Workers
 from vaxplan.arrays import Floats, Integers
@@ -91,7 +91,7 @@ class Response:
             (self._solve if self.reoptimise else self._appraise)(new)
         sums = np.stack([self._known[key] for key in keys], axis=-1)
         assert self.problem.wtp is not None
-        values = self.problem.values | {k: c.to_numpy() for k, c in self._table(points).items()}
+        values = values_at(self.problem, self._table(points))
         wtp = np.broadcast_to(evaluate(self.problem.wtp, self.problem.model.population, values)[:, 0], len(points))
         cost, effect = sums[:-1], np.broadcast_to(sums[-1], sums[:-1].shape)
         # An optimiser that should give no doses leaves a trace of them.
@@ -133,7 +133,10 @@ def _reoptimised(problem: Problem, plans: Sequence[Plan], options: Options, poin
     try:
         changed = problem.set(point)
         checked(changed, [problem.comparator_name])
-        return {"sums": _sums(changed, [plan_for(changed, plan.strategy, options, plan) for plan in plans])}
+        inputs = simulation_inputs(problem, [plan.levers for plan in plans])
+        revalued = point.keys().isdisjoint([*inputs, *entries_in([problem.horizon, problem.planning])])
+        made = [p if revalued and not p.strategy.optimise else plan_for(changed, p.strategy, options, p) for p in plans]
+        return {"sums": _sums(changed, made)}
     except VaxplanError as error:
         return {"sums": np.full((len(problem.perspectives) + 1, len(plans)), np.nan), "reason": np.array(str(error))}
 

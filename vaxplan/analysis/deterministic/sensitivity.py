@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from vaxplan.analysis.appraisal import idle_entries
+from vaxplan.analysis.appraiser import entries_in
 from vaxplan.analysis.deterministic import findings
 from vaxplan.analysis.deterministic.budget import budget_impact
 from vaxplan.analysis.deterministic.ranges import Asked, Varied, pairs, varied
@@ -175,7 +176,7 @@ def _method(response: Response, ranges: Sequence[Varied]) -> str:
     if response.reoptimise:
         return "Plans were re-optimised at every point."
     problem = response.problem
-    idle = set(idle_entries(problem, response.plans, problem.entries))
+    idle = set(idle_entries(problem, response.plans, problem.entries)) - set(entries_in(problem.wtp))
     text = "Plans were held fixed at the base case."
     if names := [one.name for one in ranges if idle.issuperset(one.entries)]:
         text += f" {listing(names)} can act only through the plans: re-optimise to see how."

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -87,7 +88,8 @@ def _roots(response: Response, changes: Sequence[_Change]) -> Floats:
     failed = np.full(len(changes), np.nan)
 
     def values(shares: Floats, which: Integers) -> Floats:
-        return np.where(shares < (high - low)[which] / spans[which], low[which] + shares * spans[which], high[which])
+        inside = shares < (high - low)[which] / spans[which]
+        return np.asarray(np.where(inside, low[which] + shares * spans[which], high[which]))
 
     def margins(shares: Floats, which: Integers) -> Floats:
         which = which.astype(int)
@@ -97,7 +99,7 @@ def _roots(response: Response, changes: Sequence[_Change]) -> Floats:
         return np.nan_to_num([changes[i].margin(found, point) for point, i in enumerate(which)])
 
     # In shares of each range. Every step of a re-optimised search is a solve, so it stops sooner.
-    tolerances = {"xatol": 1e-4 if response.reoptimise else 1e-8, "xrtol": 0.0}
+    tolerances: Any = {"xatol": 1e-4 if response.reoptimise else 1e-8, "xrtol": 0.0}
     everyone = np.arange(len(changes))
     result = find_root(margins, (0 * low, (high - low) / spans), args=(everyone,), tolerances=tolerances, maxiter=60)
     return np.where(np.isnan(failed), values(result.x, everyone), failed)
