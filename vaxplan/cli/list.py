@@ -1,8 +1,5 @@
 """vaxplan list"""
 
-import importlib
-import inspect
-
 from vaxplan.cli.console import show
 
 
@@ -27,13 +24,13 @@ def command() -> None:
 
 
 def _summary(name: str) -> str:
-    """The first line that documents its function or else its module, since building it would take seconds."""
+    """The first line of its module, since building the problem would take seconds."""
+    import importlib
+
     from vaxplan import plugins
 
     try:
-        declared = plugins.load("problem", name)
         module = importlib.import_module(plugins.module_of("problem", name))
     except Exception as error:  # one broken package must not hide the others
         return f"cannot be loaded: {error}"
-    own = declared.__doc__ if inspect.isfunction(declared) else None
-    return (own or module.__doc__ or "").strip().partition("\n")[0]
+    return (module.__doc__ or "").strip().partition("\n")[0]
