@@ -15,7 +15,7 @@ from PIL import Image
 from showcase import ODD, busy, plain
 
 import vaxplan as vp
-from vaxplan.figures import catalogue, style
+from vaxplan.figures import catalogue, marks, style
 
 
 def labels(figure):
@@ -141,6 +141,26 @@ def test_numbers_on_axes_are_written_out_and_distinct(limits, expected):
     _, (axes,) = style.panels()
     axes.set_ylim(limits)
     assert [label.get_text() for label in axes.get_yticklabels()][:5] == expected
+
+
+@pytest.mark.parametrize(
+    ("start", "until", "expected"),
+    [
+        ("2025-03-01", "2025-06-01", ["Mar\n2025", "Apr", "May", "Jun"]),
+        ("2025-11-01", "2026-02-01", ["Nov\n2025", "Dec", "Jan\n2026", "Feb"]),
+        ("2025-01-01", "2028-01-01", ["2025", "2026", "2027", "2028"]),
+    ],
+)
+def test_a_calendar_axis_always_says_the_year(start, until, expected):
+    _, (axes,) = style.panels()
+    axes.set_xlim(marks.days([start, until]))
+    style.calendar_axis(axes.xaxis)
+    assert [label.get_text() for label in axes.get_xticklabels()] == expected
+
+
+def test_ages_in_months_come_before_ages_in_years():
+    table = pd.DataFrame({"age_group": ["10+", "5-9", "6-59m", "<6m"]})
+    assert marks.by_youngest(table)["age_group"].tolist() == ["<6m", "6-59m", "5-9", "10+"]
 
 
 def test_a_notebook_shows_a_figure_and_nothing_global_changes():

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from vaxplan.figures.economics import strategy_points, threshold_label
-from vaxplan.figures.marks import bars, by_youngest, categories, period_edges, sideways, zero_line
+from vaxplan.figures.marks import aged, bars, by_youngest, categories, period_edges, sideways, zero_line
 from vaxplan.figures.style import (
     INK,
     MUTED,
@@ -62,7 +62,7 @@ def frontier(tables: Tables, run: Run) -> Figure:
     (line,) = axes.plot(curve["budget"], curve[gain], "o-", color=colour, linewidth=1.4, markersize=3.5)
     entries: dict[str, Artist] = {f"{record['strategy']}, optimised at each budget": line}
     for row in table[table["kind"] == "fixed"].to_dict("records"):
-        look = looks[row["strategy"]] | ({} if row["within_limits"] else {"markerfacecolor": "none"})
+        look = dict(looks[row["strategy"]], fillstyle="full" if row["within_limits"] else "none")
         (entries[row["strategy"]],) = axes.plot(row["programme_cost"], row[gain], **look)
     axes.set_ylabel(capital(health_gain(run)) if health else with_unit("Objective", run["objective"]["unit"]))
     if priced:
@@ -102,7 +102,7 @@ def frontier_allocation(tables: Tables, run: Run) -> Figure:
     axes.plot(doses.index, doses.sum(axis=1), "o", color=INK, markersize=3, clip_on=False)
     axes.set(xlabel=with_unit("Programme budget", run["currency"]), ylabel="First doses in all", ylim=(0, None))
     axes.margins(x=0)
-    legend(figure, {f"Ages {group}": layer for group, layer in zip(colours, layers, strict=True)})
+    legend(figure, {aged(group): layer for group, layer in zip(colours, layers, strict=True)})
     return figure
 
 

@@ -13,7 +13,7 @@ from matplotlib.dates import date2num
 from matplotlib.patches import Patch
 
 from vaxplan.arrays import Floats, Integers
-from vaxplan.figures.style import FAINT, MUTED, Run, wrapped
+from vaxplan.figures.style import FAINT, MUTED, Run, number_axis, wrapped
 
 _PERIODS = {"day": pd.DateOffset(days=1), "week": pd.DateOffset(weeks=1), "month": pd.DateOffset(months=1)}
 
@@ -80,6 +80,7 @@ def bars(axes: Axes, table: pd.DataFrame, colours: Mapping[str, str], horizontal
 def sideways(axes: Axes, rows: int) -> None:
     """For horizontal bars, read from the top down."""
     axes.set_ylim(rows - 0.45, -0.55)
+    number_axis(axes.xaxis, 6)
     axes.grid(False, axis="y")
     axes.grid(axis="x", color=FAINT, linewidth=0.6)
     axes.tick_params(axis="y", length=0)
@@ -88,6 +89,16 @@ def sideways(axes: Axes, rows: int) -> None:
 
 def by_youngest(table: pd.DataFrame) -> pd.DataFrame:
     """The rows in the order of their age groups, whatever the order in which programmes were declared."""
-    return table.sort_values(
-        "age_group", key=lambda groups: groups.str.extract(r"(\d+\.?\d*)", expand=False).astype(float), kind="stable"
-    )
+
+    def months(groups: "pd.Series[str]") -> "pd.Series[float]":
+        parts = groups.str.replace(r"^(<|[Uu]nder).*", "0", regex=True).str.extract(
+            r"(?P<first>\d+\.?\d*)[^a-z]*(?P<in_months>m)?"
+        )
+        return parts["first"].astype(float) * np.where(parts["in_months"].isna(), 12, 1)
+
+    return table.sort_values("age_group", key=months, kind="stable")
+
+
+def aged(group: str) -> str:
+    """A group in a legend: "Age 2", "Ages 20-29"."""
+    return f"Age {group}" if group.split(",")[0].isdigit() else f"Ages {group}"

@@ -10,7 +10,7 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from vaxplan.figures.marks import by_youngest, categories, changes, period_edges, period_name, steps
+from vaxplan.figures.marks import aged, by_youngest, categories, changes, period_edges, period_name, steps
 from vaxplan.figures.style import (
     INK,
     NORMAL,
@@ -64,7 +64,7 @@ def allocation(tables: Tables, run: Run) -> Figure:
     all_axes[0].set_ylim(0, None if table["doses"].any() else 1)
     figure.supylabel(f"First doses a {period_name(run)}", fontsize=NORMAL, color=INK)
     shown = list(looks)[:: int(np.ceil(len(looks) / 24))]
-    legend(figure, {f"Ages {target}": layers[target] for target in shown} | lines)
+    legend(figure, {aged(target): layers[target] for target in shown} | lines)
     return figure
 
 

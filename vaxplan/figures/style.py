@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.dates import AutoDateLocator, num2date
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import Formatter, MaxNLocator
@@ -141,14 +141,29 @@ def percent_axis(axis: Axis) -> None:
     axis.set_major_formatter(lambda share, _: f"{round(100 * share, 10) + 0.0:g}%")
 
 
+class _Dates(Formatter):
+    """As short as the ticks allow, with the year under the first in view and wherever it changes."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{num2date(x):%Y-%m-%d}"  # type: ignore[no-untyped-call]
+
+    def format_ticks(self, values: Sequence[float]) -> list[str]:
+        dates = list(num2date(values))  # type: ignore[no-untyped-call]
+        if all(date.month == date.day == 1 for date in dates):
+            return [str(date.year) for date in dates]
+        start = min(self.axis.get_view_interval()) if self.axis else -math.inf
+        monthly, labels, year = all(date.day == 1 for date in dates), [], None
+        for value, date in zip(values, dates, strict=True):
+            labels.append(
+                (f"{date:%b}" if monthly else f"{date.day} {date:%b}") + f"\n{date.year}" * (date.year != year)
+            )
+            year = date.year if value >= start else None
+        return labels
+
+
 def calendar_axis(axis: Axis, ticks: int = 6) -> None:
-    locator = AutoDateLocator(minticks=2, maxticks=ticks + 1)  # type: ignore[no-untyped-call]
-    formats = ["%Y", "%b", "%d %b", "%d %b", "%H:%M", "%S"]
-    zeros = ["", "%b\n%Y", "%d %b\n%Y", "%d %b", "%H:%M", "%H:%M"]
-    axis.set_major_locator(locator)
-    axis.set_major_formatter(
-        ConciseDateFormatter(locator, formats=formats, zero_formats=zeros, show_offset=False)  # type: ignore[no-untyped-call]
-    )
+    axis.set_major_locator(AutoDateLocator(minticks=2, maxticks=ticks + 1))  # type: ignore[no-untyped-call]
+    axis.set_major_formatter(_Dates())
 
 
 def legend(figure: Figure, entries: Mapping[str, Artist], title: str | None = None) -> None:
