@@ -1,5 +1,7 @@
 """Plans set against one another: on equal terms, at each budget, beside a schedule, and under uncertainty."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
@@ -62,7 +64,7 @@ def frontier(tables: Tables, run: Run) -> Figure:
     (line,) = axes.plot(curve["budget"], curve[gain], "o-", color=colour, linewidth=1.4, markersize=3.5)
     entries: dict[str, Artist] = {f"{record['strategy']}, optimised at each budget": line}
     for row in table[table["kind"] == "fixed"].to_dict("records"):
-        look = dict(looks[row["strategy"]], fillstyle="full" if row["within_limits"] else "none")
+        look: dict[str, Any] = dict(looks[row["strategy"]], fillstyle="full" if row["within_limits"] else "none")
         (entries[row["strategy"]],) = axes.plot(row["programme_cost"], row[gain], **look)
     axes.set_ylabel(capital(health_gain(run)) if health else with_unit("Objective", run["objective"]["unit"]))
     if priced:

@@ -171,7 +171,7 @@ def legend(figure: Figure, entries: Mapping[str, Artist], title: str | None = No
     if not entries:
         return
     labels = [wrapped(label, 44) for label in entries]
-    widths = [0.45 + 0.066 * max(map(len, label.split("\n"))) for label in labels]  # inches
+    widths = [0.5 + 0.066 * max(map(len, label.split("\n"))) for label in labels]  # inches
     rows = 1
     while rows < len(labels) and sum(max(widths[i : i + rows]) for i in range(0, len(widths), rows)) > WIDTH:
         rows += 1
@@ -184,7 +184,7 @@ def legend(figure: Figure, entries: Mapping[str, Artist], title: str | None = No
         frameon=False,
         fontsize=SMALL,
         title_fontsize=SMALL,
-        handlelength=1.6,
+        handlelength=2.2,
         columnspacing=1.4,
     )
     for text, label in zip(key.get_texts(), labels, strict=True):

@@ -14,7 +14,6 @@ from vaxplan.figures.marks import bars, categories, zero_line
 from vaxplan.figures.style import (
     INK,
     MUTED,
-    PALETTE,
     SMALL,
     Run,
     Tables,
@@ -28,7 +27,8 @@ from vaxplan.figures.style import (
 from vaxplan.words import capital, health_gain, number, percent
 
 _MOST_POINTS = 1000  # for each strategy
-_MOST_CURVES = 5
+# Parameters are told apart by dashes, since the palette's colours stand for strategies.
+_PARAMETER, _DASHES = "#6a51a3", ("-", "--", "-.", ":", (0, (8, 2)))
 _MOST_BARS = 12
 _BAND: dict[str, Any] = {"linewidth": 6, "alpha": 0.25, "solid_capstyle": "butt", "markersize": 11, "mew": 0}
 _CORNERS = {
@@ -126,15 +126,16 @@ def _curves(table: pd.DataFrame, column: str, label: str, run: Run) -> Figure:
 
 def information(tables: Tables, run: Run) -> Figure:
     table = tables["voi"]
-    partial = table[table["measure"] == "evppi"].groupby("parameters")["value"].max().nlargest(_MOST_CURVES)
-    colours = {"": INK, **dict(zip(partial[partial > 0].index, PALETTE, strict=False))}
+    partial = table[table["measure"] == "evppi"].groupby("parameters")["value"].max().nlargest(len(_DASHES))
+    dashes = {"": "-", **dict(zip(partial[partial > 0].index, _DASHES, strict=False))}
     parts = by_perspective(table)
     figure, all_axes = panels(list(parts), height=2.8, sharey=True)
     entries: dict[str, Artist] = {}
     for axes, rows in zip(all_axes, parts.values(), strict=True):
-        for name, colour in colours.items():
+        for name, dash in dashes.items():
             own = rows[rows["parameters"].fillna("") == name]
-            entries[name or "Everything (EVPI)"] = axes.plot(own["wtp"], own["value"], color=colour, **_look(own))[0]
+            look = _look(own) | {"color": _PARAMETER if name else INK, "linestyle": dash}
+            entries[name or "Everything (EVPI)"] = axes.plot(own["wtp"], own["value"], **look)[0]
         marked = _threshold_axis(axes, run)
     all_axes[0].set_ylim(bottom=0)
     for axes in all_axes[::2]:
@@ -149,7 +150,7 @@ def evppi(tables: Tables, run: Run) -> Figure:
     figure, all_axes = panels(list(parts), columns=1, height=0.5 + 0.19 * max(map(len, parts.values())), sharex=True)
     for axes, rows in zip(all_axes, parts.values(), strict=True):
         whole = (rows["measure"] == "evpi").to_numpy()
-        for which, colour in ((whole, MUTED), (~whole, PALETTE[0])):
+        for which, colour in ((whole, MUTED), (~whole, _PARAMETER)):
             bars(axes, rows[["value"]].where(which[:, None]), {"value": colour}, horizontal=True)
         for place, value in enumerate(rows["value"]):
             look: dict[str, Any] = {"textcoords": "offset points", "va": "center", "fontsize": SMALL, "color": MUTED}

@@ -21,7 +21,7 @@ _TITLES = {
     "comparison": "Strategies on equal terms",
     "frontier": "The best plan at each budget, and fixed strategies",
     "evaluation": "The schedule, and its gap to the optimum",
-    "robustness": "The plans on fresh draws",
+    "robustness": "The plans on fresh draws, with gains over the base-case plan",
     "quartiles": "Medians and quartiles over the parameter sets",
 }
 _HEADINGS = {
