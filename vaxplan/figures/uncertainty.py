@@ -134,7 +134,7 @@ def information(tables: Tables, run: Run) -> Figure:
     for axes, rows in zip(all_axes, parts.values(), strict=True):
         for name, dash in dashes.items():
             own = rows[rows["parameters"].fillna("") == name]
-            look = _look(own) | {"color": _PARAMETER if name else INK, "linestyle": dash}
+            look: dict[str, Any] = _look(own) | {"color": _PARAMETER if name else INK, "linestyle": dash}
             entries[name or "Everything (EVPI)"] = axes.plot(own["wtp"], own["value"], **look)[0]
         marked = _threshold_axis(axes, run)
     all_axes[0].set_ylim(bottom=0)
