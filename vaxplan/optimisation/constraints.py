@@ -167,6 +167,8 @@ def _uptake(reach: _Reach, limit: limits.Uptake) -> Constraint:
     times, starts = reach.blocks(None)
     sides = [(limit.at_least, -np.inf), (limit.at_most, np.inf)]
     least, most = (none if q is None else reach.bound(q, starts, False)[0] for q, none in sides)
+    if (largest := max(share for share in (least, most) if share < np.inf)) > 1:
+        raise InputError(f"{reach.what} has the coverage {largest:g}. Give a share of 1, such as 0.6 for 60%.")
     lower, upper = np.array([(a, b) for a, b in ((least, np.inf), (-np.inf, most)) if min(-a, b) < np.inf]).T
     weights = reach.weights(DELIVERED) / population.people[reach.bands].sum()
     rows = np.zeros(len(lower), dtype=np.int64)

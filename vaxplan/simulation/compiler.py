@@ -41,7 +41,7 @@ class _Value:
 @dataclass
 class _Writer:
     lanes: int
-    pieces: list[list[str]] = field(default_factory=list)
+    pieces: list[list[str]] = field(default_factory=lambda: [[]])
     declared: dict[str, None] = field(default_factory=dict)
     local: dict[tuple[str, bool], str] = field(default_factory=dict)
     slots: int = 0

@@ -1,0 +1,132 @@
+"""Comparing on equal terms, the frontier, users' schedules, and planning under uncertainty."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from examples import JAB, I, R, S, V, town
+
+import vaxplan as vp
+
+TESTED = vp.Programme("tested", ages="65+", protects={S: V}, immune={R: V}, test_first=True)
+CHILDREN = vp.Strategy("children", fixed=[vp.Campaign(JAB, 90_000, ages="0-19")])
+
+
+def rivals():
+    strategies = [
+        vp.Strategy("none"),
+        vp.Strategy("optimal", optimise=[JAB], limits=[vp.DoseBudget(at_most=100_000)]),
+        vp.Strategy("old", optimise=[TESTED]),
+    ]
+    return town(strategies=strategies, costs=[*town().costs, vp.Cost("tests", 10, per="tests")], references=[CHILDREN])
+
+
+def test_equal_cost_is_by_default_the_least_that_any_strategy_spends():
+    table = vp.compare(rivals(), "cost").comparison.set_index("strategy")
+    assert table["programme_cost"].tolist() == pytest.approx([2e6, 2e6], rel=1e-6)
+    assert table.loc["old", "doses"] < 2e6 / 30 < table.loc["optimal", "doses"]
+
+
+def test_equal_supply_replaces_the_strategies_own_budgets():
+    result = vp.compare(rivals(), "supply", 150_000)
+    table, totals = result.comparison.set_index("strategy"), result.totals.set_index(["outcome", "strategy"])["value"]
+    assert table["doses"].tolist() == pytest.approx([150_000] * 2, rel=1e-6)
+    assert table.loc["old", "deaths_averted"] == pytest.approx(totals["deaths", "none"] - totals["deaths", "old"])
+    assert "in place of 'dose budget'" in str(result)
+
+
+def test_an_amount_beyond_capacity_is_infeasible():
+    with pytest.raises(vp.InfeasibleError, match="'capacity' and 'equal supply'"):
+        vp.compare(rivals(), "supply", 200_000)
+
+
+@pytest.fixture(scope="module")
+def dear():
+    return town(references=[CHILDREN]).set(dose_price=600)
+
+
+def test_the_frontier_never_falls_and_no_fixed_strategy_lies_beyond_it(dear):
+    table = vp.frontier(dear, [0, 20e6, 54e6, 90e6, 108e6, 120e6, 150e6]).frontier
+    curve, fixed = (table[table["kind"] == kind] for kind in ("optimised", "fixed"))
+    assert (np.diff(curve["effect"]) >= 0).all()
+    assert (curve["programme_cost"] <= curve["budget"] * (1 + 1e-6)).all()
+    children = fixed.set_index("strategy").loc["children"]
+    assert children["within_limits"]
+    assert children["programme_cost"] == pytest.approx(54e6)
+    assert curve.set_index("budget").loc[54e6, "effect"] > children["effect"]
+
+
+def test_the_next_daly_costs_the_threshold_at_the_worthwhile_budget(dear):
+    budget = vp.frontier(dear, 2).run["frontier"]["worthwhile_budget"]
+    table = vp.frontier(dear, [0.98 * budget, 1.02 * budget]).frontier
+    before, after = table.loc[table["kind"] == "optimised", "icer"].dropna()
+    assert before < 20_000 < after
+
+
+def test_budgets_too_small_for_the_limits_are_marked():
+    problem = town(vp.Capacity(30_000, per="month"), vp.Uptake(at_least=0.25, ages="65+"))
+    table = vp.frontier(problem, [5e5, 2e6]).frontier.set_index("budget")
+    assert table.loc[[5e5, 2e6], "within_limits"].tolist() == [False, True]
+
+
+def test_the_optimal_allocation_has_no_gap_when_handed_back():
+    solution = vp.solve(rivals())
+    table = vp.evaluate(solution, solution.allocation).evaluation
+    assert table["against"].tolist() == ["optimal", "old"]
+    assert table["objective"].tolist() == pytest.approx(table["optimum"].tolist(), rel=1e-7)
+    assert set(table["limits_broken"]) == {""}
+
+
+def test_a_schedule_is_told_which_limits_it_breaks():
+    schedule = pd.DataFrame({"age_group": "20-64", "period_start": ["2025-01-01", "2025-02-01"], "doses": [2e4, 9e4]})
+    result = vp.evaluate(rivals(), schedule)
+    row = result.evaluation.iloc[0]
+    assert (row["against"], row["limits_broken"], row["programme_cost"]) == (
+        "optimal",
+        "capacity, dose budget",
+        pytest.approx(2.2e6),
+    )
+    assert row["objective_gap"] == pytest.approx(row["cost_gap"] + 20_000 * row["effect_gap"])
+    broken = result.limits.query("status == 'broken' and limit == 'capacity'")
+    assert broken["period_start"].tolist() == [pd.Timestamp("2025-02-01")]
+
+
+def rare_outbreak():
+    """Cases are convex in the pressure, so the mean risk is far above the risk at the usual value."""
+    pressure = vp.Parameter("pressure", 0, distribution=vp.Normal(se=1.2))
+    risk = vp.per_year(vp.by_age({"0-49": 0.01, "50+": 0.008 * vp.exp(pressure)}))
+    model = vp.Model(
+        vp.Population({"0-49": 1e5, "50+": 1e5}), flows=[vp.Flow("cases", S, I, rate=risk)], initial={S: 1}
+    )
+    jab = vp.Programme("jab", ages=["0-49", "50+"], protects={S: V})
+    return town(
+        vp.Capacity(5000, per="month"),
+        model=model,
+        strategies=[vp.Strategy("none"), vp.Strategy("optimal", optimise=[jab])],
+        costs=[vp.Cost("vaccine", 20, per="doses")],
+        health=vp.DALYs(vp.Illness("cases", weight=0.5, lasting=vp.years(1))),
+    )
+
+
+def by_age(result, strategy):
+    return result.allocation.query("strategy == @strategy").groupby("age_group")["doses"].sum()
+
+
+def test_the_plan_made_under_uncertainty_beats_the_base_case_plan_on_fresh_draws():
+    result = vp.robust(rare_outbreak(), 32, fresh=500, foresight=8, workers=1)
+    assert by_age(result, "optimal").tolist() == pytest.approx([30_000, 0])
+    assert by_age(result, "optimal (robust)").tolist() == pytest.approx([0, 30_000])
+    row = result.robustness.set_index("strategy").loc["optimal (robust)"]
+    assert row["mean_gain"] > 4 * row["mc_error"]
+    gains = result.foresight["gain"]
+    assert gains.min() > -1e-6 * gains.max()
+    assert gains.max() > 0
+
+
+def test_a_plan_for_the_worst_draws_gives_up_some_of_the_mean():
+    plans = {
+        tail: vp.robust(town(vp.DoseBudget(at_most=1e5), vp.Capacity(3e4, per="month")), 32, tail=tail, fresh=400)
+        for tail in (None, 0.1)
+    }
+    mean, worst = (result.robustness.iloc[-1] for result in plans.values())
+    assert worst["tail_net_benefit"] > mean["tail_net_benefit"]
+    assert worst["mean_net_benefit"] < mean["mean_net_benefit"]
