@@ -77,7 +77,9 @@ def _findings(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> lis
             best = rows[rows["optimal"]].drop_duplicates("wtp")
             best = best[best["strategy"] != best["strategy"].shift()]
             spans = [f"{name} from {number(wtp)}" for name, wtp in zip(best["strategy"], best["wtp"], strict=True)]
-            sentences.append(f"Of the thresholds tried, the best on average{view} is {listing(spans)}{per}.")
+            told = listing([best["strategy"].iloc[0], *spans[1:]], "then")
+            tried = f"{number(min(stated))} to {number(max(stated))}{per}"
+            sentences.append(f"At the thresholds tried, {tried}, the best on average{view} is {told}.")
             continue
         for wtp in stated:
             choice, worth = _choice(rows[rows["wtp"] == wtp]), _worth(values[values["wtp"] == wtp], money)

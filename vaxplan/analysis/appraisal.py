@@ -38,15 +38,15 @@ class Appraisal:
         """The draws that did not fail, as perspective, draw, strategy, cost and effect."""
         sound = ~self.draws.isin(self.failures.index)
         cost = self.cost[..., sound].transpose(0, 2, 1)
-        perspective, draw, strategy = np.indices(cost.shape).reshape(3, -1)
+        views, draws, plans = cost.shape
         columns = {
-            "perspective": pd.Index(self.perspectives).take(perspective),
-            "draw": self.draws[sound].take(draw),
-            "strategy": pd.Index(self.strategies).take(strategy),
-            "cost": cost.ravel(),
-            "effect": self.effect[:, sound][strategy, draw],
+            "perspective": pd.Index(self.perspectives).repeat(draws * plans),
+            "draw": np.tile(self.draws[sound].repeat(plans), views),
+            "strategy": pd.Index(self.strategies).take(np.tile(np.arange(plans), views * draws)),
+            "cost": cost.flatten(),
+            "effect": np.tile(self.effect[:, sound].T.ravel(), views),
         }
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns, copy=False)
 
 
 def appraise(

@@ -13,6 +13,8 @@ from vaxplan.results.display import readable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3  # then a shallow copy is as safe, and takes no memory
+
 
 class Result:
     """Tidy tables by name, as in `result.cea`, and the record of the run that made them.
@@ -29,7 +31,7 @@ class Result:
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: table.copy() for name, table in self._tables.items()}
+        return {name: table.copy(deep=not _COPY_ON_WRITE) for name, table in self._tables.items()}
 
     @property
     def run(self) -> dict[str, Any]:
