@@ -70,7 +70,9 @@ def test_budgets_too_small_for_the_limits_are_marked():
 
 def test_the_optimal_allocation_has_no_gap_when_handed_back():
     solution = vp.solve(rivals())
-    table = vp.evaluate(solution, solution.allocation).evaluation
+    result = vp.evaluate(solution, solution.allocation)
+    table, ratios = result.evaluation, result.cea.set_index("strategy")[["icer", "status"]]
+    assert ratios.loc["optimal (schedule)"].equals(ratios.loc["optimal"])
     assert table["against"].tolist() == ["optimal", "old"]
     assert table["objective"].tolist() == pytest.approx(table["optimum"].tolist(), rel=1e-7)
     assert set(table["limits_broken"]) == {""}

@@ -1,4 +1,4 @@
-"""Each kind of limit binds, changes the plan, holds in the re-simulation, and is priced as a re-solve would price it."""
+"""Each kind of limit binds, changes the plan, holds in the re-simulation, and is priced as by a re-solve."""
 
 from functools import cache
 

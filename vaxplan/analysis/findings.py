@@ -24,7 +24,7 @@ def decision(cea: pd.DataFrame, run: Mapping[str, Any]) -> list[str]:
         if len(rows) < 2:
             continue
         view, frontier = (
-            f" ({perspective} perspective)" if perspective else "",
+            f" ({perspective!s} perspective)" if perspective else "",
             rows[rows["status"] == "frontier"],
         )
         affordable = frontier[~(frontier["icer"] > (wtp or 0))]
@@ -46,7 +46,7 @@ def _limits(limits: pd.DataFrame, run: Mapping[str, Any]) -> list[str]:
     for (strategy, name), rows in limits.groupby(["strategy", "limit"], sort=False):
         unit, broken = rows["unit"].iloc[0], rows[rows["status"] == "broken"]
         if len(broken) and strategy != run["comparator"]:
-            row = broken.loc[(broken["used"] - broken["bound"]).abs().idxmax()]
+            row = broken.iloc[(broken["used"] - broken["bound"]).abs().argmax()]
             often = (
                 f" {len(broken)} of {len(rows)} times, worst from {row['period_start']:%Y-%m-%d}"
                 if len(rows) > 1
@@ -58,7 +58,7 @@ def _limits(limits: pd.DataFrame, run: Mapping[str, Any]) -> list[str]:
             )
         priced = rows[rows["shadow_price"].fillna(0) != 0]
         if len(priced):
-            row = priced.loc[priced["shadow_price"].abs().idxmax()]
+            row = priced.iloc[priced["shadow_price"].abs().argmax()]
             step, more = (0.01, "one percentage point more") if unit == "coverage" else (1, f"one more {one(unit)}")
             often = f" {len(priced)} of {len(rows)} times" if len(rows) > 1 else ""
             when = (

@@ -66,6 +66,7 @@ def frontier(
         # Net benefit peaks where the next unit of health costs just the threshold, net of what it saves.
         paying = free.replace(objective=NetBenefit())
         worthwhile = programme_cost(plan_for(paying, paying.strategy(name), options))
+        worthwhile = next((a for a in amounts if abs(a - worthwhile) <= 1e-5 * amounts[-1]), worthwhile)
         amounts = sorted({*amounts, worthwhile})
     curve = _curve(free, name, amounts, options)
     feasible = {budget: plan for budget, plan in curve.items() if plan}

@@ -84,7 +84,7 @@ def robust(
     benefits, _ = _benefits(problem, plans, draw_parameters(problem, fresh, seed + 1), pool)
 
     table = _summary(benefits, nominal.name, tail or _TAIL)
-    tables = {"robustness": table, "robustness_draws": benefits.stack().rename("net_benefit").reset_index()}
+    tables = {"robustness": table, "robustness_draws": benefits.reset_index().melt("draw", value_name="net_benefit")}
     record = {"strategy": nominal.name, "robust_strategy": hedged.name, "draws": draws, "fresh": fresh}
     record |= {"tail": tail, "reported_tail": tail or _TAIL, "failed": draws + fresh - len(sample) - len(benefits)}
     told = _findings(table, record, problem.currency)
@@ -205,7 +205,7 @@ def _foresight(plan: Plan, draws: pd.DataFrame, options: Options, pool: Workers)
 
 
 def _worth(gains: "pd.Series[float]", name: str, currency: str) -> str:
-    sound = gains.dropna().to_numpy()
+    sound = np.asarray(gains.dropna(), dtype=float)
     if not len(sound):
         return "No draw could be optimised on its own, so the value of perfect information is not known."
     error = f" (Monte Carlo error {number(float(mc_error(sound)), 2)})" if len(sound) > 1 else ""

@@ -51,19 +51,19 @@ def of_plans(problem: Problem, plans: Sequence[Plan]) -> dict[str, pd.DataFrame]
         totals["averted"] = (totals["outcome"].map(base) - totals["value"]).mask(
             totals["outcome"].isin(PROGRAMME_OUTCOMES)
         )
-    if problem.health:
-        rows_ = [
-            (
-                perspective,
-                plan.strategy.name,
-                *(float(total[0]) for total in valuation.totals(plan.ledger.counts, perspective)),
-            )
-            for perspective in problem.perspectives
-            for plan in plans
-        ]
-        table = pd.DataFrame(rows_, columns=["perspective", "strategy", "cost", "effect"])
-        tables = {"cea": icers(table, problem.comparator_name), **tables}
-    return tables
+    return {"cea": _cea(problem, plans, valuation), **tables} if problem.health else tables
+
+
+def _cea(problem: Problem, plans: Sequence[Plan], valuation: Valuation) -> pd.DataFrame:
+    parts, names = [], [plan.strategy.name for plan in plans]
+    for perspective in problem.perspectives:
+        points = np.array([valuation.totals(plan.ledger.counts, perspective) for plan in plans])[..., 0]
+        # Plans that differ by no more than the solver's and integrator's tolerances tie: their ratio would be noise.
+        noise = 1e-6 * np.ptp(points, axis=0) + 1e-8 * abs(points).max(axis=0)
+        twin = (abs(points[:, None] - points) <= noise).all(axis=2).argmax(axis=1)
+        cost, effect = points[twin].T
+        parts.append(pd.DataFrame({"perspective": perspective, "strategy": names, "cost": cost, "effect": effect}))
+    return icers(pd.concat(parts, ignore_index=True), problem.comparator_name)
 
 
 def allocation_of(plan: Plan) -> pd.DataFrame:
@@ -170,7 +170,7 @@ def _values(plan: Plan, valuation: Valuation) -> Rows:
         costs = [cost for cost in problem.costs if cost.counts_under(perspective)]
         for component in dict.fromkeys(cost.component for cost in costs):
             some = [cost for cost in costs if cost.component == component]
-            amounts = {
+            amounts: dict[str, Any] = {
                 "cost": sum(by_age(valuation.cost_times, valuation.price(cost)) for cost in some),
                 "undiscounted": sum(by_age(valuation.times, valuation.price(cost, False)) for cost in some),
             }

@@ -43,7 +43,7 @@ class ByStratum(Expression):
         return common_power(*self.values.values())
 
     def symbolic(self, scope: Scope) -> Symbolic:
-        if scope.stratum not in self.values:
+        if scope.stratum is None or scope.stratum not in self.values:
             raise InputError(
                 f"A quantity by stratum ({', '.join(self.values)}) is used outside those strata. "
                 "Use it only in flows whose source has them."

@@ -106,8 +106,8 @@ def call_by_column(function: Symbolic, *arguments: Floats) -> list[Floats]:
     outputs = [np.zeros((count, function.nnz_out(i))) for i in range(function.n_out())]
     buffer, call = function.map(count).buffer()
     for i, array in enumerate(inputs):
-        buffer.set_arg(i, memoryview(array.reshape(-1)))
+        buffer.set_arg(i, array.reshape(-1).data)
     for i, array in enumerate(outputs):
-        buffer.set_res(i, memoryview(array.reshape(-1)))
+        buffer.set_res(i, array.reshape(-1).data)
     call()
     return outputs

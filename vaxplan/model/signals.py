@@ -9,6 +9,7 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -52,7 +53,7 @@ class Rise(Signal):
     def sample(self, clock: Clock, times: Floats) -> Floats:
         start, until = self.knots(clock)
         rising = times >= start - 1e-9 if start == until else (times - start) / (until - start)
-        return np.clip(rising, 0.0, 1.0)[:, None]
+        return np.asarray(np.clip(rising, 0.0, 1.0)[:, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,10 +124,7 @@ def _through(values: Mapping[When, Quantity], jump: bool) -> Expression:
     if not dated or len(dated) < len(values):
         raise InputError("An input that changes with time needs at least one date, and each date once.")
     dates = sorted(dated)
-    changes = [
-        (dated[date] - dated[before]) * Rise(date if jump else before, date)
-        for before, date in zip(dates, dates[1:], strict=False)
-    ]
+    changes = [(dated[date] - dated[before]) * Rise(date if jump else before, date) for before, date in pairwise(dates)]
     terms = [dated[dates[0]], *changes]
     while len(terms) > 1:  # add in pairs, so that a long series makes a shallow tree
         terms = [sum(terms[i + 1 : i + 2], terms[i]) for i in range(0, len(terms), 2)]

@@ -79,7 +79,7 @@ def _state_scale(task: Task, states: Floats) -> Floats:
     peaks = abs(states).max(axis=0).reshape(len(task.system.compartments), -1)
     people = task.problem.model.population.people.sum()
     scale = np.maximum(peaks, 1e-4 * peaks.max(axis=1, keepdims=True))
-    return np.where(scale > 0, np.maximum(scale, 1e-12 * people), 1e-3 * people).ravel()
+    return np.asarray(np.where(scale > 0, np.maximum(scale, 1e-12 * people), 1e-3 * people).ravel())
 
 
 def _refined(sweep: Sweep, levels: Floats, states: Floats, counts: Floats, excess: float) -> np.ndarray:

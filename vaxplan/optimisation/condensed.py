@@ -63,7 +63,7 @@ def _reaches(task: Task) -> np.ndarray:
     matrix = sparse.csc_array(task.variables.matrix)
     begins = np.minimum.reduceat(matrix.indices, matrix.indptr[:-1]) // task.variables.shape[1]
     ends = [np.maximum.reduceat(times.indices, times.indptr[:-1]) for _, times in task.simulated_rows]
-    return np.greater_equal.outer(task.stack(ends), begins)
+    return np.asarray(np.greater_equal.outer(task.stack(ends), begins))
 
 
 def _simulated_jacobian(transcription: Transcription) -> Floats:

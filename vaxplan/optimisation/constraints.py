@@ -50,7 +50,7 @@ class Constraint:
     def used(self, counts: Floats) -> Floats:
         over_time = np.zeros(self.times.shape[1])
         over_time[: len(counts)] = counts @ self.weights
-        return self.times @ over_time
+        return np.asarray(self.times @ over_time)
 
     def broken(self, counts: Floats) -> np.ndarray:
         """Which rows do not hold. A bound of zero is measured against the most that any period uses."""

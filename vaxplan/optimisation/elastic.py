@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -68,13 +69,13 @@ class Elastic:
     ) -> tuple[Floats, Floats] | None:
         task, slacks = self.task, gives.shape[1]
         scale = sign / task.row_sizes[rows]
-        matrix = sparse.hstack([task.linear[rows] * scale[:, None], gives])
+        matrix: Any = sparse.hstack([task.linear[rows] * scale[:, None], gives])
         lower = np.append(task.variables.lower, np.zeros(slacks))
         upper = np.append(task.variables.upper, np.full(slacks, np.inf))
         costs = np.append(np.zeros(len(task.variables)), np.ones(slacks))
         room = bounds - scale * task.offset[rows]
-        found = linprog(costs, A_ub=matrix, b_ub=room, bounds=np.column_stack([lower, upper]))
-        return (found.x, -found.ineqlin.marginals) if found.status == 0 else None
+        found = linprog(costs, A_ub=matrix, b_ub=room, bounds=list(zip(lower, upper, strict=True)))
+        return None if found.x is None else (found.x, -found.ineqlin.marginals)
 
     def _nonlinear(
         self, rows: np.ndarray, sign: Floats, bounds: Floats, gives: sparse.coo_array

@@ -151,7 +151,7 @@ class _Space:
         task, slopes, elements = self.task, radau(self.degree)[2], self.nodes // self.degree
         from_start = np.outer(slopes.sum(axis=1), np.arange(self.degree) == self.degree - 1)
         in_time = sparse.kron(sparse.eye_array(elements), slopes)
-        in_time -= sparse.kron(sparse.eye_array(elements, k=-1), from_start)
+        in_time = in_time - sparse.kron(sparse.eye_array(elements, k=-1), from_start)
         exact = ~task.simulated / task.row_sizes
         limits = sparse.csr_array(sparse.diags_array(exact) @ task.linear)[np.flatnonzero(task.posed)]
         top = sparse.vstack([sparse.csr_array((1, self.free)), limits])
@@ -190,7 +190,9 @@ class _Space:
         return (height * node + rows).ravel(), (width * node + columns).ravel()
 
 
-def _summing(rows: Integers, columns: Integers, width: int) -> tuple[Pattern, Callable[[Floats], Floats]]:
+def _summing(rows: np.ndarray, columns: np.ndarray, width: int) -> tuple[Pattern, Callable[[Floats], Floats]]:
     """The distinct positions, and a function that adds up the values which share one."""
     positions, slot = np.unique(rows.astype(np.int64) * width + columns, return_inverse=True)
-    return (positions // width, positions % width), lambda values: np.bincount(slot, values, len(positions))
+    return (positions // width, positions % width), lambda values: np.asarray(
+        np.bincount(slot, values, len(positions)), float
+    )

@@ -108,7 +108,7 @@ class _Sample:
         levels[:, self._planning] += self._task.variables.levels(v)[self._planning]
         parts = zip(self._sweeps, self._lanes, self._seeds, strict=True)
         found = [np.einsum("kad,kad->d", sweep.run(levels[lanes % len(levels)]), seed) for sweep, lanes, seed in parts]
-        return np.concatenate(found)[: self._draws] + self._goal.penalty(self._task.levels(v))
+        return np.asarray(np.concatenate(found)[: self._draws] + self._goal.penalty(self._task.levels(v)))
 
     def gradients(self, v: Floats) -> Floats:
         """Draws x variables. The last call of `losses` must have been for the same v."""

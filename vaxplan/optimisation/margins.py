@@ -96,7 +96,7 @@ def least_multipliers(
         direction = (null[i] / length).round(7) + 0.0
         if direction.tobytes() not in least:
             found = linprog(direction, A_ub=limits, b_ub=room, bounds=(None, None))
-            least[direction.tobytes()] = found.fun if found.status == 0 else np.nan  # it cannot be raised
+            least[direction.tobytes()] = np.nan if found.fun is None else found.fun  # it cannot be raised
         price = y[i] + unit * length * least[direction.tobytes()]
         prices[tied[i]] = 0.0 if abs(price) < 1e-6 * unit else price
     return prices

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from vaxplan import plugins
-from vaxplan.arrays import Floats, Integers
+from vaxplan.arrays import Floats
 from vaxplan.errors import InputError
 
 T = TypeVar("T")
-Pattern: TypeAlias = tuple[Integers, Integers]  # rows and columns, each pair once
+Pattern: TypeAlias = tuple[np.ndarray, np.ndarray]  # rows and columns, each pair once
 
 STATUSES = {
     0: "Solve_Succeeded",
@@ -63,7 +63,7 @@ class Nlp:
     def with_slacks(self, columns: sparse.coo_array, costs: Floats, lower: Floats) -> Self:
         """Minimise costs·s in place of f, over new variables s >= lower that add `columns` @ s to the rows."""
         n, (rows, cols) = len(self.lower), self.jacobian_pattern
-        gradient = np.concatenate([np.zeros(n), costs])
+        gradient, hessian = np.concatenate([np.zeros(n), costs]), self.hessian
         return replace(
             self,
             lower=np.concatenate([self.lower, lower]),
@@ -71,7 +71,7 @@ class Nlp:
             values=lambda x: (float(costs @ x[n:]), self.values(x[:n])[1] + columns @ x[n:]),
             derivatives=lambda x: (gradient, np.concatenate([self.derivatives(x[:n])[1], columns.data])),
             jacobian_pattern=(np.concatenate([rows, columns.row]), np.concatenate([cols, n + columns.col])),
-            hessian=(hessian := self.hessian) and (lambda x, _, y: hessian(x[:n], 0.0, y)),
+            hessian=None if hessian is None else lambda x, _, y: hessian(x[:n], 0.0, y),
         )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
 from vaxplan.arrays import Floats
@@ -115,7 +116,7 @@ def _random(task: Task, rng: np.random.Generator) -> Floats:
     shape = strength * np.exp(-(((np.linspace(0, 1, len(lever)) - centre) / (0.05 + width / 2)) ** 2))
     doses = shape * task.even_spread() / max(shape.mean(), 1e-9)
     v = np.where(variables.doses, np.minimum(doses, 1), variables.lower + shape * (variables.upper - variables.lower))
-    return np.clip(v, variables.lower, variables.upper)
+    return np.asarray(np.clip(v, variables.lower, variables.upper))
 
 
 def tidied(task: Task, v: Floats) -> Floats:
@@ -123,14 +124,14 @@ def tidied(task: Task, v: Floats) -> Floats:
     lower, upper = task.variables.lower, task.variables.upper
     v = np.clip(v, lower, upper)
     near = _TOUCHING * min(1.0, abs(v).max(initial=0))
-    snapped = np.where(v - lower < near, lower, np.where(upper - v < near, upper, v))
+    snapped: Floats = np.where(v - lower < near, lower, np.where(upper - v < near, upper, v))
     used, free = task.offset + task.linear @ v, (snapped > lower) & (snapped < upper)
     bound = np.where(task.upper - used < used - task.lower, task.upper, task.lower)
     touching = np.flatnonzero(~task.simulated & (abs(bound - used) < 10 * _TOUCHING * task.row_sizes))
     rows, sizes = task.linear[touching], task.row_sizes[touching]
     if len(touching) and free.any():
         missing = (bound[touching] - task.offset[touching] - rows @ snapped) / sizes
-        snapped[free] += lsqr(rows[:, free] / sizes[:, None], missing, atol=1e-14, btol=1e-14)[0]
+        snapped[free] += lsqr(sparse.diags_array(1 / sizes) @ rows[:, free], missing, atol=1e-14, btol=1e-14)[0]
     snapped = np.clip(snapped, lower, upper)
     sound = task.holds(task.offset + task.linear @ snapped, ~task.simulated)
     return snapped if sound and abs(snapped - v).max(initial=0) < 1e3 * _TOUCHING else v

@@ -86,7 +86,7 @@ class Task:
         return np.concatenate([np.zeros(0), *parts])
 
     def levels(self, v: Floats) -> Floats:
-        return self.base + self.variables.levels(v)
+        return np.asarray(self.base + self.variables.levels(v))
 
     def used(self, v: Floats, counts: Floats) -> Floats:
         from_ledger = self.stack([constraint.used(counts) for constraint in self.constraints])

@@ -64,7 +64,7 @@ class Variables:
     def nearest(self, levels: Floats) -> Floats:
         """The variables that come closest to these levels, within their bounds."""
         v = (self.matrix.T @ levels.ravel()) / self.matrix.power(2).sum(axis=0)
-        return np.clip(v, self.lower, self.upper)
+        return np.asarray(np.clip(v, self.lower, self.upper))
 
     def rescaled(self, unit: Floats, keep: np.ndarray) -> Self:
         """With `unit` as each variable's new 1, and those not kept held at zero."""

@@ -5,7 +5,6 @@ shares neither steps nor machine code with the collocation and the batch simulat
 """
 
 import warnings
-from collections.abc import Callable
 from functools import lru_cache
 
 import casadi as ca
@@ -35,7 +34,7 @@ def integrate(problem: Problem, levels: Floats, periods: int | None = None) -> L
     states[0] = call_by_column(dynamics.start, p)[0][0]
     u, line, y = np.zeros(rates.shape[1]), np.zeros(segments.lines.shape[1]), np.zeros(n + counts.shape[1])
     smallest = 1e-14 * float(system.model.population.people.sum())
-    solver = ode(_right_hand_side(dynamics, u, line, p))
+    solver = ode(_RightHandSide(dynamics, u, line, p).at)
     # Its first step is tried whole and cut down, which is cheaper than growing one from nothing.
     first = float(timeline.lengths.max())
     solver.set_integrator("dop853", rtol=TOLERANCE, atol=smallest, nsteps=100_000, first_step=first)
@@ -62,23 +61,22 @@ def integrate(problem: Problem, levels: Floats, periods: int | None = None) -> L
     return Ledger(system.accounts, timeline, counts, np.maximum(states, 0))
 
 
-def _right_hand_side(dynamics: Dynamics, u: Floats, line: Floats, p: Floats) -> Callable[[float, Floats], Floats]:
-    """y' for y = (states, counts). It reads `u` and `line` in place, so the caller may change them."""
-    function, constants = _functions(dynamics)
-    n = dynamics.x.shape[0]
-    time, x, change = np.zeros(1), np.zeros(n), np.zeros(function.nnz_out(0))
-    arguments = time, x, u, line, call_by_column(constants, p)[0][0]
-    buffer, call = function.buffer()
-    for i, array in enumerate(arguments):
-        buffer.set_arg(i, memoryview(array))
-    buffer.set_res(0, memoryview(change))
+class _RightHandSide:
+    """y' for y = (states, counts). CasADi reads `u` and `line` in place, so the caller may change them."""
 
-    def right_hand_side(t: float, y: Floats, _alive: object = (buffer, arguments)) -> Floats:
-        time[0], x[:] = t, y[:n]
-        call()
-        return change
+    def __init__(self, dynamics: Dynamics, u: Floats, line: Floats, p: Floats) -> None:
+        function, constants = _functions(dynamics)
+        self._time, self._x, self._change = np.zeros(1), np.zeros(dynamics.x.shape[0]), np.zeros(function.nnz_out(0))
+        self._arguments = self._time, self._x, u, line, call_by_column(constants, p)[0][0]
+        self._buffer, self._call = function.buffer()
+        for i, array in enumerate(self._arguments):
+            self._buffer.set_arg(i, array.data)
+        self._buffer.set_res(0, self._change.data)
 
-    return lambda t, y: right_hand_side(t, y)
+    def at(self, t: float, y: Floats) -> Floats:
+        self._time[0], self._x[:] = t, y[: len(self._x)]
+        self._call()
+        return self._change
 
 
 @lru_cache(maxsize=8)

@@ -6,8 +6,9 @@ it is written, so such an output may overwrite it.
 """
 
 import struct
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from typing import Any
 
 import casadi as ca
 
@@ -109,7 +110,7 @@ def _constant(number: float) -> _Value:
     return _Value(f"0x{struct.pack('>d', number).hex()}", False)
 
 
-_REWRITES = {
+_REWRITES: dict[int, Callable[..., tuple[Any, ...]]] = {
     ca.OP_SQ: lambda x: (ca.OP_MUL, x, x),
     ca.OP_TWICE: lambda x: (ca.OP_ADD, x, x),
     ca.OP_INV: lambda x: (ca.OP_DIV, _constant(1), x),
@@ -124,7 +125,7 @@ def assembly(function: Symbolic, lanes: int, shared: Collection[str]) -> tuple[s
     rewind = _constant(0)
     length = function.n_instructions()
     for k in range(length):
-        if k == 0 or (k % _PIECE == 0 and length > 2 * _PIECE):  # a cut costs stores and loads
+        if k and k % _PIECE == 0 and length > 2 * _PIECE:  # a cut costs stores and loads
             writer.pieces.append([])
             writer.local.clear()
         op, sources, sink = (

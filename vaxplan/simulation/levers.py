@@ -115,7 +115,7 @@ def _by_size(campaign: Campaign, system: System, what: str) -> Floats:
             f"{what} is for ages {campaign.ages}, which are not whole target groups of its programme. "
             f"Choose from: {', '.join(campaign.programme.groups)}."
         )
-    return sizes / sizes.sum()
+    return np.asarray(sizes / sizes.sum())
 
 
 def _scheduled(table: pd.DataFrame, problem: Problem, system: System) -> Floats:
@@ -141,7 +141,7 @@ def _scheduled(table: pd.DataFrame, problem: Problem, system: System) -> Floats:
         if not np.isnan(levels[periods[date], found[programme, group]]):
             raise InputError(f"{what} appears twice. Add the rows together, or keep one strategy's rows.")
         levels[periods[date], found[programme, group]] = doses
-    return np.nan_to_num(levels)
+    return np.asarray(np.nan_to_num(levels))
 
 
 def _target(programme: str | None, group: str, system: System, what: str) -> int:

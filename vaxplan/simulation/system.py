@@ -155,9 +155,10 @@ class System:
         return Accounts(outcomes, programmes, np.array(bands), events, names), ca.vcat([*map(ca.SX, rates)])
 
     def _initial(self, x: Symbolic) -> Symbolic:
-        shares = self.balance.shares(self.model.initial, "The model's initial shares")
+        shares: dict[Compartment, Symbolic] = dict.fromkeys(self.compartments, self.balance.zeros())
+        shares |= self.balance.shares(self.model.initial, "The model's initial shares")
         people = self.model.population.people
-        amounts = [shares.get(c, self.balance.zeros()) * (people if c.living else 1) for c in self.compartments]
+        amounts = [shares[c] * people if c.living else shares[c] for c in self.compartments]
         (initial,) = self.resolve([ca.vertcat(*amounts)])
         if ca.depends_on(initial, ca.vertcat(x, *self._scope.inputs.values())):
             raise InputError("Initial shares may hang on parameters alone, not on compartments, controls or time.")
