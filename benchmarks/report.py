@@ -27,7 +27,8 @@ def page(measured: Mapping[str, Measurement], short: bool) -> str:
     method = (
         f"The problem is {problem}. Each time is of a fresh process on one core, unless it has two workers. It "
         "includes building and compiling and, for vaxplan, verification and tables; imports and loading the "
-        "country's data are left out. Memory is the peak of the main process. The difference is relative: between "
+        "country's data are left out. Memory is the peak of the main process, imports included. "
+        "The difference is relative: between "
         "objectives under one independent simulation, or the largest between any cost or effect in the first draws."
     )
     if ours := measured.get("solve", Measurement(0, 0)).answer:

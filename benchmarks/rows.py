@@ -98,7 +98,9 @@ def _growth(size: str, work: str, usual: str) -> Row:
 
 _SOLVE, _PSA = "Optimise S3, cold start", "PSA of four plans"
 ROWS = {
-    "sweep": Row(_SOLVE, "forward-backward sweep", "solve", "sweep", 1, objectives_differ, "objective"),
+    "sweep": Row(
+        _SOLVE, "forward-backward sweep, up to 1,000 rounds", "solve", "sweep", 1, objectives_differ, "objective"
+    ),
     "full": Row(_SOLVE, "our full route", "solve", "full", 10, objectives_differ),
     "opti": Row(_SOLVE, "CasADi Opti, IPOPT as shipped", "solve", "opti", 40, objectives_differ),
     "pyomo": Row(_SOLVE, "pyomo.dae, IPOPT as shipped", "solve", "pyomo_dae", 40, objectives_differ),

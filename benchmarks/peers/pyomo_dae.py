@@ -46,10 +46,16 @@ def _model(campaign: Campaign) -> Any:
     m.dx, m.dcost = dae.DerivativeVar(m.x, initialize=0), dae.DerivativeVar(m.cost, initialize=0)
     m.share = pyo.Var(months, range(4), bounds=(0, None), initialize=campaign.even[0, 0] / campaign.capacity)
     pyo.TransformationFactory("dae.collocation").apply_to(m, nfe=campaign.months, ncp=DEGREE, scheme="LAGRANGE-RADAU")
-    m.shared, m.equations = pyo.Expression(pyo.Any), pyo.ConstraintList()
+    # As variables, the force of infection and the rate of vaccination keep the equations short and sparse.
+    m.rates, m.equations = pyo.VarList(), pyo.ConstraintList()
 
     def named(terms: Array) -> Array:
-        return _objects([m.shared.add(len(m.shared), term) for term in terms])
+        sizes = [abs(pyo.value(term)) for term in terms]
+        rates = [m.rates.add() for _ in terms]
+        for rate, size, term in zip(rates, sizes, terms, strict=True):
+            rate.value = 1
+            m.equations.add(rate == term / size)
+        return _objects(rates) * sizes
 
     for t in m.t:
         for i in states:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
 import casadi as ca
 import numpy as np
@@ -17,7 +17,10 @@ from vaxplan.model.scope import evaluate
 
 from .hepatitis import Constants, calendar, event_weights, initial, rates, scalars
 
-RTOL, ATOL = 1e-5, 1e-4  # the loosest powers of ten that keep costs and effects within 1e-4
+# Of the settings tried, these were the quickest to keep costs and effects within 1e-4. RK45 and LSODA were slower
+# than RK23, and CVODES's default direct linear solver took four times as long as GMRES.
+_SCIPY: dict[str, Any] = {"method": "RK23", "rtol": 1e-4, "atol": 1e-2}
+_CVODES = {"reltol": 3e-7, "abstol": 1e-2, "quad_err_con": True, "newton_scheme": "gmres", "use_preconditioner": False}
 Simulator = Callable[[], Floats]  # gives draws x plans x (the cost under each perspective, then the effect)
 
 
@@ -59,7 +62,7 @@ def with_scipy(sample: Sample) -> Simulator:
         jumps = [0, *1 + np.flatnonzero(np.diff(inputs[: len(edges) - 1], axis=0).any(axis=1)), len(edges) - 1]
         for first, last in pairwise(jumps):
             span, step = (edges[first], edges[last]), edges[first + 1] - edges[first]
-            y = solve_ivp(slope, span, y, args=(inputs[first],), first_step=step, rtol=RTOL, atol=ATOL).y[:, -1]
+            y = solve_ivp(slope, span, y, args=(inputs[first],), first_step=step, **_SCIPY).y[:, -1]
         return y
 
     def draw(i: int) -> list[Floats]:
@@ -82,9 +85,8 @@ def with_cvodes(sample: Sample) -> Simulator:
     p = ca.vertcat(*symbols.values(), discount, ca.vec(weights))
     ode = {"t": t, "x": x, "u": given, "p": p, "ode": ca.vertcat(*dx)}
     totals = {"quad": ca.exp(-discount * t) * weights.T @ ca.vertcat(*events)}
-    options = {"reltol": RTOL, "abstol": ATOL}
-    before = ca.integrator("before", "cvodes", ode, edges[0], edges[1 : run_in + 1], options)
-    after = ca.integrator("after", "cvodes", ode | totals, 0, edges[run_in + 1 :], options)
+    before = ca.integrator("before", "cvodes", ode, edges[0], edges[1 : run_in + 1], _CVODES)
+    after = ca.integrator("after", "cvodes", ode | totals, 0, edges[run_in + 1 :], _CVODES)
 
     p = ca.MX.sym("p", p.shape[0])
     start = before(x0=sample.start.ravel(), u=sample.inputs[0, :run_in].T, p=p)["xf"][:, -1]
