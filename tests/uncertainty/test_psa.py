@@ -139,6 +139,12 @@ def test_the_findings_say_what_was_not_drawn_or_could_not_matter():
     assert "too few draws for the EVPPI" in said
 
 
+def test_a_plan_that_gives_no_doses_ties_with_doing_nothing():
+    result = vp.psa(town(wtp=300).set(dose_price=1000), 60)
+    assert (result.ceac["probability"] == 0.5).all()
+    assert (result.voi["value"] == 0).all()
+
+
 def test_one_strategy_one_draw_and_leaving_out_the_comparator(solved):
     alone = vp.psa(town(strategies=[NONE]), 1)
     assert (alone.ceac["probability"] == 1).all()

@@ -90,7 +90,7 @@ def _findings(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> lis
 def _choice(rows: pd.DataFrame) -> str:
     best, likeliest = rows[rows["optimal"]], rows.iloc[int(rows["probability"].argmax())]
     share, error = best["probability"].sum(), best["mc_error"].iloc[0]
-    margin = f" (Monte Carlo error {100 * error:.2g} points)" if len(best) == 1 and error > 0 else ""
+    margin = f" (Monte Carlo error {100 * error:.2f} points)" if len(best) == 1 and error > 0 else ""
     has, is_ = ("has", "is") if len(best) == 1 else ("share", "are")
     text = f"{listing(best['strategy'].tolist())} {has} the highest expected net benefit, and {is_} the best in "
     text += f"{percent(share)} of draws{margin}."

@@ -14,6 +14,7 @@ from vaxplan.optimisation.accuracy import TOLERANCE
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.limits import Outcome
 from vaxplan.planning.problem import Problem
+from vaxplan.simulation.system import system_of
 
 CHUNK = 512  # draws; fixed, so that no number hangs on how the work is shared out
 _STEP_TOLERANCES = (2e-5, 2e-6, 2e-7)
@@ -63,6 +64,7 @@ def appraise(
     If there is anything to simulate, `checks` draws of every plan are repeated by the adaptive integrator. If
     they differ by more than 1e-4, all is done again with shorter steps, or fails.
     """
+    plans = {name: next(p for p in plans.values() if _alike(p, plan)) for name, plan in plans.items()}
     chunks = [draws.iloc[first : first + CHUNK] for first in range(0, len(draws), CHUNK)]
     for tolerance in _STEP_TOLERANCES:
         appraiser = Appraiser.of(problem, plans, draws, outcomes, tolerance)
@@ -92,6 +94,15 @@ def idle_entries(problem: Problem, plans: Mapping[str, Plan], among: Iterable[st
     valued = entries_in([problem.costs, problem.health, problem.discounting, problem.horizon])
     used = {*valued, *simulation_inputs(problem, [plan.levers for plan in plans.values()])}
     return [name for name in among if name not in used]
+
+
+def _alike(one: Plan, other: Plan) -> bool:
+    """The same but for the trace of doses that an optimiser leaves, which must not decide a draw."""
+    if one is other or one.levers.scaled or other.levers.scaled or one.levels.shape != other.levels.shape:
+        return one is other
+    trace = np.full(one.levels.shape[1], 1e-12)
+    trace[: len(system_of(one.problem).targets)] = 1e-10 * one.problem.model.population.people.sum()
+    return bool((abs(one.levels - other.levels) <= trace).all())
 
 
 def _telling(effect: Floats, sound: Integers, count: int) -> Integers:
