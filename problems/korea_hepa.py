@@ -30,7 +30,7 @@ to_isolation = stand_in("time_to_isolation", 14, unit="days")
 isolation = stand_in("isolation_period", 14, unit="days")
 silent = stand_in("asymptomatic_period", 21, unit="days")
 symptomatic = stand_in("symptomatic_share", {"0-9": 0.3, "10-19": 0.7, "20+": 0.8})
-fatality = stand_in("fatality", {"0-49": 0.002, "50+": 0.018})
+fatality = stand_in("fatality", {"0-49": 0.002, "50+": 0.018}, source="Quoted in the paper's introduction")
 
 # Transmission: between people, and from food and water, with the salted-clam outbreaks.
 per_contact = stand_in("transmission", 0.047 * 12 / 365.25, unit="per contact", source="Gives R = 0.2 in 2016")

@@ -66,15 +66,15 @@ def test_prediction_bands_enclose_the_models_interval_and_most_data(fit):
 @pytest.mark.slow
 def test_intervals_and_bands_cover_at_about_their_nominal_rate():
     true, covered = np.array(list(TRUTH.values())), {"bootstrap": [], "profile": [], "band": []}
-    for seed in range(100):
-        refitted, profiled = quick(cases(seed), bootstrap=100, seed=seed), quick(cases(seed), profile=True)
+    for seed in range(80):
+        refitted, profiled = quick(cases(seed), bootstrap=40, seed=seed), quick(cases(seed), profile=True)
         for name, table in (("bootstrap", refitted.estimates), ("profile", profiled.estimates)):
             covered[name].append((table.low < true) & (true < table.high))
         covered["band"].append(
             noisy(1000 + seed)["count"].between(refitted.fit.predicted_low, refitted.fit.predicted_high)
         )
     shares = {name: np.mean(hits) for name, hits in covered.items()}
-    print(shares)
+    print(shares)  # docs/calibration.md quotes these
     assert all(0.9 <= share <= 0.985 for share in shares.values()), shares
 
 

@@ -167,6 +167,7 @@ YEAR = {"year": [2025], "count": [10]}
         (lambda: quick(vp.Counts("cases", YEAR | {"year": [2019]})), "outside the simulation"),
         (lambda: quick(vp.Counts("cases", YEAR | {"age_group": ["5-14"]})), "cut through"),
         (lambda: quick(vp.Counts("cases", {"year": [2025] * 2, "count": [1, 2]})), "two counts for the same ages"),
+        (lambda: quick(vp.Counts("cases", {"year": 2025, "age_group": ["0+", "65+"], "count": 5})), "any total"),
         (lambda: quick(vp.Counts("cases", YEAR), "transmission"), "no range"),
         (lambda: quick(vp.Counts("cases", YEAR), {"transmission": (1, 0)}), "the lower first"),
         (lambda: quick(vp.Counts("cases", YEAR), {"dose_price": (1, 50)}), "enters neither"),

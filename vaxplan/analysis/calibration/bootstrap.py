@@ -38,11 +38,11 @@ def _refit(fit: Fit, seed: int, predictions: int, numbers: range) -> Arrays:
             for spread, free, estimated in zip(fit.spreads, fit.freedom, fit.estimated, strict=True)
         ]
         world = replace(fit, spreads=tuple(spreads))
-        again = replace(world, observed=_draw(world, fit.expected, random)).searched(fit.z, tolerance=1e-6)
+        again = replace(world, observed=_draw(world, fit.expected, 1, random)[0]).searched(fit.z, tolerance=1e-6)
         if again is not None and again.converged:
             z.append(again.z)
             expected.append(again.expected)
-            predicted += [_draw(world, again.expected, random) for _ in range(predictions)]
+            predicted.append(_draw(world, again.expected, predictions, random))
     rows = len(fit.observed)
     return {
         "z": np.reshape(z, (-1, len(fit.z))),
@@ -51,5 +51,7 @@ def _refit(fit: Fit, seed: int, predictions: int, numbers: range) -> Arrays:
     }
 
 
-def _draw(fit: Fit, expected: Floats, random: np.random.Generator) -> Floats:
-    return np.concatenate([f.sample(expected[rows], random) for _, rows, f in fit.parts(held_out_too=True)])
+def _draw(fit: Fit, expected: Floats, count: int, random: np.random.Generator) -> Floats:
+    return np.hstack(
+        [f.sample(np.tile(expected[rows], (count, 1)), random) for _, rows, f in fit.parts(held_out_too=True)]
+    )

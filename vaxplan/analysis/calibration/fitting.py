@@ -98,9 +98,13 @@ class Fit:
 
     def searched(self, z: Floats, holding: Sequence[int] = (), tolerance: float = 1e-8) -> Self | None:
         """The nearest optimum from z at these spreads, with some unknowns held. None if the model breaks down."""
-        steps = self.predictor.steps_at(z) if self.predictor.possible(z) else None
+        steps: int | None = self.steps
+        if not (self.converged and z is self.z):
+            steps = self.predictor.steps_at(z, self.steps) if self.predictor.possible(z) else None
         while steps is not None:
-            z, converged = self._descend(z, steps, [i for i in range(len(z)) if i not in holding], tolerance)
+            if not (end := self._descend(z, steps, [i for i in range(len(z)) if i not in holding], tolerance)):
+                return None
+            z, converged = end
             needed = self.predictor.steps_at(z, steps)
             if needed == steps:
                 return replace(self, z=z, steps=steps, converged=converged)
@@ -117,12 +121,12 @@ class Fit:
                 f.matching(fit.observed[rows], fit.expected[rows], free) if estimated and free > 0.99 else f.spread
                 for (_, rows, f), free, estimated in zip(fit.parts(), fit.freedom, fit.estimated, strict=True)
             ]
-            if np.allclose(spreads, fit.spreads, rtol=1e-3, atol=0):
+            if fit.converged and np.allclose(spreads, fit.spreads, rtol=1e-3, atol=0):
                 return fit
             fit, z = replace(fit, spreads=tuple(spreads)), fit.z
         return fit and replace(fit, converged=False)
 
-    def _descend(self, z: Floats, steps: int, free: list[int], tolerance: float) -> tuple[Floats, bool]:
+    def _descend(self, z: Floats, steps: int, free: list[int], tolerance: float) -> tuple[Floats, bool] | None:
         z, parts, last = z.copy(), list(self.parts()), dict[bytes, tuple[Floats, Floats]]()
         if not free:
             return z, True
@@ -149,7 +153,7 @@ class Fit:
         # The search runs over 1 + z: its first step is as long as the starting point, which must not be zero.
         start = 1 + z[free].clip(1e-9, 1 - 1e-9)
         if not np.isfinite(residuals(start)).all():
-            return z, False
+            return None
         result = optimize.least_squares(
             residuals,
             start,
@@ -160,7 +164,6 @@ class Fit:
             gtol=tolerance,
             max_nfev=500,
         )
-        z[free] = result.x - 1
-        ends = np.where(abs(z - z.round()) < 1e-9, z.round(), z)  # the search itself stays just inside the bounds
-        z = ends if (ends == z).all() or self.predictor.possible(ends) else z
+        x = np.where(abs(result.x - result.x.round()) < 1e-9, result.x.round(), result.x)  # it stops just inside bounds
+        z[free] = (x if np.isfinite(residuals(x)).all() else result.x) - 1
         return z, result.status > 0

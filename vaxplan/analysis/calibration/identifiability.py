@@ -60,7 +60,8 @@ def _walk(fit: Fit, unknown: int, bound: float, tried: list[tuple[Floats, float]
     information = fit.sensitivities.T @ fit.sensitivities + np.eye(len(fit.z))  # the bounds are information too
     error = float(np.sqrt(np.linalg.pinv(information, hermitian=True)[unknown, unknown]))
     distance = min(room, float(np.clip(0.6 * goal * error, 1e-5, 0.2)))
-    inside, outside, z = (0.0, 0.0), None, fit.z
+    before = inside = (0.0, 0.0)
+    outside, z = None, fit.z
     for _ in range(_MOST_POINTS):
         start = z.copy()
         start[unknown] = centre + side * distance
@@ -74,11 +75,12 @@ def _walk(fit: Fit, unknown: int, bound: float, tried: list[tuple[Floats, float]
         if held is not None and root < goal:
             if distance >= room:
                 return bound
-            inside, z = (distance, root), held.z
+            before, inside, z = inside, (distance, root), held.z
         else:
             outside = distance, root
         if outside is None:
-            distance = min(room, distance * min(goal / max(root, 1e-9) * 1.002, 3))
+            slope = max((root - before[1]) / (distance - before[0]), 1e-9)
+            distance = min(room, 3 * distance, distance + (goal - root) / slope + 1e-9)
         else:
             share = (goal - inside[1]) / (outside[1] - inside[1]) if np.isfinite(outside[1]) else 0.5
             distance = inside[0] + float(np.clip(share, 0.1, 0.95)) * (outside[0] - inside[0])

@@ -110,7 +110,7 @@ def _require_all_infectious(
 ) -> None:
     """A compartment that infects and is not named would lower the number without a sign."""
     for compartment in bystanders:
-        direction = np.isin(np.arange(len(point[0])), _states(system, compartment))[:, None] * 1.0
+        direction = np.isin(np.arange(len(point[0])), _states(system, compartment))[:, None].astype(np.float64)
         if call_by_column(new, *point, direction)[0].max() > 1e-12:
             raise InputError(f"Compartment {compartment.name} infects others, but is not named. {_NAME_ALL}")
 

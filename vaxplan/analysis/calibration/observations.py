@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self, cast
 
 import numpy as np
@@ -101,10 +102,10 @@ def _in_whole_bands(table: pd.DataFrame, ages: AgeBands, what: str, notes: list[
     rows, joined, lost = [], dict[str, None](), 0
     for (start, end), span in table.groupby(_SPAN):
         bands = sorted(zip(map(parse_band, span["age_group"]), span["observed"], strict=True))
-        if len({band for band, _ in bands}) < len(bands):
+        if any(later[0] < earlier[1] - 1e-9 for (earlier, _), (later, _) in pairwise(bands)):
             raise InputError(
                 f"{what} have two counts for the same ages from {start:%Y-%m-%d}. "
-                "If they are series, such as sexes or regions, add them up or keep one."
+                "Leave out any total; if they are series, such as sexes or regions, add them up or keep one."
             )
         run: list[tuple[float, float, float]] = []
         for (lower, upper), count in bands:

@@ -18,7 +18,7 @@ from vaxplan.analysis.calibration.results import (
     require_count,
     require_problem,
 )
-from vaxplan.analysis.calibration.summaries import TAILS, described
+from vaxplan.analysis.calibration.summaries import central, described
 from vaxplan.analysis.calibration.unknowns import (
     Wanted,
     bounds_of,
@@ -94,9 +94,9 @@ def screen(
     ranks = pd.DataFrame(accepted).rank(pct=True).to_numpy()
     centre = int(((ranks - ranks.mean(axis=0)) ** 2).sum(axis=1).argmin())
     values = dict(zip(names, accepted[centre].tolist(), strict=True))
-    low, high = np.quantile(accepted, TAILS, axis=0)
+    low, high = central(accepted)
     rows = described(observations, "low", "high").assign(expected=expected[centre])
-    rows["expected_low"], rows["expected_high"] = np.quantile(expected, TAILS, axis=0)
+    rows["expected_low"], rows["expected_high"] = central(expected)
     estimates = estimates_table(entries, values, low=low, high=high)
     tables = {
         "estimates": estimates.assign(median=np.median(accepted, axis=0)),

@@ -11,8 +11,8 @@ from vaxplan.analysis.calibration.fitting import Fit
 from vaxplan.analysis.calibration.identifiability import LEVEL, Profile, confounded
 from vaxplan.analysis.calibration.observations import Observations
 from vaxplan.analysis.calibration.results import draws_table, estimates_table
+from vaxplan.arrays import Floats
 
-TAILS = [(1 - LEVEL) / 2, (1 + LEVEL) / 2]
 DETERMINED, UNDETERMINED, UPPER_ONLY, LOWER_ONLY = "yes", "no", "upper limit only", "lower limit only"
 
 
@@ -29,6 +29,11 @@ def tables(fit: Fit, profiles: Sequence[Profile], replicates: Replicates | None)
     if replicates:
         made["fit_draws"] = draws_table(unknowns.names, unknowns.values(replicates.z))
     return made
+
+
+def central(draws: Floats) -> Floats:
+    """The ends of each column's 95% interval. Weibull's positions keep that coverage even with few draws."""
+    return np.quantile(draws, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0, method="weibull")
 
 
 def described(observations: Observations, *columns: str) -> pd.DataFrame:
@@ -51,7 +56,7 @@ def _estimates(fit: Fit, profiles: Sequence[Profile], replicates: Replicates | N
     if replicates:
         # Refits start from the estimate, and so stay near it along any direction that the data leave open.
         trusted = np.array([said in (DETERMINED, None) for said in verdict])
-        ends[trusted], method[trusted] = np.quantile(replicates.z, TAILS, axis=0).T[trusted], "bootstrap"
+        ends[trusted], method[trusted] = central(replicates.z).T[trusted], "bootstrap"
     low, high = unknowns.values(ends.T)
     values = dict(zip(unknowns.names, unknowns.values(fit.z), strict=True))
     return estimates_table(fit.predictor.entries, values, low=low, high=high, interval=method, determined=verdict)
@@ -61,9 +66,9 @@ def _rows(fit: Fit, replicates: Replicates | None) -> pd.DataFrame:
     table = described(fit.predictor.observations, "observed", "tested")
     table["expected"], table["held_out"] = fit.expected, ~fit.used
     if replicates:
-        table["expected_low"], table["expected_high"] = np.quantile(replicates.expected, TAILS, axis=0)
+        table["expected_low"], table["expected_high"] = central(replicates.expected)
         most = np.where(table["kind"] == "prevalence", 1, np.inf)
-        table["predicted_low"], table["predicted_high"] = np.quantile(replicates.predicted, TAILS, axis=0).clip(0, most)
+        table["predicted_low"], table["predicted_high"] = central(replicates.predicted).clip(0, most)
     return table
 
 
