@@ -150,9 +150,11 @@ def _hedged(
 
 def _summary(benefits: pd.DataFrame, nominal: str, tail: float) -> pd.DataFrame:
     values = benefits.to_numpy().T
-    gains = values - benefits[nominal].to_numpy()
+    base = benefits[nominal].to_numpy()
+    values = np.where(abs(values - base) > 1e-9 * abs(base), values, base)  # rounding is no gain
+    gains = values - base
     weights = np.clip(tail * len(benefits) - np.arange(len(benefits)), 0, 1)
-    worst = np.sort(values, axis=1) @ weights / weights.sum()
+    worst = (np.sort(values, axis=1) * weights).sum(axis=1) / weights.sum()
     columns = {
         "strategy": benefits.columns,
         "mean_net_benefit": values.mean(axis=1),
@@ -199,9 +201,11 @@ class _Foreseen:
 def _foresight(plan: Plan, draws: pd.DataFrame, options: Options, pool: Workers) -> pd.DataFrame:
     rows = [{str(name): float(value) for name, value in row.items()} for _, row in draws.iterrows()]
     found = pool.map(_Foreseen(plan, replace(options, method="auto")), rows, "Optimising for each draw")
-    held = _benefits(plan.problem, {"held": plan}, draws, pool)[0]["held"].reindex(draws.index)
+    benefits, sizes = _benefits(plan.problem, {"held": plan}, draws, pool)
+    held, noise = (benefits.assign(noise=2e-5 * sizes[:, 0]).reindex(draws.index)[name] for name in ("held", "noise"))
     table = pd.DataFrame({"robust": held, "foresight": [part["benefit"][0] for part in found]})
-    return table.assign(gain=table["foresight"] - table["robust"]).reset_index()
+    gain = table["foresight"] - held  # the two come from different integrators
+    return table.assign(gain=gain.mask(gain.abs() <= noise, 0.0)).reset_index()
 
 
 def _worth(gains: "pd.Series[float]", name: str, currency: str) -> str:

@@ -139,7 +139,7 @@ def _on_cluster(work: Callable[[Chunk], Arrays], left: deque[tuple[int, Chunk]],
     try:
         import distributed
     except ImportError:
-        raise InputError("A scheduler needs Dask. Install it with: pip install 'vaxplan[dask]'") from None
+        raise InputError("A scheduler needs Dask. Install it with: pip install distributed") from None
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

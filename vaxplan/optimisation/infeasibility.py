@@ -32,14 +32,14 @@ def require_room(task: Task, solver: str) -> None:
         raise _explained(relaxed, solver, sweep, proven=True)
 
 
-def feasible_start(task: Task, transcription: Transcription, solver: str) -> Floats:
-    """After the solver has failed: a plan that meets the limits, if there is one, or else the reason why not."""
+def feasible_start(task: Task, transcription: Transcription, solver: str) -> Floats | None:
+    """After the solver has failed: a plan that meets the limits, or the reason why none does; None if undecided."""
     if not task.constraints:
         return task.even_spread()
     elastic = Elastic(Task(task.problem, task.strategy, presolve=False), solver, transcription.sweep)
     found = elastic.stretch(range(len(task.constraints)))
     if found is None:
-        return task.even_spread()
+        return None
     if found.excess > _MET:
         raise _explained(elastic, solver, transcription.sweep, proven=not task.simulated.any())
     return task.variables.nearest(elastic.task.variables.levels(found.v))

@@ -86,7 +86,8 @@ class _Attempt:
             optimum = search.local(transcription, guess)
             if not optimum.solved:
                 failures += 1
-                guess = Guess(feasible_start(task, transcription, search.solver))
+                feasible = feasible_start(task, transcription, search.solver)
+                guess = Guess(task.even_spread() if feasible is None else feasible)
                 if failures > 2:
                     break
                 levels = task.levels(guess.v)
@@ -125,9 +126,10 @@ class _Attempt:
                 sweep = fitted_sweep(task, levels, ledger, sweep.mesh, _MESH_TOLERANCE)
             transcription = Transcription.at(task, sweep, guess.v, ledger.counts)
         if not optimum.solved:
+            room = "and could not tell whether" if feasible is None else "although"
             raise SolverError(
                 f"The solver failed on strategy {task.strategy.name!r} ({search.solver}, {self.method}: "
-                f"{optimum.status}), although its limits can be met. Try another method or solver, a smoothing "
+                f"{optimum.status}), {room} its limits can be met. Try another method or solver, a smoothing "
                 "weight in the objective, or hold='quarter'; and look for a kink in a rate."
             )
         fault = f"limit {broken[0]!r} does not hold" if broken else f"{where} differs by {error:.1e}"

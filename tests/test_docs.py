@@ -1,0 +1,76 @@
+"""The manual's code runs, and its links lead somewhere."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import vaxplan as vp
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def name(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python") and p.stem != "tutorial"], ids=name)
+def test_a_pages_code_runs(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__"}
+    for code in blocks(page, "python"):
+        exec(compile(code, name(page), "exec"), names)
+    if page.stem == "troubleshooting":
+        assert capsys.readouterr().out == blocks(page, "text")[0]
+
+
+def test_the_readmes_example_is_short_and_vaccinates():
+    (code,) = blocks(ROOT / "README.md", "python")
+    names = {}
+    exec(code, names)
+    assert len(code.splitlines()) <= 30
+    assert names["solution"].allocation["doses"].sum() == pytest.approx(4e6)
+    assert names["solution"].cea.set_index("strategy").loc["optimal", "incremental_effect"] > 0
+
+
+@pytest.mark.slow
+def test_the_tutorial_can_be_followed(tmp_path):
+    text = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+    steps = re.findall(r"^```(sh|python|csv)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+    for language, code in steps:
+        if language == "csv":
+            (tmp_path / "schedule.csv").write_text(code)
+            continue
+        commands = (
+            [["-c", code]] if language == "python" else [["-m", *shlex.split(line)] for line in code.splitlines()]
+        )
+        for command in commands:
+            done = subprocess.run([sys.executable, *command], cwd=tmp_path, capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr
+    assert list(tmp_path.glob("results/*/report.html"))
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_a_pages_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_the_interface_page_lists_every_public_name():
+    listed = set(re.findall(r"`(\w+)[`(]", (ROOT / "docs/interface.md").read_text(encoding="utf-8")))
+    assert set(vp.__all__) <= listed
