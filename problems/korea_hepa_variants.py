@@ -94,7 +94,7 @@ def cohort_immunity(column: int) -> Mapping[vp.Compartment, vp.Quantity]:
 
 def build(name: str, column: int, ages: Iterable[str] | Iterable[float], bands: str) -> vp.Problem:
     external = fitted(column, "external_infection", "per million per month") * exposure(column)
-    problem = paper.build(name, ages, external)
+    problem: vp.Problem = paper.build(name, ages, external)
     model = dataclasses.replace(
         problem.model,
         flows=[*problem.model.flows, *surveillance(column)],
