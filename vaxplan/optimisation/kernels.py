@@ -102,11 +102,12 @@ class ElementKernels:
         """Towards Dᵀμ = (the pullbacks) + (λ at the last node), where λ is the sensitivity to the element's end."""
         factors, slopes, progress = self._algebra[1], radau(self.degree)[2], ca.SX.sym("progress", 2)
         s = self._symbols("end", "scale") | self._symbols("mu", "by_z", columns=self.degree)
+        s["floor"] = ca.SX.sym("floor")
         residual = s["by_z"] - s["mu"] @ slopes
         residual[:, -1] += s["end"]
         step = ca.reshape(factors.solve(ca.vec(residual), transposed=True), -1, self.degree)
         mu = s["mu"] + step
-        error = ca.dot(ca.sum2(step**2), s["scale"] ** 2) / (ca.sumsqr(mu[:, -1] * s["scale"]) + 1e-300)
+        error = ca.dot(ca.sum2(step**2), s["scale"] ** 2) / (ca.sumsqr(mu[:, -1] * s["scale"]) + s["floor"])
         again = (error > CONVERGED) * (progress[0] < _MOST_ITERATIONS)
         outputs = {"next_mu": mu, "start": mu @ slopes.sum(axis=1), REWIND: again * (self.degree + 1)}
         outputs["next_progress"] = ca.vertcat(progress[0] + 1, error)

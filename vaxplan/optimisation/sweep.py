@@ -37,6 +37,7 @@ class Sweep:
         self._quadrature = sparse.csr_array((mesh.weights.ravel(), where))
         self._tape, self._resume = self._forward(at(self._z, np.arange(elements), nodes - 1)), 0
         self._adjoints: dict[int, _Adjoint] = {}
+        self._counts = np.zeros((self.periods, accounts, self.lanes))
 
     @property
     def states(self) -> Floats:
@@ -52,7 +53,7 @@ class Sweep:
             self._tape.play(self._resume)
         self._resume, self._rise[:] = self.mesh.opening(self._first), self._z[1:] - self._z[:-1, -1:]
         counts = np.asarray(self._quadrature @ self._g.reshape(self._quadrature.shape[1], -1))
-        counts = counts.reshape(self.periods, -1, self.lanes)
+        self._counts = counts = counts.reshape(self.periods, -1, self.lanes)
         counts[:, :, self._failed] = np.nan
         self._rise[..., self._failed] = 0
         return counts
@@ -78,7 +79,9 @@ class Sweep:
         lanes = seeds.shape[-1]
         if lanes not in self._adjoints:
             self._adjoints[lanes] = _Adjoint(self, lanes)
-        return self._adjoints[lanes].run(seeds[: self.periods]) * self.mesh.segments.per_year[: self.periods, :, None]
+        seeds = seeds[: self.periods]
+        gradient = self._adjoints[lanes].run(seeds, abs(seeds * self._counts).sum(axis=(0, 1)))
+        return gradient * self.mesh.segments.per_year[: self.periods, :, None]
 
     def _set(self, levels: Floats) -> None:
         rates = levels[..., : self.periods, :] * self.mesh.segments.per_year[: self.periods]
@@ -135,7 +138,7 @@ class _Adjoint:
         self._seeds = buffer(sweep.periods, sweep._g.shape[2], lanes)
         self._by_u = buffer(len(mesh), mesh.degree, sweep._u.shape[1], lanes)
         self._mu, self._by_z = buffer(len(mesh), mesh.degree, n, lanes), buffer(mesh.degree, n, lanes)
-        self._edge, self._progress = buffer(2, n, lanes), buffer(len(mesh), 2, lanes)
+        self._edge, self._progress, self._floor = buffer(2, n, lanes), buffer(len(mesh), 2, lanes), buffer(lanes)
         pullback = kernels.nodes.pullback(lanes).calls(
             **sweep._at_nodes(element),
             mu=at(self._mu, element, node),
@@ -150,13 +153,17 @@ class _Adjoint:
             scale=at(sweep.scale),
             mu=at(self._mu, element),
             by_z=at(self._by_z),
+            floor=at(self._floor),
             next_mu=at(self._mu, element),
             start=at(self._edge, 1 - element % 2),
             next_progress=at(self._progress, element),
         )
         self._tape = Tape(len(element), [*sweep._factorising(element), pullback, correct])
 
-    def run(self, seeds: Floats) -> Floats:
+    def run(self, seeds: Floats, size: Floats) -> Floats:
+        # A total that hardly hangs on the states, such as doses delivered, leaves multipliers that are mere
+        # rounding. So they converge against the total's own `size` as well as their own.
+        self._floor[:] = (1e-3 * size) ** 2 + 1e-300
         mesh, alike, self._seeds[:] = self._mesh, np.array_equal(self._seeds, seeds), seeds
         self._edge[:] = self._by_u[:] = self._progress[:] = 0
         # The last multipliers are the first guess, unless they belong to other seeds or are undefined.
