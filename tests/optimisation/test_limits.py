@@ -164,3 +164,12 @@ def test_a_budget_covers_tests_and_later_doses(method):
     assert 20 * totals["doses"] + 7 * totals["tests"] == pytest.approx(2e6, rel=1e-5)
     assert totals["later doses"] == pytest.approx(totals["doses delivered"], rel=1e-5)
     assert totals["tests"] > totals["doses delivered"]
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("limit", [CAPACITY, vp.Window(start="2025-02")])
+def test_when_no_dose_is_worth_its_price_none_is_given_and_no_ratio_is_shown(limit, method, solver):
+    solution = vp.solve(town(limit).set(dose_price=1e4), method=method, solver=solver)
+    assert not solution.allocation["doses"].any()
+    assert solution.cea[["icer", "icer_vs_comparator"]].isna().all(axis=None)

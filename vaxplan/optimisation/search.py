@@ -96,9 +96,13 @@ def resumed(task: Task, plan: Plan) -> Guess | None:
 
 
 def _rivals(transcription: Transcription) -> Iterator[tuple[str, Floats]]:
-    """The even spread and the problem's fixed strategies, as nearly as the task's variables can follow them."""
+    """Even spreads, and the problem's fixed strategies as nearly as the task's variables can follow them."""
     task, problem = transcription.task, transcription.task.problem
     yield "an even spread", task.even_spread()
+    # Protecting the frail and stopping those who spread are often separate optima, with a ridge between them.
+    for lever in np.unique(task.variables.lever[task.variables.doses]).tolist():
+        target = task.system.targets[lever]
+        yield f"{target.programme.name!r} for ages {target.group} alone", task.even_spread(lever)
     run_in = slice(problem.timeline.planning.start)
     for strategy in (*problem.strategies, *problem.references):
         if not strategy.optimise:
@@ -123,7 +127,8 @@ def tidied(task: Task, v: Floats) -> Floats:
     """An interior point stops just short of its bounds. Put it on them, so that no dose is 0.0003."""
     lower, upper = task.variables.lower, task.variables.upper
     v = np.clip(v, lower, upper)
-    near = _TOUCHING * min(1.0, abs(v).max(initial=0))
+    largest = abs(v).max(initial=0)  # a small plan is tidied in proportion, unless it is only the barrier's residue
+    near = _TOUCHING * min(1.0, largest) if largest > 30 * _TOUCHING else 30 * _TOUCHING
     snapped: Floats = np.where(v - lower < near, lower, np.where(upper - v < near, upper, v))
     used, free = task.offset + task.linear @ v, (snapped > lower) & (snapped < upper)
     bound = np.where(task.upper - used < used - task.lower, task.upper, task.lower)
