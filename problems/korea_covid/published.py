@@ -1,6 +1,7 @@
 """Table 3, the acceptability figures and the break-even prices of Choi and Shim, beside ours."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import pandas as pd
 
@@ -44,10 +45,10 @@ def table_3(solution: vp.Solution, attack: int) -> Iterator[vp.Published]:
     chances = 100 * pairwise.set_index("strategy")["probability"]
     *outcomes, healthcare, societal = BURDEN[attack]
     where, none = f"{attack}%, {NONE}", ours[NONE]
+    burden = partial(vp.Published, role="fitted" if attack == 20 else "predicted")
     for outcome, value in zip(OUTCOMES, outcomes, strict=True):
-        yield vp.Published(f"{where}: {outcome}", value, none[outcome], role="fitted" if attack == 20 else "predicted")
-    role = "fitted" if attack == 20 else "predicted"  # it is arithmetic on the outcomes
-    yield vp.Published(f"{where}: healthcare cost (US$ million)", healthcare, none["cost"] / 1e6, role=role)
+        yield burden(f"{where}: {outcome}", value, none[outcome])
+    yield burden(f"{where}: healthcare cost (US$ million)", healthcare, none["cost"] / 1e6)  # arithmetic on those
     yield vp.Published(f"{where}: societal cost (US$ million)", societal, none["societal_cost"] / 1e6)
     for name, (*averted, qalys, icer, added, chance) in GAINS[attack].items():
         where, row = f"{attack}%, {name}", ours[name]
@@ -103,10 +104,12 @@ def reproduction(problem: vp.Problem) -> vp.Result:
     best = max(ALLOCATIONS, key=lambda name: ours[name]["net_benefit"])
     gain = {key: ours["optimal"][key] - ours[best][key] for key in ("incremental_effect", "cost")}
     notes = [
-        f"With the same doses, the optimal allocation gains {gain['incremental_effect']:,.0f} QALYs more than {best}, "
-        f"the best of the paper's three here, and changes the cost by US$ {gain['cost'] / 1e6:+,.1f} million.",
+        f"The optimal allocation uses {ours['optimal']['doses'] / 1e6:.1f} million doses. Against {best}, the best of "
+        f"the paper's three here, it changes QALYs by {gain['incremental_effect']:+,.0f} and the healthcare cost by "
+        f"US$ {gain['cost'] / 1e6:+,.0f} million.",
         "Quantities start with the attack rate. At 30%, transmission alone is refitted.",
-        "The gaps hang on the epidemic's timing, which the paper does not give: see the other assumptions.",
+        "The gaps hang on the epidemic's timing, which the paper does not give: see the other assumptions, "
+        "where an empty ICER is a saving.",
     ]
     tables = {"other_assumptions": other_assumptions(problem)}
     return vp.reproduction(solution, [*figures, *prices], aims, notes=notes, tables=tables)

@@ -117,11 +117,10 @@ strategies = [
         "optimal",
         optimise=[booster],
         limits=[
-            vp.DoseBudget(exactly=doses),
             vp.Capacity(daily, per="day"),
             *(vp.Uptake(at_most=uptake_65, ages=ages, name=f"uptake at {ages}") for ages in booster.groups),
         ],
-        description="The same doses at the same pace, with no uptake above the paper's highest",
+        description="Up to the same doses each day, at the best ages, with no uptake above the paper's highest",
     ),
 ]
 

@@ -12,10 +12,8 @@ import pandas as pd
 import vaxplan as vp
 
 # Korea Disease Control and Prevention Agency; 2012 and 2013 as in Moon et al., J Korean Med Sci 2016;31:67.
-NOTIFIED = [
-    *((2012, "0+", 1197), (2013, "0+", 867), (2014, "0+", 1307), (2015, "0+", 1804)),
-    *((2016, "0-19", 156), (2016, "20-29", 889), (2016, "30-39", 2031), (2016, "40+", 1603)),
-]
+NOTIFIED = {2012: 1197, 2013: 867, 2014: 1307, 2015: 1804}
+NOTIFIED_IN_2016 = {"0-19": 156, "20-29": 889, "30-39": 2031, "40+": 1603}
 # Table 4: cases per 100,000 in each year from 2018.
 STATUS_QUO = (15.89, 22.65, 33.50, 50.50, 75.47, 110.25, 154.78, 202.98, 233.19, 218.52, 161.65, 98.90, 53.19)
 BOUNDS = {"contact_multiplier": (0.1, 40.0), "infectious_2012": (1.0, 200.0)}
@@ -28,11 +26,15 @@ def hundred_thousands() -> "pd.Series[float]":
     return pd.Series(sizes) / 1e5
 
 
-def calibration(problem: vp.Problem, *, projection: bool = True, **options: Any) -> vp.Result:
-    """Every figure is given the same relative weight. Without `projection`, only the notifications are fitted."""
+def calibration(problem: vp.Problem, *, projection: bool = True, age_spread: float = 0.2, **options: Any) -> vp.Result:
+    """Every figure may scatter by 20%, or those by age by `age_spread`. `projection` adds the thesis's curve."""
     cases = partial(vp.Counts, "cases", spread=0.2)
-    data = [cases(pd.DataFrame(NOTIFIED, columns=["year", "age_group", "count"]), name="notifications")]
+    by_age = {"year": 2016, "age_group": [*NOTIFIED_IN_2016], "count": [*NOTIFIED_IN_2016.values()]}
+    data = [
+        cases({"year": [*NOTIFIED], "count": [*NOTIFIED.values()]}, name="notifications"),
+        cases(by_age, name="notifications by age", spread=age_spread),
+    ]
     if projection:
-        counts = hundred_thousands() * STATUS_QUO
+        counts = hundred_thousands() * list(STATUS_QUO)
         data.append(cases({"year": counts.index, "count": counts.to_numpy()}, name="the thesis's status quo"))
     return partial(vp.calibrate, starts=1, profile=False)(problem, data, BOUNDS, **options)

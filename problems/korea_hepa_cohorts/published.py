@@ -1,6 +1,6 @@
 """Tables 3 to 5 of Jung's thesis beside ours. Incidence is notified cases per 100,000 people in a year."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
@@ -38,16 +38,21 @@ def tables_4_and_5(problem: vp.Problem) -> Iterator[vp.Published]:
             yield vp.Published(f"{name}, {variant}: peak incidence", peak, ours[name])
 
 
-def from_notifications_alone() -> str:
-    """What follows if nothing is taken from the thesis's results. One-year bands are enough to show it."""
-    problem = study.build(study.YEARS)
-    solution = vp.solve(vp.with_fit(problem, fit.calibration(problem, projection=False)), AT_20)
-    curve, cut = incidence(solution)[NONE], reductions(solution)
-    return (
-        f"Fitted to the notifications alone, in one-year bands, incidence peaks at {curve.max():,.0f} in "
-        f"{curve.idxmax()}, and 20% coverage lowers the peak by {cut[AT_20[0]]:.0f}% (20s) or {cut[AT_20[1]]:.0f}% "
-        "(30s). The predictions above hold only for an epidemic that was fitted to the thesis's own."
-    )
+def other_fits(values: Mapping[str, float]) -> pd.DataFrame:
+    """How much the answer hangs on what is fitted. One-year bands are enough to show it."""
+    problem, rows = study.build(study.YEARS).set(values), []
+    fits = {
+        "all figures alike": fit.calibration(problem),
+        "ages held five times as tightly": fit.calibration(problem, age_spread=0.04),
+        "notifications alone": fit.calibration(problem, projection=False),
+    }
+    for name, found in fits.items():
+        solution = vp.solve(vp.with_fit(problem, found), AT_20)
+        ages, curve = solution.counts("cases", NONE).loc["2016"].sum(), incidence(solution)[NONE]
+        row = {"fit": name, "cases in 20s, 2016 (%)": 100 * ages["20-29"] / ages.sum()}
+        row |= {"peak": curve.max(), "peak year": str(curve.idxmax())}
+        rows.append(row | {f"fall with {plan} (%)": reductions(solution)[plan] for plan in AT_20})
+    return pd.DataFrame(rows)
 
 
 def reproduction(problem: vp.Problem) -> vp.Result:
@@ -70,8 +75,10 @@ def reproduction(problem: vp.Problem) -> vp.Result:
     totals = solution.totals.set_index(["outcome", "strategy"]).to_dict()
     averted, doses = totals["averted"], totals["value"]
     notes = [
-        from_notifications_alone(),
+        "The predictions hold only for an epidemic that was fitted to the thesis's own, and no fit matches both that "
+        "and the ages notified in 2016, when 19% of cases were in their twenties. See the other fits.",
         f"The optimal plan averts {averted['cases', 'optimal']:,.0f} cases with {doses['doses', 'optimal']:,.0f} first "
         f"doses; 30s 20% averts {averted['cases', '30s 20%']:,.0f} with {doses['doses', '30s 20%']:,.0f}.",
     ]
-    return vp.reproduction(solution, [*curve, *falls, *tables_4_and_5(problem)], aims, notes=notes)
+    figures, tables = [*curve, *falls, *tables_4_and_5(problem)], {"other_fits": other_fits(problem.overrides)}
+    return vp.reproduction(solution, figures, aims, notes=notes, tables=tables)

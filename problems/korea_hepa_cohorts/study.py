@@ -110,7 +110,7 @@ optimal = vp.Strategy(
     fixed=[second_doses],
     limits=[
         vp.DoseBudget(
-            at_most=inferred("yearly_doses", 90_000, unit="first doses", source="What '30s 20%' uses in a mean year"),
+            at_most=inferred("yearly_doses", 100_000, unit="first doses", source="What '30s 20%' uses in a mean year"),
             per="year",
         )
     ],
@@ -140,6 +140,7 @@ def build(ages: Iterable[float], contacts: str | pd.DataFrame = "Finland") -> vp
         notes=[
             "This is a reconstruction: the thesis's contact multiplier and starting state are lost.",
             "The epidemic is fitted to the thesis's own projection, because notifications do not determine it.",
+            "The fit puts too many cases in the twenties, which favours vaccinating them. Other fits rank otherwise.",
             "The epidemic that this model projects did not come: Korea notified 2.3 cases per 100,000 in 2024.",
             "Costs, fatality and DALYs are borrowed from korea-hepa, and count notified cases only.",
         ],
@@ -147,7 +148,10 @@ def build(ages: Iterable[float], contacts: str | pd.DataFrame = "Finland") -> vp
 
 
 def problem(contacts: str | pd.DataFrame = "Finland", **values: float) -> vp.Problem:
-    """In all 1,081 bands. The optimal plan is found first, in one-year bands, and then stands as a schedule."""
+    """In all 1,081 bands. The optimal plan is found first, in one-year bands, and then stands as a schedule.
+
+    So it answers to the parameters' `values` given here, and not to any that are set afterwards.
+    """
     doses = vp.solve(build(YEARS, contacts).set(values), ["optimal"]).allocation
     planned = vp.Strategy(
         "optimal",

@@ -1,5 +1,6 @@
 """Table 5.5, the doses, the outcomes and the one-way analysis of Patterson et al., beside ours."""
 
+import math
 from collections.abc import Iterator
 
 import pandas as pd
@@ -22,7 +23,7 @@ def medians(result: vp.Result) -> pd.DataFrame:
     table = result.quartiles.pivot(index="strategy", columns="quantity", values="median")
     table = table.rename(columns={"healthcare cost": "cost"})
     table = table.join((table - table.loc["baseline"]).add_prefix("added "))
-    return table.assign(icer=table["added cost"] / table["added effect"])
+    return table.assign(ratio=table["added cost"] / table["added effect"])
 
 
 def table_5(table: pd.DataFrame) -> Iterator[vp.Published]:
@@ -39,7 +40,8 @@ def table_5(table: pd.DataFrame) -> Iterator[vp.Published]:
         yield vp.Published(f"{name}: deaths averted", deaths, -row["added deaths"])
         yield vp.Published(f"{name}: added cost (US$ million)", cost, row["added cost"] / 1e6)
         yield vp.Published(f"{name}: DALYs averted", dalys, row["added effect"])
-        yield vp.Published(f"{name}: ICER", icer, row["icer"])
+        saving = row["added cost"] < 0
+        yield vp.Published(f"{name}: ICER", icer, math.nan if saving else row["ratio"], note="cost-saving" * saving)
 
 
 def one_way(problem: vp.Problem) -> pd.DataFrame:
@@ -58,26 +60,28 @@ def reproduction(problem: vp.Problem) -> vp.Result:
     table, changes = medians(result), one_way(problem)
     full, none = (changes.set_index("change").to_dict("index")[f"transplant_access={share}"] for share in (100, 0))
     single = "at the paper's baseline values"
+    verdict = f"{full['verdict']} {single}" if math.isnan(full["icer"]) else single
     figures = [
         *table_5(table),
-        vp.Published("scenario 1: ICER with full access to transplants", 2425, full["icer"], note=single),
+        vp.Published("scenario 1: ICER with full access to transplants", 2425, full["icer"], note=verdict),
         vp.Published(
             "scenario 1: cost of that access (US$ million)", 609.3, (full["cost"] - none["cost"]) / 1e6, note=single
         ),
     ]
-    lowest = table["icer"][PLANS].idxmin()
+    lowest = table["ratio"][PLANS].idxmin()
+    evidence = f"{lowest} saves money" if table["ratio"][PLANS].min() < 0 else f"the lowest is that of {lowest}"
     aims = [
-        vp.Aim("scenario 1 has the lowest ICER", lowest == "scenario 1", f"the lowest is that of {lowest}"),
+        vp.Aim("scenario 1 has the lowest ICER", lowest == "scenario 1", evidence),
         vp.Aim.within("doses are within 15%", [f for f in figures if f.quantity.endswith("doses")], 0.15),
     ]
     ours = table.to_dict("index")
-    first, extra = ours["scenario 1"], {k: ours["optimal"][k] - ours["scenario 4"][k] for k in ("effect", "doses")}
+    first, optimal, rival = ours["scenario 1"], ours["optimal"], ours["scenario 4"]
     notes = [
         "Only the acceptance rules were fitted: no cost, dose or outcome of the paper's was.",
         f"Scenario 1 gives {(first['doses'] - first['doses to immune']) / 1e6:.1f} million of its doses to children "
         "who were never infected. The paper does not say whether it counts the others.",
-        f"The optimal catch-up averts {extra['effect']:,.0f} DALYs more than scenario 4, with "
-        f"{abs(extra['doses']) / 1e6:.1f} million {'more' if extra['doses'] > 0 else 'fewer'} doses.",
+        f"The optimal catch-up averts {optimal['added effect']:,.0f} DALYs with {optimal['doses'] / 1e6:.1f} million "
+        f"doses; scenario 4 averts {rival['added effect']:,.0f} with {rival['doses'] / 1e6:.1f} million.",
         "The paper's cases cannot be squared with its own inputs: nearly all of 1.1 million children a year are "
         "infected, and at least 30% of them have symptoms. Its deaths are 24% of its cases.",
     ]

@@ -109,7 +109,7 @@ catch_up = vp.Programme(
 one_dose = [vp.Coverage(first, text("first_dose_coverage", 80))]
 two_doses = [*one_dose, vp.Coverage(second, text("second_dose_coverage", 60))]
 campaigns = partial(vp.Coverage, catch_up, text("catch_up_coverage", 40), within=vp.years(1), start=2027)
-spare = inferred("catch_up_doses", 3.9e6, unit="doses", source="The paper's doses for scenario 4, less scenario 2")
+scenario_4 = partial(inferred, unit="doses", source="What scenario 4 uses here, at the baseline values")
 
 strategies = [
     vp.Strategy("baseline", description="No vaccination"),
@@ -122,17 +122,18 @@ strategies = [
         optimise=[catch_up],
         fixed=two_doses,
         limits=[
-            vp.DoseBudget(at_most=spare, programmes=[catch_up]),
-            vp.Capacity(spare / 48, per="month", programmes=[catch_up]),
+            vp.DoseBudget(at_most=scenario_4("total_doses", 15_980_000)),
+            vp.Capacity(scenario_4("monthly_catch_up", 102_000), per="month", programmes=[catch_up]),
         ],
         hold="quarter",
-        description="Scenario 4's catch-up doses at its mean pace, but at the best ages and dates from 2023",
+        description="Scenario 4's doses, with catch-up at its mean pace but at the best ages and dates from 2023",
     ),
 ]
 
 # Costs to the provider, in US dollars of 2020. Access to a transplant changes what is paid, and not who survives.
 usd = partial(published, unit="USD", source=f"{PAPER}, Table 5.3")
-access = published("transplant_access", 30, unit="%", range=(0, 100), source=f"{PAPER}, section 1.3.4")
+section_4 = partial(published, source=f"{PAPER}, section 1.3.4")
+access = section_4("transplant_access", 30, unit="%", range=(0, 100))
 transplant = usd("transplant_care_cost", {"0-14": 11_337.14, "15+": 21_329.20}) + usd("transplant_cost", 1787.74)
 costs = [
     vp.Cost("vaccine", usd("dose_price", 19.71), per="doses"),
@@ -148,7 +149,7 @@ dollars = vp.Prices(
     2020,
     local="ZAR",
     index={2015: 1, 2020: inferred("medical_prices_2020", 1.41336, source="From the paper's threshold; 1 in 2015")},
-    exchange={"USD": {2020: published("rand_per_dollar", 16.61, source=f"{PAPER}, section 1.3.4")}},
+    exchange={"USD": {2020: section_4("rand_per_dollar", 16.61)}},
 )
 threshold = published(
     "threshold_2015", 38_500, unit="ZAR per DALY", source="Edoka and Stacey, Health Policy Plan 2020;35:546"
@@ -185,11 +186,12 @@ def problem() -> vp.Problem:
         objective=vp.Minimise("DALYs"),
         costs=costs,
         health=health(),
-        discounting=vp.Discounting(text("discount_rate", 5, range=(0, 10)), convention="annual"),
+        discounting=vp.Discounting(section_4("discount_rate", 5, unit="%", range=(0, 10)), convention="annual"),
         wtp=dollars(threshold, "ZAR", 2015),
         joint_draws=pd.read_csv(ACCEPTED),
         notes=[
             "This is a reconstruction: the paper's equations are lost.",
+            "Scenario 1 costs money at the paper's baseline values, but saves it in most sets that pass its rules.",
             "As in the paper, DALYs leave out the years of life lost. Set life_years_counted=1 to count them.",
             "The paper's chances of liver failure kill 6% of symptomatic cases, far above the usual fatality.",
         ],

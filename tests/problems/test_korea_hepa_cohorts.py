@@ -1,0 +1,42 @@
+import pandas as pd
+import pytest
+from outbreak import values
+
+import vaxplan as vp
+from vaxplan.problems import korea_hepa_cohorts
+from vaxplan.problems.korea_hepa_cohorts.study import MONTHS, YEARS, build
+
+
+def test_a_thousand_bands_mix_through_sixteen_groups():
+    population = build(MONTHS).model.population
+    assert len(population.ages) == 1081
+    assert population.contacts.matrix.shape == (16, 16)
+
+
+def test_the_survey_that_the_thesis_used_is_accepted(shared):
+    survey = pd.read_csv(shared / "data" / "contacts_polymod_finland.csv").query("contact_type == 'physical'")
+    labels = [*(f"{age}-{age + 4}" for age in range(0, 70, 5)), "70+"]
+    matrix = pd.DataFrame(survey["contacts_per_day"].to_numpy().reshape(15, 15), labels, labels)
+    assert build(MONTHS, matrix).model.population.contacts.matrix.shape == (15, 15)
+
+
+def test_the_optimum_beats_the_scenario_whose_doses_it_has():
+    totals = vp.solve(build(YEARS), ["30s 20%", "optimal"]).totals.set_index(["outcome", "strategy"])["value"]
+    assert totals["doses", "optimal"] == pytest.approx(totals["doses", "30s 20%"], rel=0.02)
+    assert totals["cases", "optimal"] < totals["cases", "30s 20%"] < totals["cases", "status quo"]
+
+
+@pytest.mark.slow
+def test_a_refit_obtains_the_committed_values():
+    problem = build(MONTHS)
+    committed = {name: entry.value for name, entry in problem.entries.items() if entry.parameter.status == "fitted"}
+    start = problem.set({name: 0.95 * value for name, value in committed.items()})
+    assert values(korea_hepa_cohorts.calibration(start, workers=1)) == pytest.approx(committed, rel=2e-3)
+
+
+@pytest.mark.slow
+def test_the_reproduction_is_as_documented(documented):
+    result = korea_hepa_cohorts.reproduction(korea_hepa_cohorts.problem())
+    documented(result)
+    assert result.run["inputs"]["age_bands"] == 1081
+    assert "broken" not in set(result.limits["status"])
