@@ -13,7 +13,7 @@ OUTCOMES = ("cases", "admissions", "deaths")
 # By attack rate: those outcomes, then the healthcare and societal costs in US$ million.
 BURDEN = {20: (fit.CASES, fit.ADMISSIONS, fit.DEATHS, 1107, 3911), 30: (10_489_643, 186_617, 6937, 1664, 5883)}
 # The outcomes averted, QALYs gained, ICER, added societal cost in US$ million, and % chance of being cost-effective.
-GAINS = {
+GAINS: dict[int, dict[str, tuple[float, ...]]] = {
     20: {
         "uniform": (1_075_529, 23_755, 868, 9616, 25_787, -249, 80.7),
         "65+ first": (781_310, 22_787, 961, 10_043, 26_754, -215, 78.8),

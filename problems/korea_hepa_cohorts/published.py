@@ -28,7 +28,7 @@ def incidence(solution: vp.Solution) -> pd.DataFrame:
 
 def reductions(solution: vp.Solution) -> "pd.Series[float]":
     peaks = incidence(solution).max()
-    return 100 * (1 - peaks / peaks[NONE])
+    return 100 * (1 - peaks / float(peaks[NONE]))
 
 
 def tables_4_and_5(problem: vp.Problem) -> Iterator[vp.Published]:

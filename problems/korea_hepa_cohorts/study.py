@@ -48,9 +48,9 @@ S, E, I, R, V1, V2 = vp.compartments("S E I R V1 V2")
 recall = vp.Control("adult second doses", at_most=1)  # a switch: on wherever adults get first doses
 
 
-def pace(coverage: vp.Quantity, months: int) -> vp.Quantity:
-    """The steady rate that reaches a coverage in some months, which is how the thesis spreads doses over ages."""
-    return -vp.log(1 - coverage) / vp.months(months)
+def pace(missed: vp.Quantity, months: int) -> vp.Quantity:
+    """The steady rate that leaves a share `missed` after some months, as the thesis spreads doses over ages."""
+    return -vp.log(missed) / vp.months(months)
 
 
 def model(ages: Iterable[float], contacts: str | pd.DataFrame) -> vp.Model:
@@ -64,9 +64,9 @@ def model(ages: Iterable[float], contacts: str | pd.DataFrame) -> vp.Model:
             vp.Flow("infections", V2, E, rate=(1 - efficacy_2) * infection),
             vp.Flow("onsets", E, I, rate=1 / latent),
             vp.Flow("recoveries", I, R, rate=1 / infectious),
-            vp.Flow("children vaccinated", S, V1, rate=pace(children * (1 - failure), 12), ages="12-23m"),
-            vp.Flow("second doses", V1, V2, rate=pace(completing, 24), ages="18-41m"),
-            vp.Flow("second doses", V1, V2, rate=pace(completing, 24) * recall, ages="20-49"),
+            vp.Flow("children vaccinated", S, V1, rate=pace(1 - children * (1 - failure), 12), ages="12-23m"),
+            vp.Flow("second doses", V1, V2, rate=pace(1 - completing, 24), ages="18-41m"),
+            vp.Flow("second doses", V1, V2, rate=pace(1 - completing, 24) * recall, ages="20-49"),
             vp.Flow("waning", V1, S, rate=waning_1),
             vp.Flow("waning", V2, S, rate=waning_2),
             vp.Tally("cases", notified),

@@ -4,6 +4,7 @@ Most children are infected from the environment in their first years. Is one dos
 and are a second dose and catch-up campaigns? The paper's equations are lost, so the flows follow its text and tables.
 """
 
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
@@ -53,7 +54,7 @@ ALF, ALFr, ALFd, ALFt, Tr, Td = vp.compartments("ALF ALFr ALFd ALFt Tr Td")
 D = vp.Compartment("D", living=False)
 
 
-def never_infected() -> vp.Quantity:
+def never_infected() -> Mapping[str, vp.Quantity]:
     """By age in 2000: the steady state under infection from the environment alone."""
     risk, shares = per_exposure * contaminated[2000], {}
     left = 1 + 0 * risk

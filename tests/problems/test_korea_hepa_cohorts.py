@@ -1,3 +1,5 @@
+import math
+
 import pandas as pd
 import pytest
 from outbreak import values
@@ -20,10 +22,11 @@ def test_the_survey_that_the_thesis_used_is_accepted(shared):
     assert build(MONTHS, matrix).model.population.contacts.matrix.shape == (15, 15)
 
 
-def test_the_optimum_beats_the_scenario_whose_doses_it_has():
-    totals = vp.solve(build(YEARS), ["30s 20%", "optimal"]).totals.set_index(["outcome", "strategy"])["value"]
-    assert totals["doses", "optimal"] == pytest.approx(totals["doses", "30s 20%"], rel=0.02)
-    assert totals["cases", "optimal"] < totals["cases", "30s 20%"] < totals["cases", "status quo"]
+def test_coverages_are_reached_over_the_target_ages():
+    solution = vp.solve(build(YEARS), ["20s 20%"])
+    twenties = solution.states("20s 20%").loc["2018-01-01":"2018-02-01"].xs("20-29", level="age_group", axis=1)
+    doses = solution.counts("doses", "20s 20%").loc["2018-01-01"].sum()
+    assert doses == pytest.approx(-math.log(0.8) / 120 * twenties[["S", "R"]].sum(axis=1).mean(), rel=1e-3)
 
 
 @pytest.mark.slow
@@ -39,4 +42,7 @@ def test_the_reproduction_is_as_documented(documented):
     result = korea_hepa_cohorts.reproduction(korea_hepa_cohorts.problem())
     documented(result)
     assert result.run["inputs"]["age_bands"] == 1081
+    totals = result.totals.set_index(["outcome", "strategy"])["value"]
+    assert totals["doses", "optimal"] == pytest.approx(totals["doses", "30s 20%"], rel=0.01)
+    assert totals["cases", "optimal"] < totals["cases", "30s 20%"]
     assert "broken" not in set(result.limits["status"])

@@ -20,7 +20,9 @@ def test_each_branch_of_the_illness_is_taken_with_its_published_chance(solution)
 
 def test_routine_doses_follow_the_coverages(solution):
     doses = solution.allocation.query("period_start >= '2030'").groupby("programme")["doses"].sum()
-    infants = solution.states("scenario 2").loc["2030-07-01"].drop("D").xs("0", level="age_group").sum()
+    infants = (
+        solution.states("scenario 2").loc["2030-07-01"].drop("D", level="compartment").xs("0", level="age_group").sum()
+    )
     assert doses["first dose"] == pytest.approx(0.8 * infants, rel=0.02)  # the few who are ill stay at home
     assert doses["second dose"] == pytest.approx(0.6 * doses["first dose"], rel=0.05)
 
@@ -34,7 +36,7 @@ def test_a_committed_set_passes_the_rules_in_an_independent_simulation(row):
     states = vp.solve(PROBLEM.set(PROBLEM.joint_draws.iloc[row].to_dict()), ["baseline"]).states("baseline")
 
     def seroprevalence(year, ages):
-        people = states.loc[f"{year}-07-01"].drop("D").unstack()[list(ages)].sum(axis=1)
+        people = states.loc[f"{year}-07-01"].drop("D", level="compartment").unstack()[list(ages)].sum(axis=1)
         return people[["M", "N", "Tr", "R"]].sum() / people.sum()
 
     assert max(seroprevalence(year, [*"0123456789", "10-14", "15-19"]) for year in range(2005, 2016)) < 0.9
