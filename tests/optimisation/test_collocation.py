@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from examples import METHODS, SOLVERS, I, R, S, V, town
+from examples import JAB, METHODS, SOLVERS, I, R, S, V, town
 
 import vaxplan as vp
 from vaxplan.optimisation import optimise
@@ -96,3 +96,13 @@ def test_a_fixed_strategy_that_beats_the_optimum_is_restarted_from(method):
     record = vp.solve(two_valleys(hint=True), method=method).run["strategies"]["best"]
     assert (record["status"], record["restarted_from"]) == ("optimal", "known")
     assert record["objective"] == pytest.approx(2.2484, abs=1e-4)
+
+
+def test_protecting_the_old_is_found_although_the_slope_leads_to_the_young(monkeypatch):
+    problem = town().set({"fatality[65+]": 0.05})
+    by_hand = problem.replace(strategies=[vp.Strategy("old", fixed=[vp.Campaign(JAB, 180_000, ages="65+")])])
+    row = vp.solve(by_hand).cea.iloc[0]
+    best = vp.solve(problem).run["strategies"]["optimal"]["objective"]
+    assert best == pytest.approx(20_000 * row.effect - row.cost, rel=1e-6)
+    monkeypatch.setattr("vaxplan.optimisation.search._rivals", lambda transcription: ())
+    assert vp.solve(problem).run["strategies"]["optimal"]["objective"] < best - 0.01 * abs(best)

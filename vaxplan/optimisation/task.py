@@ -96,18 +96,19 @@ class Task:
         slack = 1e-7 * np.maximum(self.row_sizes, abs(used))
         return bool(((used <= self.upper + slack) & (used >= self.lower - slack))[rows].all())
 
-    def even_spread(self) -> Floats:
-        """The same doses to every target in every period, as many as the limits allow; controls at mid-range."""
+    def even_spread(self, only: int | None = None) -> Floats:
+        """The same doses in every period to every target, or `only` one, as limits allow; controls at mid-range."""
         variables = self.variables
-        one = variables.doses / variables.matrix.max(axis=0).toarray()
+        given = variables.doses if only is None else variables.lever == only
+        one = given / variables.matrix.max(axis=0).toarray()
         pace = self.linear @ one
         with np.errstate(divide="ignore", invalid="ignore"):
             room = np.where(pace > 1e-9 * abs(self.linear) @ one, (self.upper - self.offset) / pace, np.inf)
         people = self.problem.model.population.people
-        targets = {int(lever) for lever in variables.lever[variables.doses]}
+        targets = {int(lever) for lever in variables.lever[given]}
         everyone = sum(people[self.system.targets[lever].bands].sum() for lever in targets)
         wanted = (self.lower - self.offset)[pace > 0] / pace[pace > 0]
-        amount = min(room.min(initial=np.inf), wanted.max(initial=everyone / max(variables.doses.sum(), 1)))
+        amount = min(room.min(initial=np.inf), wanted.max(initial=everyone / max(given.sum(), 1)))
         middle = (variables.lower + variables.upper) / 2
         return np.clip(np.where(variables.doses, amount * one, middle), variables.lower, variables.upper)
 
