@@ -132,3 +132,11 @@ def test_a_plan_for_the_worst_draws_gives_up_some_of_the_mean():
     mean, worst = (result.robustness.iloc[-1] for result in plans.values())
     assert worst["tail_net_benefit"] > mean["tail_net_benefit"]
     assert worst["mean_net_benefit"] < mean["mean_net_benefit"]
+
+
+def test_the_plan_for_the_worst_draws_is_found_although_it_is_far_from_the_base_case_plan():
+    problem = town(vp.Capacity(20_000, per="month")).set({"fatality[65+]": 0.02})
+    result = vp.robust(problem, 16, tail=0.1, fresh=200, workers=1)
+    assert by_age(result, "optimal")["65+"] == 0
+    assert by_age(result, "optimal (robust)")["65+"] == pytest.approx(120_000)
+    assert result.robustness.iloc[-1]["tail_gain"] > 1e7  # the optimum next to the base-case plan gains under 1e6

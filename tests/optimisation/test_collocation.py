@@ -104,5 +104,5 @@ def test_protecting_the_old_is_found_although_the_slope_leads_to_the_young(monke
     row = vp.solve(by_hand).cea.iloc[0]
     best = vp.solve(problem).run["strategies"]["optimal"]["objective"]
     assert best == pytest.approx(20_000 * row.effect - row.cost, rel=1e-6)
-    monkeypatch.setattr("vaxplan.optimisation.search._rivals", lambda transcription: ())
+    monkeypatch.setattr("vaxplan.optimisation.search.rivals", lambda transcription: ())
     assert vp.solve(problem).run["strategies"]["optimal"]["objective"] < best - 0.01 * abs(best)

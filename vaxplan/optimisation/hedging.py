@@ -13,13 +13,19 @@ from vaxplan.optimisation import condensed
 from vaxplan.optimisation.goal import Goal
 from vaxplan.optimisation.mesh import Mesh
 from vaxplan.optimisation.nlp import Nlp, minimise, remembering
-from vaxplan.optimisation.search import tidied
+from vaxplan.optimisation.search import rivals, tidied
 from vaxplan.optimisation.sweep import Sweep
 from vaxplan.optimisation.transcription import Guess, Optimum, Transcription
 from vaxplan.planning.problem import Problem
 from vaxplan.simulation.levers import Levers
 from vaxplan.simulation.segments import segments_of
 from vaxplan.simulation.tape import LANES
+
+
+def tail_mean(losses: Floats, tail: float) -> Floats:
+    """The mean of this share of the greatest losses, along the last axis."""
+    weights = np.clip(tail * losses.shape[-1] - np.arange(losses.shape[-1]), 0, 1)
+    return np.asarray(np.sort(losses)[..., ::-1] @ weights / weights.sum())
 
 
 @dataclass(eq=False)
@@ -38,7 +44,24 @@ class Hedge:
     losses: Floats = field(init=False)  # at the last optimum, in each draw, without any penalty
 
     def __call__(self, transcription: Transcription, start: Guess, solver: str) -> Optimum:
-        sample, base, unit = _Sample(self, transcription), condensed.program(transcription), transcription.unit
+        """The optimum near the start, or near a simple plan that meets the limits and does better than that."""
+        task, sample = transcription.task, _Sample(self, transcription)
+        best = self._local(transcription, sample, start, solver)
+        for _, v in rivals(transcription) if best.solved else ():
+            beaten = tail_mean(sample.losses(v), self.tail) < best.loss - 1e-6 * transcription.unit
+            if beaten and task.holds(task.used(v, transcription.sweep.run(task.levels(v))[..., 0])):
+                for warm in (True, False):
+                    found = self._local(transcription, sample, Guess(v), solver, warm)
+                    if found.solved and found.loss < best.loss:
+                        best = found
+                        break
+        self.losses = sample.losses(best.guess.v) - task.goal.penalty(task.levels(best.guess.v))
+        return best
+
+    def _local(
+        self, transcription: Transcription, sample: "_Sample", start: Guess, solver: str, warm: bool = False
+    ) -> Optimum:
+        base, unit = condensed.program(transcription), transcription.unit
         first = sample.losses(start.v)
         origin = first.mean() + float(abs(sample.gradients(start.v).mean(axis=0)) @ abs(start.v))
         losses = remembering(lambda v: (sample.losses(v) - origin) / unit)
@@ -58,9 +81,8 @@ class Hedge:
             level = np.quantile(losses(start.v), 1 - self.tail)
             x = np.concatenate([start.v, [level], (losses(start.v) - level).clip(0)])
             nlp = self._worst_cases(base, losses, gradients)
-        answer = minimise(nlp, nlp.at(x), solver)
+        answer = minimise(nlp, nlp.at(x), solver, warm=warm)
         v = tidied(transcription.task, answer.point.x[: len(start.v)])
-        self.losses = sample.losses(v) - transcription.task.goal.penalty(transcription.task.levels(v))
         # The base case's margins would not be this objective's, so none are given.
         return Optimum(
             Guess(v), origin + unit * answer.objective, answer.status, answer.solved, answer.iterations, False

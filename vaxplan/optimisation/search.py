@@ -60,7 +60,7 @@ class Search:
             best = found if found.solved and found.loss < best.loss - noise else best
         if not best.complete:
             return best
-        for name, v in [("its start", start), *_rivals(transcription)]:
+        for name, v in [("its start", start), *rivals(transcription)]:
             counts = transcription.sweep.run(task.levels(v))[..., 0]
             loss = task.goal.loss(counts, task.levels(v))
             if loss < best.loss - noise and task.holds(task.used(v, counts)):
@@ -95,7 +95,7 @@ def resumed(task: Task, plan: Plan) -> Guess | None:
     return Guess(v, rows)
 
 
-def _rivals(transcription: Transcription) -> Iterator[tuple[str, Floats]]:
+def rivals(transcription: Transcription) -> Iterator[tuple[str, Floats]]:
     """Even spreads, and the problem's fixed strategies as nearly as the task's variables can follow them."""
     task, problem = transcription.task, transcription.task.problem
     yield "an even spread", task.even_spread()
