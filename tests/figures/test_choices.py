@@ -49,3 +49,9 @@ def test_the_mean_gain_of_a_robust_plan_is_the_tables():
     assert gain.lines[-1].get_xdata()[0] == pytest.approx(result.robustness["mean_gain"].iloc[-1])
     draws = result.robustness_draws.set_index(["strategy", "draw"])["net_benefit"]
     assert spread.lines[0].get_xydata()[100] == pytest.approx([np.median(draws["optimal"] - draws["none"]), 0.5])
+
+
+def test_a_plan_for_the_worst_draws_is_drawn_on_the_scale_that_defines_them():
+    result = vp.robust(plain(), draws=4, tail=0.5, fresh=20, workers=1)
+    draws = result.robustness_draws.set_index(["strategy", "draw"])["net_benefit"]
+    assert result.plot().axes[0].lines[0].get_xdata()[0] == pytest.approx(draws["optimal"].min())

@@ -132,7 +132,8 @@ def evaluation(tables: Tables, run: Run) -> Figure:
 def robustness(tables: Tables, run: Run) -> Figure:
     benefits = tables["robustness_draws"].pivot(index="draw", columns="strategy", values="net_benefit")
     nominal, hedged, comparator = run["robust"]["strategy"], run["robust"]["robust_strategy"], run["comparator"]
-    relative = comparator != nominal and comparator in benefits
+    # A plan for the worst draws is judged on total net benefit, whose tail is not that of the gain over the comparator.
+    relative = comparator != nominal and comparator in benefits and run["robust"]["tail"] is None
     looks, currency = strategy_lines(run, [nominal, hedged]), run["currency"]
     figure, (spread, gain) = panels(["Each plan", "The robust plan less the other"], height=2.8)
     shares, entries = np.linspace(0, 1, 201), {}
