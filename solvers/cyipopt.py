@@ -22,7 +22,8 @@ def solve(nlp: Nlp, start: Point, options: Mapping[str, float | str]) -> tuple[P
         callbacks.hessianstructure = lambda: nlp.hessian_pattern
     bounds = {"lb": nlp.lower, "ub": nlp.upper, "cl": nlp.row_lower, "cu": nlp.row_upper}
     problem = cyipopt.Problem(len(nlp.lower), len(nlp.row_lower), callbacks, **bounds)
-    for name, value in options.items():
+    # System builds of MUMPS are slow at the many back-solves that IPOPT's default handling of L-BFGS needs.
+    for name, value in {"limited_memory_aug_solver": "extended", **options}.items():
         problem.add_option(name, value)
     x, found = problem.solve(start.x, list(start.rows), list((-start.bounds).clip(0)), list(start.bounds.clip(0)))
     return Point(x, found["mult_g"], found["mult_x_U"] - found["mult_x_L"]), int(found["status"])

@@ -79,7 +79,7 @@ class Task:
     @property
     def many_simulated_rows(self) -> bool:
         """Whether the full route is the quicker: the condensed pays an adjoint and a dense row for each."""
-        return bool((self.simulated & self.posed).sum() > 4 * self.system.dynamics.x.shape[0])
+        return bool((self.simulated & self.posed).sum() > 15 * self.system.dynamics.x.shape[0])
 
     @staticmethod
     def stack(parts: list[Floats]) -> Floats:

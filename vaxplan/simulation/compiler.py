@@ -123,9 +123,9 @@ def assembly(function: Symbolic, lanes: int, shared: Collection[str]) -> tuple[s
     writer, work, wide = _Writer(lanes), dict[int, _Value](), lanes > 1
     inputs, outputs = function.name_in(), function.name_out()
     rewind = _constant(0)
-    length = function.n_instructions()
+    length, piece = function.n_instructions(), _PIECE if wide else _PIECE // 3
     for k in range(length):
-        if k and k % _PIECE == 0 and length > 2 * _PIECE:  # a cut costs stores and loads
+        if k and k % piece == 0 and length > 2 * piece:  # a cut costs stores and loads
             writer.pieces.append([])
             writer.local.clear()
         op, sources, sink = (
