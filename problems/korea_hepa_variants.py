@@ -111,9 +111,19 @@ def build(name: str, column: int, ages: Iterable[str] | Iterable[float], bands: 
     )
 
 
-refit = partial(build, "korea-hepa-refit", 0, paper.DECADES, "ten-year bands")
-five_year = partial(build, "korea-hepa-5y", 1, range(0, 86, 5), "five-year bands")
-one_year = partial(build, "korea-hepa-1y", 2, range(86), "one-year bands")
+def refit() -> vp.Problem:
+    """korea-hepa with a closer fit to the notifications."""
+    return build("korea-hepa-refit", 0, paper.DECADES, "ten-year bands")
+
+
+def five_year() -> vp.Problem:
+    """korea-hepa with the closer fit, in five-year bands."""
+    return build("korea-hepa-5y", 1, range(0, 86, 5), "five-year bands")
+
+
+def one_year() -> vp.Problem:
+    """korea-hepa with the closer fit, in one-year bands."""
+    return build("korea-hepa-1y", 2, range(86), "one-year bands")
 
 
 def calibration(problem: vp.Problem, data: Path, **options: Any) -> vp.Result:

@@ -24,13 +24,15 @@ def command() -> None:
 
 
 def _summary(name: str) -> str:
-    """The first line of its module, since building the problem would take seconds."""
+    """From its docstring, since building the problem would take seconds. A module's `problem` has the module's."""
     import importlib
 
     from vaxplan import plugins
 
     try:
         module = importlib.import_module(plugins.module_of("problem", name))
+        entry = plugins.load("problem", name)
     except Exception as error:  # one broken package must not hide the others
         return f"cannot be loaded: {error}"
-    return (module.__doc__ or "").strip().partition("\n")[0]
+    described = entry if callable(entry) and entry is not getattr(module, "problem", None) else module
+    return (described.__doc__ or "").strip().partition("\n")[0]
