@@ -173,3 +173,42 @@ def test_when_no_dose_is_worth_its_price_none_is_given_and_no_ratio_is_shown(lim
     solution = vp.solve(town(limit).set(dose_price=1e4), method=method, solver=solver)
     assert not solution.allocation["doses"].any()
     assert solution.cea[["icer", "icer_vs_comparator"]].isna().all(axis=None)
+
+
+def test_a_yearly_budget_pays_for_later_doses_after_the_planning_period():
+    half = vp.Compartment("half")
+    course = vp.Programme("two", ages="0+", protects={S: half}, later_doses=[vp.LaterDose(half, V, after=vp.months(3))])
+    strategies = [vp.Strategy("none"), vp.Strategy("optimal", optimise=[course])]
+    solution = vp.solve(town(vp.Budget(at_most=1e6, per="year"), strategies=strategies))
+    assert 20 * solution.counts("doses", "optimal").loc["2025"].to_numpy().sum() == pytest.approx(1e6, rel=1e-5)
+    assert len(solution.limits.query("strategy == 'optimal'")) == 1
+
+
+def test_hours_left_over_from_weekly_periods_earn_no_further_allowance():
+    problem = town(vp.DoseBudget(at_most=1000, per="month"), period="week", strategies=[vp.Strategy("none")])
+    assert vp.solve(problem).limits["bound"].sum() == 6000
+
+
+@pytest.mark.parametrize(
+    ("limit", "message"),
+    [
+        (lambda: vp.Stockpile(5000), "deliveries by date"),
+        (lambda: vp.Window(months=3), "in a list"),
+        (lambda: vp.Ceiling(["cases", "deaths"], at_most=1), "not an outcome"),
+        (lambda: vp.Uptake(at_most=0.5), "share of nobody"),
+    ],
+)
+def test_a_limit_that_means_nothing_is_refused(limit, message):
+    with pytest.raises(vp.InputError, match=message):
+        vp.solve(town(limit(), strategies=[vp.Strategy("none")]))
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_uptakes_in_daily_periods_leave_an_almost_flat_problem_that_still_converges(solver):
+    uptakes = [vp.Uptake(at_most=0.01, ages=ages, name=ages) for ages in ("0-19", "20-64", "65+")]
+    days = {"period": "day", "planning": vp.days(20), "horizon": vp.days(300)}
+    problem = town(vp.Capacity(2000, per="day"), *uptakes, **days)
+    condensed, full = (vp.solve(problem, method=method, solver=solver) for method in METHODS)
+    assert condensed.allocation["delivered"].sum() == pytest.approx(10_000, rel=1e-5)
+    objectives = [solution.run["strategies"]["optimal"]["objective"] for solution in (condensed, full)]
+    assert objectives[0] == pytest.approx(objectives[1], rel=1e-6)

@@ -121,6 +121,7 @@ _QUASI_NEWTON: dict[str, float | str] = {
     "hessian_approximation": "limited-memory",
     "limited_memory_max_history": 20,
     "mu_oracle": "loqo",
+    "limited_memory_init_val": 0.01,  # where the loss is concave no curvature is learnt, and this sets the step
     # Where many plans are all but equally good, the gradient settles long after the objective has.
     "acceptable_tol": 2e-3,
     "acceptable_obj_change_tol": 5e-8,
