@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from examples import JAB, I, R, S, V, town
+from examples import JAB, E, I, R, S, V, town
 
 import vaxplan as vp
 
@@ -140,3 +140,37 @@ def test_the_plan_for_the_worst_draws_is_found_although_it_is_far_from_the_base_
     assert by_age(result, "optimal")["65+"] == 0
     assert by_age(result, "optimal (robust)")["65+"] == pytest.approx(120_000)
     assert result.robustness.iloc[-1]["tail_gain"] > 1e7  # the optimum next to the base-case plan gains under 1e6
+
+
+def test_an_optimised_comparator_keeps_its_budget_beside_the_frontier():
+    strategies = [vp.Strategy("old", optimise=[TESTED]), vp.Strategy("optimal", optimise=[JAB])]
+    table = vp.frontier(town(vp.DoseBudget(at_most=20_000), strategies=strategies), [1e6]).frontier
+    assert table.query("strategy == 'old'")["doses"].item() == pytest.approx(20_000, rel=1e-5)
+
+
+def test_a_frontier_of_one_strategy_alone_has_icers():
+    problem = town(strategies=[vp.Strategy("optimal", optimise=[JAB])], costs=town().costs[:1])
+    first, second = vp.frontier(problem, [0, 1e6]).frontier.iloc[:2].itertuples()
+    assert second.icer == pytest.approx(second.cost / (second.effect - first.effect))
+
+
+def test_spending_that_limits_force_is_not_called_worthwhile():
+    problem = town(vp.Uptake(at_least=0.1), wtp=10, costs=town().costs[:1])
+    findings = vp.frontier(problem, [3e6]).run["findings"]
+    assert findings["frontier"][1].startswith("The best budget within the limits is 2 million USD")
+    assert findings["decision"][0].endswith("But none does not meet the limits.")
+
+
+def test_a_schedule_cannot_escape_the_limits_by_running_late():
+    late = pd.DataFrame({"age_group": ["65+"], "period_start": "2025-07-01", "doses": 100_000})
+    assert vp.evaluate(town(), late).evaluation["limits_broken"].item() == "the planning period"
+
+
+def test_a_gap_is_not_lost_in_the_qalys_of_a_whole_population():
+    health = vp.QALYs(*(vp.Utility(c, weight=1) for c in (S, E, I, R, V)))
+    solution = vp.solve(town(health=health))
+    best = solution.allocation.query("strategy == 'optimal'").drop(columns="strategy")
+    worse = vp.evaluate(solution, best.assign(doses=0.999 * best["doses"]))
+    assert 0 < worse.evaluation["objective_gap"].item() < 1e-6 * worse.evaluation["optimum"].item()
+    assert "better on the objective" in worse.run["findings"]["evaluation"][0]
+    assert "as good as" in vp.evaluate(solution, best).run["findings"]["evaluation"][0]

@@ -203,3 +203,37 @@ def flow(**how):
 def test_bad_input_is_named_with_its_fix(declare, message):
     with pytest.raises(vp.InputError, match=message):
         declare()
+
+
+def test_totals_keep_the_hours_by_which_a_year_of_weeks_overruns_the_calendar():
+    solution = run([vp.Flow("arrivals", None, S, count=vp.per_year(1000))], years=1, period="week")
+    assert solution.totals["value"].item() == pytest.approx(1000, rel=1e-9)
+
+
+@pytest.mark.parametrize("value", [30, vp.Parameter("level", 30), vp.Parameter("level", 30, unit="%")])
+def test_a_setting_in_percent_is_converted_once(value):
+    effort = vp.Control("effort", at_most=30, unit="%")
+    strategies = [vp.Strategy("baseline", fixed=[vp.Setting(effort, value)])]
+    solution = run([vp.Flow("exits", S, None, rate=vp.per_year(effort))], strategies=strategies)
+    assert left(solution) == pytest.approx(1000 * np.exp(-0.6), rel=1e-6)
+
+
+def test_later_doses_that_follow_another_programme_are_pointed_out():
+    single = vp.Programme("single", ages="all", protects={S: V})
+    double = vp.Programme("double", ages="all", protects={S: V}, later_doses=[vp.LaterDose(V, R, after=vp.weeks(4))])
+    strategies = [vp.Strategy(p.name, fixed=[vp.Campaign(p, 100, until="2025-02")]) for p in (single, double)]
+    (caution,) = run([], strategies=strategies).run["findings"]["cautions"]
+    assert caution.startswith("single gives 100 later doses of 'double'")
+
+
+@pytest.mark.parametrize(
+    "declare", [lambda: vp.Campaign("jab", 5), lambda: vp.Coverage("jab", 0.5), lambda: vp.Setting("masks", 1)]
+)
+def test_a_fixed_part_needs_its_programme_or_control_and_not_a_name(declare):
+    with pytest.raises(vp.InputError, match="itself"):
+        declare()
+
+
+def test_deaths_cannot_be_counted_as_time_in_a_compartment():
+    with pytest.raises(vp.InputError, match="Name the flow"):
+        vp.Death(vp.Compartment("D", living=False))

@@ -96,6 +96,8 @@ def _row(plan: Plan, best: Plan | None, solution: Solution) -> dict[str, object]
         np.nan if p is None or p.record["objective"] is None else p.record["objective"] for p in (plan, best)
     )
     (cost, effect), (best_cost, best_effect) = value(plan), value(best) if best else (np.nan, np.nan)
+    late = plan.levels[plan.problem.timeline.planning.stop :, : len(system_of(plan.problem).targets)].any()
+    broken = [constraint.limit.name for constraint in plan.broken] + ["the planning period"] * bool(late)
     return {
         "strategy": plan.strategy.name,
         "against": best.strategy.name if best else "",
@@ -106,7 +108,7 @@ def _row(plan: Plan, best: Plan | None, solution: Solution) -> dict[str, object]
         "objective_gap": (optimum - ours) * (1 if solution.run.get("objective", {}).get("maximised") else -1),
         "cost_gap": cost - best_cost,
         "effect_gap": best_effect - effect,
-        "limits_broken": ", ".join(constraint.limit.name for constraint in plan.broken),
+        "limits_broken": ", ".join(broken),
     }
 
 
@@ -115,7 +117,9 @@ def _sentence(row: "pd.Series[float]", solution: Solution) -> str:
     sentence = f"{row['strategy']} {f'breaks {broken}' if broken else 'meets every limit'}."
     if np.isnan(row["objective_gap"]):
         return f"{sentence} No optimised strategy runs its programmes within the limits, so there is no gap to show."
-    if abs(row["objective_gap"]) <= 1e-6 * abs(row["optimum"]):
+    # Measured against what is at stake: the objective itself may hold a whole population's QALYs.
+    stake = abs(row["optimum"] - run["strategies"][run["comparator"]]["objective"])
+    if abs(row["objective_gap"]) <= 1e-6 * stake + 1e-9 * abs(row["optimum"]):
         return f"{sentence} It is as good as the optimum, {row['against']}, on the objective."
     gap = row["objective_gap"]
     parts = [f"is {number(abs(gap))} {run['objective']['unit']} {'better' if gap > 0 else 'worse'} on the objective"]

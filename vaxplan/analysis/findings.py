@@ -1,6 +1,6 @@
 """What a solution's tables say, in plain words."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import pandas as pd
@@ -9,15 +9,16 @@ from vaxplan.words import health_gain, listing, number, one
 
 
 def of_solution(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> dict[str, list[str]]:
+    breaking = set(tables["limits"].query("status == 'broken'")["strategy"])
     return {
-        "decision": decision(tables["cea"], run) if "cea" in tables else [],
+        "decision": decision(tables["cea"], run, breaking) if "cea" in tables else [],
         "limits": _limits(tables["limits"], run),
         "cautions": _cautions(tables, run),
         "conventions": _conventions(run),
     }
 
 
-def decision(cea: pd.DataFrame, run: Mapping[str, Any]) -> list[str]:
+def decision(cea: pd.DataFrame, run: Mapping[str, Any], breaking: Collection[str] = ()) -> list[str]:
     sentences, wtp = [], run.get("wtp")
     per = f"{run.get('currency') or ''} per {health_gain(run, plural=False)}".strip()
     for perspective, rows in cea.groupby("perspective", sort=False) if "perspective" in cea else [("", cea)]:
@@ -37,6 +38,8 @@ def decision(cea: pd.DataFrame, run: Mapping[str, Any]) -> list[str]:
             sentence = f"At {number(wtp)} {per}, {names} {verb} the best value{view}."
         if len(beyond):
             sentence += f" {beyond['strategy'].iloc[0]} would be the best from {number(beyond['icer'].iloc[0])} {per}."
+        if barred := [name for name in (*best["strategy"], *beyond["strategy"][:1]) if name in breaking]:
+            sentence += f" But {listing(barred)} {'does' if len(barred) == 1 else 'do'} not meet the limits."
         sentences.append(sentence)
     return sentences
 

@@ -69,6 +69,10 @@ def frontier(
         worthwhile = next((a for a in amounts if abs(a - worthwhile) <= 1e-5 * amounts[-1]), worthwhile)
         amounts = sorted({*amounts, worthwhile})
     curve = _curve(free, name, amounts, options)
+    if worthwhile and not curve[worthwhile]:  # spending that limits force may fall short by their tolerance
+        del curve[worthwhile]
+        worthwhile *= 1 + 1e-5
+        curve = dict(sorted((curve | _curve(free, name, [worthwhile], options)).items()))
     feasible = {budget: plan for budget, plan in curve.items() if plan}
     if not feasible:
         raise InfeasibleError(f"Strategy {name!r} cannot meet its limits with any of these budgets. Try larger ones.")
@@ -84,6 +88,8 @@ def frontier(
     table = _table(curve, others, free, name)
     allocations = [allocation_of(plan).assign(budget=budget) for budget, plan in feasible.items()]
     told = [f"{name} is optimised at each programme budget{totals_replaced(given, [name])}."]
+    if name != given.comparator_name and given.strategy(given.comparator_name).optimise:
+        told.append(f"The comparator, {given.comparator_name}, has the curve's objective and its own budgets.")
     told += _findings(table, worthwhile, solution)
     tables = {"frontier": table, "frontier_allocation": pd.concat(allocations, ignore_index=True)}
     record = {"strategy": name, "worthwhile_budget": worthwhile, "budget_shown": shown}
@@ -149,7 +155,7 @@ def _table(curve: dict[float, Plan | None], others: list[Plan], problem: Problem
     base = next((plan for plan in others if plan.strategy.name == problem.comparator_name), None)
     table["incremental_effect"] = table["effect"] - (value(base)[1] if base else np.nan)
     steps = table.loc[table["kind"] == "optimised", ["cost", "effect"]].diff()
-    buys = (steps["cost"] >= 0) & (steps["effect"] > 1e-6 * table["incremental_effect"].abs().max())
+    buys = (steps["cost"] >= 0) & (steps["effect"] > 1e-6 * (table["effect"].max() - table["effect"].min()))
     return table.assign(icer=(steps["cost"] / steps["effect"]).where(buys))
 
 
@@ -158,8 +164,17 @@ def _findings(table: pd.DataFrame, worthwhile: float | None, solution: Solution)
     curve = table[(table["kind"] == "optimised") & table["within_limits"]]
     if worthwhile is not None:
         gain, threshold = health_gain(run, plural=False), f"the threshold of {number(run['wtp'])} {run['currency']}"
+        if len(solution.problem.perspectives) > 1:
+            threshold += f" ({solution.problem.perspectives[0]} perspective)"
+        benefit, free = run["wtp"] * table["effect"] - table["cost"], table["programme_cost"] == 0
+        loss = benefit[free & ~table["within_limits"]].max() - benefit[table["budget"] == worthwhile].max()
         if worthwhile == 0:
             told.append(f"Even the first {gain} costs more than {threshold}, so no budget is worthwhile.")
+        elif loss > 0:
+            told.append(
+                f"The best budget within the limits is {number(worthwhile)} {run['currency']}. At {threshold}, its "
+                f"net benefit is {number(loss)} {run['currency']} below that of spending nothing, which they forbid."
+            )
         else:
             told.append(
                 f"A budget of {number(worthwhile)} {run['currency']} is worthwhile. Beyond it the next {gain} costs "

@@ -1,7 +1,7 @@
 """Solving a problem: a plan for each strategy, then the tables and findings that they give."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,12 +16,14 @@ from vaxplan.optimisation.optimise import Options, plan_for
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.limits import Outcome
 from vaxplan.planning.problem import Problem
+from vaxplan.planning.programmes import FIRST_DOSES, LATER_DOSES
 from vaxplan.planning.strategies import Strategy
 from vaxplan.results.result import Result
 from vaxplan.simulation.checks import check_model
 from vaxplan.simulation.levers import fixed_levers
 from vaxplan.simulation.segments import segments_of
 from vaxplan.simulation.system import system_of
+from vaxplan.words import number
 
 
 class Solution(Result):
@@ -45,6 +47,7 @@ class Solution(Result):
             }
         run["shown"] = ["cea" if "cea" in made else "totals"]
         run["findings"] = findings.of_solution(made, run)
+        run["findings"]["cautions"][:0] = [sentence for plan in plans for sentence in _stray_doses(plan)]
         super().__init__(made, run)
         vars(self).update(problem=problem, _plans={plan.strategy.name: plan for plan in plans}, _options=options)
 
@@ -66,6 +69,18 @@ class Solution(Result):
         names = [compartment.name for compartment in system.compartments]
         columns = pd.MultiIndex.from_product([names, labels], names=["compartment", "age_group"])
         return pd.DataFrame(people.reshape(len(edges), -1), pd.DatetimeIndex(timeline.dates, name="date"), columns)
+
+
+def _stray_doses(plan: Plan) -> Iterator[str]:
+    """A later dose goes to all in its source, so it may reach those whom another programme put there."""
+    ledger = plan.ledger
+    for programme in plan.problem.programmes:
+        later = ledger.counts[ledger.timeline.evaluated].sum(axis=0) @ ledger.accounts.of(LATER_DOSES, [programme])
+        if later >= 1 and ledger.counts.sum(axis=0) @ ledger.accounts.of(FIRST_DOSES, [programme]) < 1e-6 * later:
+            yield (
+                f"{plan.strategy.name} gives {number(later)} later doses of {programme.name!r}, but no first doses "
+                "of it: they go to everyone in their source. If that is not meant, give it a compartment of its own."
+            )
 
 
 def solve(

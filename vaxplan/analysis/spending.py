@@ -53,11 +53,17 @@ def widest(problem: Problem, name: str | None) -> Strategy:
 
 
 def rebudgeted(problem: Problem, limits: Mapping[str, Sequence[Limit]]) -> Problem:
-    """With these limits, by strategy, in place of the total budgets of doses and money."""
+    """With these limits, by strategy, in place of the total budgets of doses and money.
+
+    Other strategies that optimise keep the problem's budgets, as their own.
+    """
+    totals = [limit for limit in problem.limits if _is_total(limit)]
 
     def changed(strategy: Strategy) -> Strategy:
+        if strategy.name not in limits:
+            return replace(strategy, limits=[*totals, *strategy.limits]) if strategy.optimise else strategy
         kept = [limit for limit in strategy.limits if not _is_total(limit)]
-        return replace(strategy, limits=[*kept, *limits[strategy.name]]) if strategy.name in limits else strategy
+        return replace(strategy, limits=[*kept, *limits[strategy.name]])
 
     return problem.replace(
         limits=[limit for limit in problem.limits if not _is_total(limit)],

@@ -19,6 +19,7 @@ from vaxplan.planning import limits
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import DELIVERED, FIRST_DOSES, LATER_DOSES, PROGRAMME_OUTCOMES
 from vaxplan.planning.strategies import Strategy
+from vaxplan.planning.timeline import INSTANT
 
 SLACK = 1e-6  # a limit holds if it is exceeded by no more than this share of its size
 
@@ -118,7 +119,10 @@ def _capacity(reach: _Reach, limit: limits.Capacity) -> Constraint:
 
 
 def _allowance(reach: _Reach, limit: limits.Allowance, weights: Floats, unit: str) -> Constraint:
-    times, starts = reach.blocks(limit.per, to_horizon=limit.per is None and reach.lingers(weights))
+    times, starts = reach.blocks(limit.per, to_horizon=reach.lingers(weights))
+    if limit.per is not None:  # what lingers counts to the end of the last year or month, but opens no new one
+        opened = np.flatnonzero(reach.timeline.edges[starts] < reach.span()[1] - INSTANT)
+        times, starts = times[opened], starts[opened]
     amount = limit.at_most if limit.exactly is None else limit.exactly
     assert amount is not None
     made = reach.at_most(weights, times, starts, reach.bound(amount, starts, limit.per is not None), unit)
@@ -163,7 +167,9 @@ def _uptake(reach: _Reach, limit: limits.Uptake) -> Constraint:
     if limit.ages is None:
         programmes = limit.programmes or reach.problem.programmes
         groups = [population.ages.select(programme.groups, reach.what) for programme in programmes]
-        reach.bands = np.unique(np.concatenate(groups))
+        reach.bands = np.unique(np.concatenate([reach.bands[:0], *groups]))
+    if not population.people[reach.bands].any():
+        raise InputError(f"{reach.what} is a share of nobody. Give it ages= that have people, and a programme.")
     times, starts = reach.blocks(None)
     sides = [(limit.at_least, -np.inf), (limit.at_most, np.inf)]
     least, most = (none if q is None else reach.bound(q, starts, False)[0] for q, none in sides)
@@ -195,11 +201,12 @@ def _ramp(reach: _Reach, limit: limits.Ramp) -> Constraint:
 
 def _ceiling(reach: _Reach, limit: limits.Ceiling) -> Constraint:
     times, starts = reach.blocks(limit.per, to_horizon=True)
+    weights = reach.weights(limit.outcome)
     unit = limit.outcome if isinstance(limit.outcome, str) else limit.outcome.name
     if isinstance(limit.outcome, Compartment):
         times, unit = sparse.csr_array(times / (times @ reach.timeline.lengths)[:, None]), f"people in {unit}"
     upper = reach.bound(limit.at_most, starts, limit.per is not None)
-    return reach.at_most(reach.weights(limit.outcome), times, starts, upper, unit)
+    return reach.at_most(weights, times, starts, upper, unit)
 
 
 _BUILDERS: dict[type, Callable[[_Reach, Any], Constraint]] = {

@@ -94,6 +94,11 @@ class Stockpile(Limit):
     counts: str = DOSES
     name: str = "stockpile"
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.deliveries, Mapping):
+            raise InputError(f"Limit {self.name!r} needs its deliveries by date, as in {{'2026-01': 50_000}}.")
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Uptake(Limit):
@@ -118,8 +123,9 @@ class Window(Limit):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not set(self.months or ()) <= set(range(1, 13)):
-            raise InputError(f"Limit {self.name!r} has months {self.months}. Number them from 1 to 12.")
+        months = () if self.months is None else self.months
+        if not isinstance(months, Sequence) or not set(months) <= set(range(1, 13)):
+            raise InputError(f"Limit {self.name!r} has months {self.months}. Number them from 1 to 12, in a list.")
 
 
 @dataclass(frozen=True, eq=False)

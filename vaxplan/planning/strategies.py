@@ -22,6 +22,11 @@ class Fixed:
     start: When | None = None
     until: When | None = None
 
+    def __post_init__(self) -> None:
+        for name, kind in (("programme", Programme), ("control", Control)):
+            if hasattr(self, name) and not isinstance(given := getattr(self, name), kind):
+                raise InputError(f"A {type(self).__name__} starts with {given!r}. Give the {kind.__name__} itself.")
+
 
 @dataclass(frozen=True, eq=False)
 class Campaign(Fixed):
@@ -38,7 +43,8 @@ class Coverage(Fixed):
     """A share of the eligible, whatever number of doses that takes.
 
     Routine by default: the share of those who reach the youngest age of each target group. With `within`
-    it is a drive among all in the target ages, at the steady pace that reaches the share in that time.
+    it is a drive among all in the target ages, at the steady pace that reaches the share in that time. The
+    pace goes on up to `until`, so set that for a drive that happens once.
     """
 
     programme: Programme
@@ -48,6 +54,7 @@ class Coverage(Fixed):
     ages: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         with_power(self.share, NUMBER, f"The coverage of programme {self.programme.name!r}")
         if self.within is not None:
             with_power(self.within, DURATION, f"The time to cover programme {self.programme.name!r}")

@@ -70,6 +70,7 @@ class Timeline:
         """The years that are evaluated, and the share of each evaluated period (columns) that falls in each."""
         years = np.arange(self.clock.origin.year, (self.dates[-1] - dt.timedelta(days=1)).year + 2)
         edges = np.array([self.clock.time(int(year)) for year in years])
+        edges[-1] = np.inf  # a year of 365.25 days ends some hours into the next
         return years[:-1], self.overlap(edges[:-1], edges[1:])[:, self.evaluated]
 
     def overlap(self, start: float | Floats, until: float | Floats) -> Floats:
@@ -96,7 +97,11 @@ class Timeline:
         months = round(12 * YEARS_IN[span])
         if months == 0:
             raise InputError(f"Periods cannot be grouped by {span}. Use 'period', 'month', 'quarter' or 'year'.")
-        return np.array([(12 * date.year + date.month - 1) // months for date in self.dates[:-1]])
+        blocks = np.array([(12 * date.year + date.month - 1) // months for date in self.dates[:-1]])
+        for last in (self.planning.stop - 1, len(self) - 1):  # hours left over must not earn another allowance
+            if last > self.planning.start and self.lengths[last] < YEARS_IN["day"] - INSTANT:
+                blocks[last] = blocks[last - 1]
+        return blocks
 
 
 def merge(edges: Floats, extra: Floats) -> Floats:

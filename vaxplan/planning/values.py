@@ -76,6 +76,8 @@ class Death:
     quality: Quantity = 1.0
 
     def __post_init__(self) -> None:
+        if isinstance(self.per, Compartment):
+            raise InputError(f"Death counts events, not time in {self.per.name}. Name the flow: Death('deaths').")
         with_power(self.quality, NUMBER, "The quality of the years lost")
         if self.life_expectancy is not None:
             with_power(self.life_expectancy, DURATION, "The life expectancy at death")

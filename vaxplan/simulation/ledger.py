@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from vaxplan.arrays import Floats, Integers
-from vaxplan.errors import unknown
+from vaxplan.errors import InputError, unknown
 from vaxplan.model.compartments import Compartment
+from vaxplan.model.flows import Flow, Tally
 from vaxplan.planning.limits import Outcome
 from vaxplan.planning.programmes import (
     DELIVERED,
@@ -54,6 +55,8 @@ class Accounts:
         return chosen.astype(float)
 
     def _parts(self, outcome: Outcome) -> Iterable[str]:
+        if not isinstance(outcome, str | Compartment | Tally | Flow):
+            raise InputError(f"{outcome!r} is not an outcome. Name one flow, dose count, tally or compartment.")
         if isinstance(outcome, Compartment):
             names, known = [part.name for part in outcome.parts], self.compartments
         else:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError, unknown
-from vaxplan.model.expressions import NUMBER, Expression, with_power
-from vaxplan.model.parameters import Control
+from vaxplan.model.expressions import NUMBER, Expression, find, with_power
+from vaxplan.model.parameters import Control, Parameter
 from vaxplan.model.scope import Values, evaluate
 from vaxplan.model.units import read_unit
 from vaxplan.planning.problem import Problem
@@ -94,11 +94,15 @@ def as_doses(problem: Problem, levels: Floats, counts: Floats) -> Floats:
 def _setting(setting: Setting, problem: Problem, what: str) -> Expression:
     """The value in the control's own unit, in which a plain number is taken to be."""
     control = setting.control
-    if isinstance(setting.value, Expression) and setting.value.time_power != NUMBER:
+    in_percent = control.time_power == NUMBER and any(
+        p.time_power == NUMBER and read_unit(p.unit).value != 1 for p in find(Parameter, setting.value)
+    )
+    if in_percent or (isinstance(setting.value, Expression) and setting.value.time_power != NUMBER):
         value = with_power(setting.value, control.time_power, what) / read_unit(control.unit)
     else:
         value = with_power(setting.value, NUMBER, what)
-    if not control.at_least <= problem.number(value, what) <= control.at_most:
+    rounding = 1e-12 * (control.at_most - control.at_least)  # of the change of unit
+    if not control.at_least - rounding <= problem.number(value, what) <= control.at_most + rounding:
         raise InputError(f"{what} puts {control.name!r} outside its bounds. Correct the value or the bounds.")
     return value
 
