@@ -1,7 +1,7 @@
 import re
 
 import pytest
-from examples import METHODS, SOLVERS, I, town
+from examples import JAB, METHODS, SOLVERS, I, town
 
 import vaxplan as vp
 from vaxplan.optimisation import optimise
@@ -68,3 +68,10 @@ def test_a_solver_that_fails_on_a_feasible_problem_is_not_called_infeasible(monk
     with pytest.raises(vp.SolverError, match="Restoration_Failed"):
         vp.solve(town(), method="condensed")
     assert vp.solve(town()).run["strategies"]["optimal"]["method"] == "full"
+
+
+def test_a_mend_names_every_month_that_needs_it_and_not_just_the_worst():
+    campaigns = [vp.Campaign(JAB, 240_000, until="2025-05"), vp.Campaign(JAB, 10_000, until="2025-02")]
+    strategies = [vp.Strategy("none"), vp.Strategy("mixed", optimise=[JAB], fixed=campaigns)]
+    with pytest.raises(vp.InfeasibleError, match="to 70,000 first doses in January 2025 to April 2025"):
+        vp.solve(town(strategies=strategies))

@@ -237,3 +237,14 @@ def test_a_fixed_part_needs_its_programme_or_control_and_not_a_name(declare):
 def test_deaths_cannot_be_counted_as_time_in_a_compartment():
     with pytest.raises(vp.InputError, match="Name the flow"):
         vp.Death(vp.Compartment("D", living=False))
+
+
+def test_a_cost_on_a_flow_cannot_be_narrowed_to_a_programme():
+    with pytest.raises(vp.InputError, match="Only doses and tests"):
+        vp.Cost("care", 5, per="cases", programmes=[JAB])
+
+
+def test_doses_after_the_planning_period_are_pointed_out():
+    late = vp.Strategy("late", fixed=[vp.Campaign(JAB, 120_000, start="2025-06", until="2026-06")])
+    solution = vp.solve(town(vp.DoseBudget(at_most=100_000), strategies=[late]))
+    assert solution.run["findings"]["cautions"][0].startswith("late gives 110,000 first doses after the planning")

@@ -50,7 +50,8 @@ def compare(
         own = [spent(plans_of(start)[name]) for name in names]
         amount = min((total for total in own if total > 1e-6 * max(own)), default=0.0)
         if not amount:
-            raise InputError("Under their own limits the strategies give no doses. Name an amount to compare them at.")
+            nothing = "give no doses, or none with a price" if equal == "cost" else "give no doses"
+            raise InputError(f"Under their own limits the strategies {nothing}. Name an amount to compare them at.")
     elif finite(amount, "The amount") <= 0:
         raise InputError(f"The amount is {amount:g}. Give more than zero.")
     same = (

@@ -72,8 +72,14 @@ class Solution(Result):
 
 
 def _stray_doses(plan: Plan) -> Iterator[str]:
-    """A later dose goes to all in its source, so it may reach those whom another programme put there."""
+    """Doses that the planner may not expect: beyond the limits' reach, or following another programme's."""
     ledger = plan.ledger
+    late = ledger.counts[ledger.timeline.planning.stop :].sum(axis=0) @ ledger.accounts.of(FIRST_DOSES)
+    if late >= 1 and any(constraint.limit.until is None for constraint in plan.constraints):
+        yield (
+            f"{plan.strategy.name} gives {number(late)} first doses after the planning period, where a limit may "
+            "not count them unless its until= says so."
+        )
     for programme in plan.problem.programmes:
         later = ledger.counts[ledger.timeline.evaluated].sum(axis=0) @ ledger.accounts.of(LATER_DOSES, [programme])
         if later >= 1 and ledger.counts.sum(axis=0) @ ledger.accounts.of(FIRST_DOSES, [programme]) < 1e-6 * later:

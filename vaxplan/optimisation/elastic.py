@@ -26,6 +26,7 @@ class Stretch:
     excess: float  # their sum, each over the size of its limit
     v: Floats
     pressed: Floats  # for each row: 1 if its upper bound stands in the way, -1 if its lower, else 0
+    exceeded: np.ndarray  # for each row, whether it needs some of the stretch
 
 
 class Elastic:
@@ -57,16 +58,16 @@ class Elastic:
         found = (self._nonlinear if simulate else self._linear)(rows, sign, bounds, sparse.coo_array(-gives))
         if found is None:
             return None
-        (x, multipliers), n = found, len(task.variables)
+        (x, multipliers, beyond), n = found, len(task.variables)
         amounts, pressed = np.zeros(len(task.constraints)), np.zeros(len(owner))
         amounts[list(elastic)] = x[n:] * self._sizes[list(elastic)]
         pressing = multipliers > 1e-4 * multipliers.max(initial=0)
         pressed[rows[pressing]] = sign[pressing]
-        return Stretch(amounts, float(x[n:].sum()), x[:n], pressed)
+        return Stretch(amounts, float(x[n:].sum()), x[:n], pressed, np.isin(range(len(owner)), rows[beyond > 1e-7]))
 
     def _linear(
         self, rows: np.ndarray, sign: Floats, bounds: Floats, gives: sparse.coo_array
-    ) -> tuple[Floats, Floats] | None:
+    ) -> tuple[Floats, Floats, Floats] | None:
         task, slacks = self.task, gives.shape[1]
         scale = sign / task.row_sizes[rows]
         matrix: Any = sparse.hstack([task.linear[rows] * scale[:, None], gives])
@@ -75,11 +76,18 @@ class Elastic:
         costs = np.append(np.zeros(len(task.variables)), np.ones(slacks))
         room = bounds - scale * task.offset[rows]
         found = linprog(costs, A_ub=matrix, b_ub=room, bounds=list(zip(lower, upper, strict=True)))
-        return None if found.x is None else (found.x, -found.ineqlin.marginals)
+        if found.x is None:
+            return None
+        # Of all plans within that stretch, the one that goes least beyond the bounds shows where it is needed.
+        n, each = len(task.variables), np.ones(len(rows))
+        ends = [*zip(lower[:n], upper[:n], strict=True), *((0, most + 1e-9) for most in -gives.tocsr() @ found.x[n:])]
+        matrix = sparse.hstack([matrix.tocsc()[:, :n], -sparse.eye_array(len(rows))])
+        least = linprog(np.append(np.zeros(n), each), A_ub=matrix, b_ub=room, bounds=ends)
+        return found.x, -found.ineqlin.marginals, each if least.x is None else least.x[n:]
 
     def _nonlinear(
         self, rows: np.ndarray, sign: Floats, bounds: Floats, gives: sparse.coo_array
-    ) -> tuple[Floats, Floats] | None:
+    ) -> tuple[Floats, Floats, Floats] | None:
         assert self._sweep is not None
         task, start = self.task, self.task.even_spread()
         whole = condensed.program(Transcription.at(task, self._sweep, start))
@@ -90,15 +98,22 @@ class Elastic:
             shape=(len(rows), len(whole.row_lower)),
         )
         entries = sparse.coo_array(pick[:, whole.jacobian_pattern[0]])
+
+        def used(v: Floats) -> Floats:
+            return np.asarray(pick @ whole.values(v)[1] + sign * constant * ~moves)
+
         nlp = Nlp(
             whole.lower,
             whole.upper,
             np.full(len(rows), -np.inf),
             bounds,
-            lambda v: (0.0, pick @ whole.values(v)[1] + sign * constant * ~moves),
+            lambda v: (0.0, used(v)),
             lambda v: (0 * v, entries.data * whole.derivatives(v)[1][entries.col]),
             (entries.row, whole.jacobian_pattern[1][entries.col]),
             options={"max_iter": 300},
         ).with_slacks(gives, np.ones(gives.shape[1]), np.zeros(gives.shape[1]))
         answer = minimise(nlp, nlp.at(np.append(start, np.ones(gives.shape[1]))), self._solver)
-        return (answer.point.x, answer.point.rows) if answer.solved else None
+        x = answer.point.x
+        # An interior point also gives doses where none is needed, so rows of doses go by the fixed ones alone.
+        beyond = np.where(task.simulated[rows], used(x[: len(start)]) - bounds, (constant - bounds) * (sign > 0))
+        return (x, answer.point.rows, beyond) if answer.solved else None

@@ -106,8 +106,10 @@ def _mend(task: Task, index: int, found: Stretch) -> str:
         repr(constraint.limit.name),
         np.flatnonzero(pressed) if pressed.any() else np.arange(len(pressed)),
     )
-    when = _when(task.problem.timeline, constraint, rows)
     lower = pressed[rows[0]] < 0 and constraint.lower[rows[0]] > 0
+    if not isinstance(constraint.limit, Uptake):  # the worst rows set the amount, but others may need some of it
+        rows = np.union1d(rows, np.flatnonzero(found.exceeded[task.rows[index]]))
+    when = _when(task.problem.timeline, constraint, rows)
     # Rounded outwards, so that the figure as printed is enough.
     change = found.amounts[index] * (-1 if lower else 1)
     old = constraint.bound[rows]

@@ -39,6 +39,8 @@ class Cost:
         if isinstance(self.perspectives, str):
             object.__setattr__(self, "perspectives", (self.perspectives,))
         if self.programmes is not None:
+            if self.per not in PROGRAMME_OUTCOMES:
+                raise InputError(f"Only doses and tests belong to a programme. Take programmes= out of {what}.")
             object.__setattr__(self, "programmes", members(self.programmes, (Programme,), f"Programmes of {what}"))
 
     @property
