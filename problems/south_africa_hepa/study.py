@@ -193,7 +193,7 @@ def problem() -> vp.Problem:
         notes=[
             "This is a reconstruction: the paper's equations are lost.",
             "Scenario 1 costs money at the paper's baseline values, but saves it in most sets that pass its rules.",
-            "As in the paper, DALYs leave out the years of life lost. Set life_years_counted=1 to count them.",
+            "As in the paper, DALYs leave out the years of life lost, unless life_years_counted is set to 1.",
             "The paper's chances of liver failure kill 6% of symptomatic cases, far above the usual fatality.",
         ],
     )

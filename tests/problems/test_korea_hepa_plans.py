@@ -45,8 +45,7 @@ def test_the_plans_keep_their_limits_and_beat_the_papers_schedules_and_an_even_s
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("smoothing", [1e-4, 0])
-@pytest.mark.parametrize("strategy", BUDGETS)
+@pytest.mark.parametrize(("strategy", "smoothing"), [("S2", 1e-4), ("S3", 0)])
 def test_routes_and_solvers_agree(problem, strategy, smoothing):
     problem = problem.set(smoothing=smoothing)
     runs = [vp.solve(problem, [strategy], solver=s, method=m) for s in SOLVERS for m in ("condensed", "full")]

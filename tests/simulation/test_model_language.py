@@ -189,6 +189,7 @@ def flow(**how):
             lambda: vp.solve(town(costs=[vp.Cost("care", 1, per="case", perspectives="b")], perspectives=["a", "b"])),
             "Did you mean 'cases'",
         ),
+        (lambda: vp.solve(town(health=vp.DALYs(vp.Illness(I, weight=-0.1)))), "weight of an illness is -0.1"),
         (lambda: vp.solve(town(wtp=None)), "Net benefit needs health= and wtp="),
         (lambda: vp.solve(town(discounting=vp.Discounting(3))), "0.03 for 3%"),
         (lambda: vp.solve(town(vp.Capacity(-1, per="day"))), "'capacity' has the bound -1"),

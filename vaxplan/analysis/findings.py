@@ -24,10 +24,7 @@ def decision(cea: pd.DataFrame, run: Mapping[str, Any], breaking: Collection[str
     for perspective, rows in cea.groupby("perspective", sort=False) if "perspective" in cea else [("", cea)]:
         if len(rows) < 2:
             continue
-        view, frontier = (
-            f" ({perspective!s} perspective)" if perspective else "",
-            rows[rows["status"] == "frontier"],
-        )
+        view, frontier = (f" ({perspective!s} perspective)" if perspective else "", rows[rows["status"] == "frontier"])
         affordable = frontier[~(frontier["icer"] > (wtp or 0))]
         best = affordable[affordable["effect"] == affordable["effect"].max()]
         names, beyond = listing(best["strategy"].tolist()), frontier[frontier["icer"] > (wtp or 0)]
@@ -47,31 +44,29 @@ def decision(cea: pd.DataFrame, run: Mapping[str, Any], breaking: Collection[str
 def _limits(limits: pd.DataFrame, run: Mapping[str, Any]) -> list[str]:
     sentences = []
     for (strategy, name), rows in limits.groupby(["strategy", "limit"], sort=False):
-        unit, broken = rows["unit"].iloc[0], rows[rows["status"] == "broken"]
+        broken, priced = rows[rows["status"] == "broken"], rows[rows["shadow_price"].fillna(0) != 0]
+        full = rows[(rows["status"] == "binding") & (rows["bound"] != 0) & (rows["shadow_price"] == 0)]
+        unit, recurs = rows["unit"].iloc[0], len(rows) > 1
         if len(broken) and strategy != run["comparator"]:
             row = broken.iloc[(broken["used"] - broken["bound"]).abs().argmax()]
-            often = (
-                f" {len(broken)} of {len(rows)} times, worst from {row['period_start']:%Y-%m-%d}"
-                if len(rows) > 1
-                else ""
-            )
+            often = f" {len(broken)} of {len(rows)} times, worst from {row['period_start']:%Y-%m-%d}" * recurs
             sentences.append(
-                f"{strategy} breaks {name!r}{often}: {number(row['used'])} {unit}, against {row['sense']} "
+                f"{strategy!s} breaks {name!r}{often}: {number(row['used'])} {unit}, against {row['sense']} "
                 f"{number(row['bound'])}."
             )
-        priced = rows[rows["shadow_price"].fillna(0) != 0]
-        if len(priced):
+        elif len(priced):
             row = priced.iloc[priced["shadow_price"].abs().argmax()]
             step, more = (0.01, "one percentage point more") if unit == "coverage" else (1, f"one more {one(unit)}")
-            often = f" {len(priced)} of {len(rows)} times" if len(rows) > 1 else ""
-            when = (
-                f" in the period from {row['period_start']:%Y-%m-%d}, where it matters most," if len(rows) > 1 else ""
-            )
+            often = f" {len(priced) + len(full)} of {len(rows)} times" * recurs
+            when = f" in the period from {row['period_start']:%Y-%m-%d}, where it matters most," * recurs
             sentences.append(
-                f"{strategy}: {name!r} binds{often}; {more}{when} would "
+                f"{strategy!s}: {name!r} binds{often}; {more}{when} would "
                 f"{'improve' if row['shadow_price'] > 0 else 'worsen'} the objective by "
                 f"{number(step * abs(row['shadow_price']))} {run['objective']['unit']}."
             )
+        elif len(full):
+            alone = "any one of its bounds" if recurs else "it"
+            sentences.append(f"{strategy!s}: {name!r} is reached, but raising {alone} alone would gain nothing.")
     return sentences
 
 

@@ -33,11 +33,7 @@ def record(problem: Problem) -> dict[str, Any]:
         "perspectives": list(problem.perspectives),
         "strategy_order": [strategy.name for strategy in (*problem.strategies, *problem.references)],
         "inputs": {
-            "population": {
-                "name": population.name,
-                "source": population.source,
-                "people": population.people.sum(),
-            },
+            "population": {"name": population.name, "source": population.source, "people": population.people.sum()},
             "age_bands": len(population.ages),
             "period": problem.period,
             "run_in_from": timeline.dates[0].isoformat(),
@@ -71,16 +67,7 @@ def _parameters(problem: Problem) -> pd.DataFrame:
         spread = problem.distributions[name].describe(value) if name in problem.distributions else ""
         low, high = entry.range or (float("nan"),) * 2
         rows.append(
-            (
-                name,
-                value,
-                parameter.unit,
-                status,
-                source,
-                low,
-                high,
-                "joint draws" if name in drawn else spread,
-            )
+            (name, value, parameter.unit, status, source, low, high, "joint draws" if name in drawn else spread)
         )
     columns = ["parameter", "value", "unit", "status", "source", "low", "high", "distribution"]
     return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(("value", "low", "high"), float))

@@ -18,7 +18,7 @@ from vaxplan.model.expressions import Quantity, finite
 from vaxplan.model.scope import evaluate
 from vaxplan.optimisation.accuracy import TOLERANCE
 from vaxplan.optimisation.goal import Goal
-from vaxplan.optimisation.hedging import Hedge
+from vaxplan.optimisation.hedging import Hedge, tail_mean
 from vaxplan.optimisation.optimise import Options, plan_for
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.objectives import NetBenefit
@@ -153,8 +153,7 @@ def _summary(benefits: pd.DataFrame, nominal: str, tail: float) -> pd.DataFrame:
     base = benefits[nominal].to_numpy()
     values = np.where(abs(values - base) > 1e-9 * abs(base), values, base)  # rounding is no gain
     gains = values - base
-    weights = np.clip(tail * len(benefits) - np.arange(len(benefits)), 0, 1)
-    worst = (np.sort(values, axis=1) * weights).sum(axis=1) / weights.sum()
+    worst = -tail_mean(-values, tail)
     columns = {
         "strategy": benefits.columns,
         "mean_net_benefit": values.mean(axis=1),

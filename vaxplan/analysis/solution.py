@@ -40,11 +40,7 @@ class Solution(Result):
         }
         if any(plan.record["objective"] is not None for plan in plans):
             goal = Goal.of(Valuation.of(problem))
-            run["objective"] = {
-                "description": goal.description,
-                "unit": goal.unit,
-                "maximised": goal.maximised,
-            }
+            run["objective"] = {"description": goal.description, "unit": goal.unit, "maximised": goal.maximised}
         run["shown"] = ["cea" if "cea" in made else "totals"]
         run["findings"] = findings.of_solution(made, run)
         run["findings"]["cautions"][:0] = [sentence for plan in plans for sentence in _stray_doses(plan)]
@@ -59,11 +55,7 @@ class Solution(Result):
 
     def states(self, strategy: str) -> pd.DataFrame:
         """The people in each compartment and age group (columns) at the edge of every period (rows)."""
-        system, timeline, (labels, grouping) = (
-            system_of(self.problem),
-            self.problem.timeline,
-            self.problem.age_groups,
-        )
+        system, timeline, (labels, grouping) = (system_of(self.problem), self.problem.timeline, self.problem.age_groups)
         edges = np.searchsorted(segments_of(system, timeline).period, range(len(timeline) + 1))
         people = plan_of(self, strategy).ledger.states[edges].reshape(len(edges), -1, len(grouping)) @ grouping
         names = [compartment.name for compartment in system.compartments]

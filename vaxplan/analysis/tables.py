@@ -84,22 +84,14 @@ def _levers(plan: Plan) -> Rows:
         if not (optimised or len(given)):
             continue
         periods = slice(timeline.planning.start, max(timeline.planning.stop, given.max(initial=0) + 1))
-        where = {
-            "programme": target.programme.name,
-            "age_group": target.group,
-            "period_start": _dates(plan, periods),
-        }
+        where = {"programme": target.programme.name, "age_group": target.group, "period_start": _dates(plan, periods)}
         delivered, to_immune, tests = (
             counts[periods] @ system.accounts.of(name, [target.programme], target.bands)
             for name in (DELIVERED, TO_IMMUNE, TESTS)
         )
         doses = levels[periods, i]
         delivered = delivered.clip(0, doses)  # they may differ by the integrator's rounding
-        fates = {
-            "delivered": delivered,
-            "undelivered": doses - delivered,
-            "to_immune": to_immune.clip(0, delivered),
-        }
+        fates = {"delivered": delivered, "undelivered": doses - delivered, "to_immune": to_immune.clip(0, delivered)}
         yield "allocation", {**where, "doses": doses, **fates, "tests": tests.clip(0)}
         if optimised and plan.margins:
             values = {"value": plan.margins.gross[periods, i], "net_value": plan.margins.net[periods, i]}
@@ -107,18 +99,11 @@ def _levers(plan: Plan) -> Rows:
     for i, control in enumerate(system.levers):
         if isinstance(control, Control):
             dates, values_ = _dates(plan, timeline.planning), levels[timeline.planning, i]
-            yield (
-                "controls",
-                {"control": control.name, "period_start": dates, "value": values_, "unit": control.unit},
-            )
+            yield ("controls", {"control": control.name, "period_start": dates, "value": values_, "unit": control.unit})
 
 
 def _outcomes(plan: Plan) -> Rows:
-    timeline, accounts, (labels, grouping) = (
-        plan.problem.timeline,
-        plan.ledger.accounts,
-        plan.problem.age_groups,
-    )
+    timeline, accounts, (labels, grouping) = (plan.problem.timeline, plan.ledger.accounts, plan.problem.age_groups)
     evaluated = timeline.evaluated
     years, shares = timeline.calendar_years
     counts = plan.ledger.counts[evaluated]
@@ -133,10 +118,7 @@ def _outcomes(plan: Plan) -> Rows:
         totals.append(values.sum())
         yield "outcomes", {"outcome": name, **where, "value": values.ravel()}
         if name in accounts.events:
-            yield (
-                "series",
-                {"outcome": name, "period_start": _dates(plan, evaluated), "value": counts @ weights},
-            )
+            yield ("series", {"outcome": name, "period_start": _dates(plan, evaluated), "value": counts @ weights})
     if names:
         yield "totals", {"outcome": names, "value": totals}
 
@@ -174,10 +156,7 @@ def _values(plan: Plan, valuation: Valuation) -> Rows:
                 "cost": sum(by_age(valuation.cost_times, valuation.price(cost)) for cost in some),
                 "undiscounted": sum(by_age(valuation.times, valuation.price(cost, False)) for cost in some),
             }
-            yield (
-                "costs",
-                {"perspective": perspective, "component": component, "age_group": labels, **amounts},
-            )
+            yield ("costs", {"perspective": perspective, "component": component, "age_group": labels, **amounts})
     if problem.health:
         dalys = problem.health.unit == "DALY"
         names: dict[type, str] = (
@@ -186,10 +165,7 @@ def _values(plan: Plan, valuation: Valuation) -> Rows:
             else {Illness: "QALYs lost to illness", Death: "QALYs lost to death"}
         )
         for kind in dict.fromkeys(map(type, problem.health.terms)):
-            terms, sign = (
-                [term for term in problem.health.terms if type(term) is kind],
-                -1 if kind in names else 1,
-            )
+            terms, sign = ([term for term in problem.health.terms if type(term) is kind], -1 if kind in names else 1)
             amounts = {
                 "value": sign * sum(by_age(valuation.health_times, valuation.health(term)) for term in terms) + 0.0,
                 "undiscounted": sign * sum(by_age(valuation.times, valuation.health(t, False)) for t in terms) + 0.0,

@@ -63,6 +63,8 @@ class Valuation:
             lasting = _LIFE_EXPECTANCY if term.life_expectancy is None else term.life_expectancy
         elif isinstance(term, Illness):
             weight, lasting = -self._by_account(term.weight, "The weight of an illness"), term.lasting
+            if (weight > 0).any():
+                raise InputError(f"The weight of an illness is {-weight.max():g}. Give the health lost, zero or more.")
         else:
             weight = self._by_account(term.weight, "A utility")
         if lasting is not None:

@@ -35,13 +35,7 @@ KINDS = {
             (_SOME_AGE, _SOME_START, ("doses",)),
             ("age_group", "period_start", "month"),
         ),
-        Kind(
-            "cases",
-            (*_PERIOD, *_AGE),
-            ("count",),
-            (_SOME_START, ("count",)),
-            ("age_group", "period_start", "month"),
-        ),
+        Kind("cases", (*_PERIOD, *_AGE), ("count",), (_SOME_START, ("count",)), ("age_group", "period_start", "month")),
         Kind(
             "serology",
             (*_AGE, *_PERIOD),
@@ -57,12 +51,7 @@ KINDS = {
             ("contact_age", "participant_age"),
         ),
         Kind("costs", ("component", "perspective", *_AGE), ("cost",), (("cost",),), ("age_group",)),
-        Kind(
-            "cea",
-            ("strategy", "draw", "perspective"),
-            ("cost", "effect"),
-            (("strategy",), ("cost",), ("effect",)),
-        ),
+        Kind("cea", ("strategy", "draw", "perspective"), ("cost", "effect"), (("strategy",), ("cost",), ("effect",))),
         Kind("parameters", ("draw",), (), (("draw",),)),
     )
 }

@@ -56,10 +56,7 @@ class Flow:
         if source is None or source.strata is None:
             return [(None, self)]
         return [
-            (
-                name,
-                replace(self, source=source[name], target=target[name] if target and target.strata else target),
-            )
+            (name, replace(self, source=source[name], target=target[name] if target and target.strata else target))
             for name in source.strata.names
         ]
 

@@ -11,15 +11,7 @@ import numpy as np
 
 from vaxplan.arrays import Symbolic
 from vaxplan.errors import InputError
-from vaxplan.model.expressions import (
-    DURATION,
-    NUMBER,
-    RATE,
-    Expression,
-    Quantity,
-    expression,
-    with_power,
-)
+from vaxplan.model.expressions import DURATION, NUMBER, RATE, Expression, Quantity, expression, with_power
 from vaxplan.model.units import YEARS_IN
 
 if TYPE_CHECKING:

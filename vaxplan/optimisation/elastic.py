@@ -94,8 +94,7 @@ class Elastic:
         place = np.cumsum(task.posed) - 1  # rows that are not posed cannot move
         constant, moves = task.offset[rows] / task.row_sizes[rows], task.posed[rows]
         pick = sparse.csr_array(
-            (sign[moves], (np.flatnonzero(moves), place[rows][moves])),
-            shape=(len(rows), len(whole.row_lower)),
+            (sign[moves], (np.flatnonzero(moves), place[rows][moves])), shape=(len(rows), len(whole.row_lower))
         )
         entries = sparse.coo_array(pick[:, whole.jacobian_pattern[0]])
 

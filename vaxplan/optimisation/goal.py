@@ -14,7 +14,7 @@ from vaxplan.model.scope import evaluate
 from vaxplan.planning.limits import Outcome
 from vaxplan.planning.objectives import Minimise, NetBenefit
 from vaxplan.simulation.system import system_of
-from vaxplan.words import listing
+from vaxplan.words import listing, number
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +49,8 @@ class Goal:
             terms = [(valuation.cost_times, valuation.cost(perspective))]
             terms += [(valuation.health_times, -price * valuation.effect())]
             description, unit = f"maximise discounted net benefit ({perspective})", problem.currency
+            if objective.wtp is not None:
+                description += f" at {number(problem.number(wtp, 'The threshold'))} {unit} per {problem.health.unit}"
         if objective.over == "planning":
             planning = np.arange(len(problem.timeline)) < problem.timeline.planning.stop
             terms = [(times * planning, weights) for times, weights in terms]

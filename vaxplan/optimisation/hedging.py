@@ -25,7 +25,7 @@ from vaxplan.simulation.tape import LANES
 def tail_mean(losses: Floats, tail: float) -> Floats:
     """The mean of this share of the greatest losses, along the last axis."""
     weights = np.clip(tail * losses.shape[-1] - np.arange(losses.shape[-1]), 0, 1)
-    return np.asarray(np.sort(losses)[..., ::-1] @ weights / weights.sum())
+    return np.asarray((np.sort(losses)[..., ::-1] * weights).sum(axis=-1) / weights.sum())
 
 
 @dataclass(eq=False)

@@ -102,10 +102,7 @@ def _demand(task: Task, constraint: Constraint, pressed: Floats) -> str:
 
 def _mend(task: Task, index: int, found: Stretch) -> str:
     constraint, pressed = task.constraints[index], found.pressed[task.rows[index]]
-    name, rows = (
-        repr(constraint.limit.name),
-        np.flatnonzero(pressed) if pressed.any() else np.arange(len(pressed)),
-    )
+    name, rows = (repr(constraint.limit.name), np.flatnonzero(pressed) if pressed.any() else np.arange(len(pressed)))
     lower = pressed[rows[0]] < 0 and constraint.lower[rows[0]] > 0
     if not isinstance(constraint.limit, Uptake):  # the worst rows set the amount, but others may need some of it
         rows = np.union1d(rows, np.flatnonzero(found.exceeded[task.rows[index]]))

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import lsqr
 
 from vaxplan.arrays import Floats
 from vaxplan.errors import InfeasibleError
+from vaxplan.optimisation.nlp import STATUSES
 from vaxplan.optimisation.plan import Plan
 from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import Extensible, Guess, Optimum, Route, Transcription
@@ -37,15 +38,21 @@ class Search:
         self.iterations += optimum.iterations
         if not optimum.solved and start.rows is not None:
             return self.local(transcription, Guess(start.v))
-        if optimum.solved:
-            # Once an epidemic is stopped, slopes are far below those that set the scale and so the tolerances.
-            flatter = Transcription.at(self.task, transcription.sweep, optimum.guess.v)
-            if flatter.unit < transcription.unit / 30:
-                finer = self.local(replace(flatter, bias=transcription.bias), optimum.guess)
-                optimum = finer if finer.solved and finer.loss <= optimum.loss + 1e-6 * transcription.unit else optimum
+        if optimum.solved and (self.task.constraints or optimum.status != STATUSES[0]):
+            optimum = self._sharpened(transcription, optimum)
         if not optimum.complete:  # only the route can tell whether a tidier plan still holds
             return optimum
         return replace(optimum, guess=replace(optimum.guess, v=tidied(self.task, optimum.guess.v)))
+
+    def _sharpened(self, transcription: Transcription, optimum: Optimum) -> Optimum:
+        """Once an epidemic is stopped, slopes are far below those that set the tolerances, and so are the prices."""
+        flatter = Transcription.at(self.task, transcription.sweep, optimum.guess.v)
+        if flatter.unit > transcription.unit / 30:
+            return optimum
+        rescaled = replace(flatter, unit=max(flatter.unit, 1e-3 * transcription.unit), bias=transcription.bias)
+        finer = self.route(rescaled, optimum.guess, self.solver)
+        self.iterations += finer.iterations
+        return finer if finer.solved and finer.loss <= optimum.loss + 1e-6 * transcription.unit else optimum
 
     def wider(self, transcription: Transcription, best: Optimum, start: Floats, starts: int, seed: int) -> Optimum:
         task, rng = self.task, np.random.default_rng(seed)

@@ -107,11 +107,7 @@ class Sweep:
         ]
 
     def _forward(self, starts: Integers) -> Tape:
-        kernels, element, node = (
-            self._kernels,
-            np.arange(len(self.mesh))[:, None],
-            np.arange(self.mesh.degree),
-        )
+        kernels, element, node = (self._kernels, np.arange(len(self.mesh))[:, None], np.arange(self.mesh.degree))
         state = {"x": starts[:, None], "z": at(self._z, element + 1), "progress": at(self._progress, element)}
         calls = [
             kernels.predict.calls(**state, rise=at(self._rise, element)),

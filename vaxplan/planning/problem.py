@@ -182,10 +182,7 @@ class Problem:
 
     @cached_property
     def timeline(self) -> Timeline:
-        spans = {
-            "horizon": self.horizon,
-            "planning": self.horizon if self.planning is None else self.planning,
-        }
+        spans = {"horizon": self.horizon, "planning": self.horizon if self.planning is None else self.planning}
         years = {k: self.number(with_power(v, DURATION, f"The {k} time"), f"The {k} time") for k, v in spans.items()}
         return Timeline.of(self.start, self.period, run_in_from=self.model.start, **years)
 

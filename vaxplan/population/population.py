@@ -83,13 +83,7 @@ class Population:
 
     @classmethod
     def of(
-        cls,
-        country: str,
-        year: float,
-        ages: Ages,
-        *,
-        contacts: str | Matrix | None = None,
-        reciprocal: bool = False,
+        cls, country: str, year: float, ages: Ages, *, contacts: str | Matrix | None = None, reciprocal: bool = False
     ) -> "Population":
         """A country on 1 January of `year`, in bands given by labels or by lower edges.
 

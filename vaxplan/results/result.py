@@ -89,9 +89,6 @@ def extended(
 ) -> Result:
     """A result with the tables of a further analysis added to those that it builds on. Its findings come first."""
     run = base.run
-    told = {
-        **findings,
-        **{topic: said for topic, said in run.get("findings", {}).items() if topic not in findings},
-    }
+    told = {**findings, **{topic: said for topic, said in run.get("findings", {}).items() if topic not in findings}}
     run |= {"analysis": analysis, "shown": list(shown), "findings": {k: list(v) for k, v in told.items()}}
     return Result({**base.tables, **tables}, run | record)

@@ -31,11 +31,7 @@ def check_at(problem: Problem, x: Floats, u: Floats, segment: Integers) -> None:
     segments = segments_of(system, timeline)
     times = segments.edges[segment]
     found = call_by_column(
-        _inspector(system),
-        x[:, None],
-        u[:, None],
-        segments.signals(segment, times).T,
-        system.vector(problem.values),
+        _inspector(system), x[:, None], u[:, None], segments.signals(segment, times).T, system.vector(problem.values)
     )
     amounts, sums, counts = (array.reshape(len(segment), -1, len(system.ages)) for array in found)
     balance = system.balance

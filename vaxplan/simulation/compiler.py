@@ -21,13 +21,7 @@ _ARITHMETIC = {ca.OP_ADD: "fadd", ca.OP_SUB: "fsub", ca.OP_MUL: "fmul", ca.OP_DI
 _COMPARISONS = {ca.OP_LT: "olt", ca.OP_LE: "ole", ca.OP_EQ: "oeq", ca.OP_NE: "une"}
 _INTRINSICS = {
     **{ca.OP_EXP: "exp", ca.OP_LOG: "log", ca.OP_SQRT: "sqrt", ca.OP_SIN: "sin", ca.OP_COS: "cos"},
-    **{
-        ca.OP_FABS: "fabs",
-        ca.OP_POW: "pow",
-        ca.OP_CONSTPOW: "pow",
-        ca.OP_FMIN: "minnum",
-        ca.OP_FMAX: "maxnum",
-    },
+    **{ca.OP_FABS: "fabs", ca.OP_POW: "pow", ca.OP_CONSTPOW: "pow", ca.OP_FMIN: "minnum", ca.OP_FMAX: "maxnum"},
 }
 
 
@@ -128,11 +122,7 @@ def assembly(function: Symbolic, lanes: int, shared: Collection[str]) -> tuple[s
         if k and k % piece == 0 and length > 2 * piece:  # a cut costs stores and loads
             writer.pieces.append([])
             writer.local.clear()
-        op, sources, sink = (
-            function.instruction_id(k),
-            function.instruction_input(k),
-            function.instruction_output(k),
-        )
+        op, sources, sink = (function.instruction_id(k), function.instruction_input(k), function.instruction_output(k))
         if op == ca.OP_CONST:
             work[sink[0]] = _constant(function.instruction_constant(k))
         elif op == ca.OP_INPUT:
