@@ -17,6 +17,7 @@ from vaxplan.analysis.draws import draw_parameters
 from vaxplan.analysis.probabilistic import psa
 from vaxplan.analysis.solution import solve
 from vaxplan.arrays import Floats
+from vaxplan.model.units import YEARS_IN
 from vaxplan.problems import korea_hepa
 
 from .measuring import Answer, Stopwatch
@@ -28,9 +29,11 @@ COMPARED = 8  # draws
 _GROUPS = korea_hepa.DECADES[2:6]
 
 
-def declared(short: bool, bands: int = 1, periods: int = 1) -> vp.Problem:
-    """`korea-hepa`, with some times as many age bands, or planned and judged over some times as long."""
+def declared(short: bool, bands: int = 1, periods: int = 1, period: str = "month") -> vp.Problem:
+    """`korea-hepa`, with some times as many age bands, over some times as long, or in shorter periods."""
     problem = korea_hepa.build(ages=(np.arange(8 * bands) * 10 / bands).tolist())
+    if period != "month":  # the penalty is on the doses of a period, so this keeps the objective the same
+        problem = problem.replace(period=period).set(smoothing=problem.values["smoothing"] / 12 / YEARS_IN[period])
     if short:
         budgets = {name: problem.values[name] / 15 for name in ("doses_S1", "doses_S2", "doses_S3")}
         return problem.replace(planning=vp.years(2 * periods), horizon=vp.years(5 * periods), references=()).set(
@@ -42,7 +45,7 @@ def declared(short: bool, bands: int = 1, periods: int = 1) -> vp.Problem:
 
 
 def optimise(
-    watch: Stopwatch, short: bool, method: str = "auto", change: str = "", warm: bool = False, **size: int
+    watch: Stopwatch, short: bool, method: str = "auto", change: str = "", warm: bool = False, **size: Any
 ) -> Answer:
     problem = declared(short, **size)
     plugins.installed_solvers()  # imports them

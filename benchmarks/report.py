@@ -12,7 +12,7 @@ from .rows import GROWTH, ROWS, Row
 FIGURE = "growth.png"
 _HEADINGS = "Work", "Against", "vaxplan", "The other", "Ratio", "Target", "Difference", "Verdict"
 _PACKAGES = "vaxplan", "casadi", "llvmlite", "numpy", "scipy", "pyomo"
-_SIZES = {"bands": "Optimising: age bands", "periods": "Optimising: periods", "draws": "PSA: draws"}
+_SIZES = {"bands": "Optimising: age bands", "periods": "Optimising: years planned", "draws": "PSA: draws"}
 
 
 def line(row: Row, measured: Mapping[str, Measurement]) -> str:

@@ -8,7 +8,7 @@ from .measuring import Answer, Measurement
 
 AGREEMENT = 1e-4  # vaxplan's own tolerance
 AS_GOOD = 1e-7  # ten times that of the integrator which judges both plans
-GROWTH = {"bands": (1, 2, 5, 10), "periods": (1, 2, 5, 10), "draws": (1, 3, 10)}
+GROWTH = {"bands": (1, 2, 5, 10), "periods": (1, 2, 10), "draws": (1, 3, 10)}
 
 # By name: the function in `contenders`, and its arguments.
 CONTENDERS: dict[str, tuple[str, Answer]] = {
@@ -18,6 +18,7 @@ CONTENDERS: dict[str, tuple[str, Answer]] = {
     **{f"{change}, cold": ("optimise", {"change": change}) for change in ("price", "budget")},
     **{f"{change}, warm": ("optimise", {"change": change, "warm": True}) for change in ("price", "budget")},
     **{f"{size} x{k}": ("optimise", {size: k}) for size in ("bands", "periods") for k in GROWTH[size][1:]},
+    "days": ("optimise", {"period": "day"}),
     "plans": ("plans", {}),
     "psa": ("draw", {}),
     "two workers": ("draw", {"workers": 2}),
@@ -110,6 +111,9 @@ ROWS = {
     "cvodes": Row(_PSA, "CasADi's CVODES, mapped", "psa", "cvodes", 20, totals_differ),
     "workers": Row("PSA on two workers", "one worker", "two workers", "psa", 1.7, totals_differ),
     "bands": _growth("bands", "Optimise S3 with 8 age bands", "solve"),
-    "periods": _growth("periods", "Optimise S3 with the usual periods", "solve"),
+    "periods": _growth("periods", "Optimise S3 over 30 years", "solve"),
+    "days": Row(
+        "Optimise S3 by month", "by day: 30 times the periods", "solve", "days", 45, objectives_differ, "growth"
+    ),
     "draws": _growth("draws", "PSA with the usual draws", "psa"),
 }

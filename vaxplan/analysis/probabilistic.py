@@ -80,7 +80,8 @@ def psa(
     if len(groups.keys() & alone.keys()) < sum(map(bool, alone.values())):
         told.append("There are too few draws for the EVPPI of every parameter. Use a thousand or more.")
     record["seconds"] = time.perf_counter() - started
-    return extended(solution, "psa", tables, shown=["psa_means"], findings={TOPIC: told}, seed=seed, psa=record)
+    said = {TOPIC: told, "decision": [f"Base case: {sentence}" for sentence in solution.run["findings"]["decision"]]}
+    return extended(solution, "psa", tables, shown=["psa_means"], findings=said, seed=seed, psa=record)
 
 
 def check_psa(

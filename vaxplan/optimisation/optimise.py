@@ -13,7 +13,7 @@ from vaxplan.optimisation import condensed, full
 from vaxplan.optimisation.accuracy import TOLERANCE, discrepancy, fitted_sweep, sweep_on
 from vaxplan.optimisation.infeasibility import feasible_start, require_room
 from vaxplan.optimisation.margins import margins_of
-from vaxplan.optimisation.nlp import choose_solver
+from vaxplan.optimisation.nlp import STATUSES, choose_solver
 from vaxplan.optimisation.plan import Plan, fixed_plan
 from vaxplan.optimisation.search import NOT_IMPROVED, Search, resumed
 from vaxplan.optimisation.task import Task
@@ -88,7 +88,7 @@ class _Attempt:
                 failures += 1
                 feasible = feasible_start(task, transcription, search.solver)
                 guess = Guess(task.even_spread() if feasible is None else feasible)
-                if failures > 2:
+                if failures > 2 or optimum.status == STATUSES[-1]:  # a finer mesh would not cure a crawl
                     break
                 levels = task.levels(guess.v)
                 reference = integrate(problem, levels, task.periods)

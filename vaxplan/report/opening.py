@@ -40,9 +40,7 @@ def of(tables: Tables, run: Run) -> Opening:
     # An analysis that asks its own question, such as which budget, answers it first.
     asked = [topic for topic in said if topic in _QUESTIONS]
     order = [topic for topic in dict.fromkeys([*asked, "decision", "how sure", *said]) if topic in said]
-    headings = (
-        _HEADINGS | _QUESTIONS | ({"decision": "Which strategy, in the base case"} if "psa_means" in tables else {})
-    )
+    headings = _HEADINGS | _QUESTIONS
     kind = "Economic evaluation" if "cea" in tables else "Calibration" if "calibration" in run else "Model analysis"
     name = ": ".join(filter(None, [kind, run.get("problem")]))
     return Opening(
