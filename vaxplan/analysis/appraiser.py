@@ -63,7 +63,7 @@ class Appraiser:
         if (longest := horizons[np.isfinite(horizons)].max(initial=0)) > problem.timeline.edges[-1] + 1e-9:
             base, problem = problem, reaching(problem, float(longest))
             levers = tuple(carried_on(plan.levers, plan.strategy, base, problem) for plan in plans.values())
-        elif not varied and all(_stands(plan, problem, inputs) for plan in plans.values()):
+        elif not varied and all(_stands(plan, problem) for plan in plans.values()):
             ledgers = tuple(plan.ledger.counts[:, accounts] for plan in plans.values())
             return cls(problem, levers, tuple(outcomes), accounts, varied, None, ledgers)
         probes = _probes(problem, levers, draws[list(varied)])
@@ -168,13 +168,9 @@ def values_at(problem: Problem, draws: pd.DataFrame) -> dict[str, float | Floats
     return {**problem.values, **{str(name): column.to_numpy(dtype=float) for name, column in draws.items()}}
 
 
-def _stands(plan: Plan, problem: Problem, inputs: Sequence[str]) -> bool:
+def _stands(plan: Plan, problem: Problem) -> bool:
     """Whether the plan's own ledger is what the problem's values would give."""
-    return (
-        system_of(plan.problem) is system_of(problem)
-        and np.array_equal(plan.problem.timeline.edges, problem.timeline.edges)
-        and all(plan.problem.values.get(name) == problem.values[name] for name in inputs)
-    )
+    return plan.stands_in(problem) and np.array_equal(plan.levels, plan.levers.at(problem.values)[0])
 
 
 def _needed(problem: Problem, outcomes: Sequence[Outcome]) -> Integers:

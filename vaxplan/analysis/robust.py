@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from vaxplan.analysis.appraisal import appraise
+from vaxplan.analysis.appraiser import values_at
 from vaxplan.analysis.draws import check_sampling, draw_parameters
 from vaxplan.analysis.solution import Solution, checked, options_for, plans_of, problem_of
 from vaxplan.analysis.spending import widest
@@ -14,7 +15,7 @@ from vaxplan.arrays import Floats
 from vaxplan.economics.sample import mc_error
 from vaxplan.economics.valuation import Valuation
 from vaxplan.errors import InfeasibleError, InputError, SolverError
-from vaxplan.model.expressions import Quantity, finite
+from vaxplan.model.expressions import finite
 from vaxplan.model.scope import evaluate
 from vaxplan.optimisation.accuracy import TOLERANCE
 from vaxplan.optimisation.goal import Goal
@@ -97,17 +98,6 @@ def robust(
     return extended(solution, "robust", tables, shown=["robustness"], findings={"robustness": told}, robust=record)
 
 
-def _values(problem: Problem, draws: pd.DataFrame) -> dict[str, float | Floats]:
-    return {**problem.values, **{str(name): column.to_numpy(float) for name, column in draws.items()}}
-
-
-def _wtp(problem: Problem) -> Quantity:
-    assert isinstance(problem.objective, NetBenefit)
-    wtp = problem.wtp if problem.objective.wtp is None else problem.objective.wtp
-    assert wtp is not None
-    return wtp
-
-
 def _benefits(
     problem: Problem, plans: dict[str, Plan], draws: pd.DataFrame, pool: Workers
 ) -> tuple[pd.DataFrame, Floats]:
@@ -116,7 +106,8 @@ def _benefits(
     if len(found.failures) == len(draws):
         raise InputError(f"Every draw failed: {found.failures.iloc[0]}. Narrow the parameters' distributions.")
     cost = found.cost[found.perspectives.index(problem.perspective(problem.objective.perspective))].T
-    worth = evaluate(_wtp(problem), problem.model.population, _values(problem, draws)) * found.effect.T
+    assert problem.objective_wtp is not None
+    worth = evaluate(problem.objective_wtp, problem.model.population, values_at(problem, draws)) * found.effect.T
     sound = ~draws.index.isin(found.failures.index)
     benefits = pd.DataFrame(worth - cost, draws.index, pd.Index(plans, name="strategy"))
     return benefits[sound], (abs(worth) + abs(cost))[sound]
@@ -125,7 +116,7 @@ def _benefits(
 def _hedged(
     problem: Problem, name: str, start: Plan, sample: pd.DataFrame, tail: float, options: Options, pool: Workers
 ) -> Plan:
-    strategy, values = problem.strategy(name), _values(problem, sample)
+    strategy, values = problem.strategy(name), values_at(problem, sample)
     longer = reaching(problem, float(evaluate(problem.horizon, problem.model.population, values).max()))
     fixed = carried_on(fixed_levers(problem, strategy), strategy, problem, longer)
     for split in (1, 2, 4, 8):

@@ -39,7 +39,7 @@ class Goal:
             terms, description, unit = _minimised(objective, valuation, perspective)
         else:
             assert isinstance(objective, NetBenefit)
-            wtp = problem.wtp if objective.wtp is None else objective.wtp
+            wtp = problem.objective_wtp
             if wtp is None or problem.health is None:
                 raise InputError(
                     "Net benefit needs health= and wtp= in the problem. Add them, or choose another "

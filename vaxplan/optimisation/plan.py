@@ -90,8 +90,8 @@ def fixed_plan(problem: Problem, strategy: Strategy, earlier: Plan | None = None
         ledger, error = earlier.ledger, earlier.record["verification_error"]
     else:
         ledger, error = _simulated(problem, strategy, levers)
-    aim, objective = problem.objective, None
-    if not isinstance(aim, NetBenefit) or (problem.health and not (aim.wtp is None and problem.wtp is None)):
+    objective = None
+    if not isinstance(problem.objective, NetBenefit) or (problem.health and problem.objective_wtp is not None):
         goal = Goal.of(Valuation.of(problem))
         objective = goal.reported(goal.loss(ledger.counts, as_doses(problem, levels, ledger.counts)))
     record = {"status": "fixed", "objective": objective, "solver": None, "method": "simulation"}

@@ -200,6 +200,12 @@ class Problem:
         return groups.labels, np.equal.outer(groups.holding(ages), range(len(groups))) * 1.0
 
     @property
+    def objective_wtp(self) -> "Quantity | None":
+        """The threshold at which net benefit is maximised: the objective's own, if it has one."""
+        own = self.objective.wtp if isinstance(self.objective, NetBenefit) else None
+        return self.wtp if own is None else own
+
+    @property
     def comparator_name(self) -> str:
         return self.comparator or self.strategies[0].name
 
