@@ -21,7 +21,6 @@ from vaxplan.planning.strategies import Strategy
 from vaxplan.results.result import Result
 from vaxplan.simulation.checks import check_model
 from vaxplan.simulation.levers import fixed_levers
-from vaxplan.simulation.segments import segments_of
 from vaxplan.simulation.system import system_of
 from vaxplan.words import number
 
@@ -55,12 +54,11 @@ class Solution(Result):
 
     def states(self, strategy: str) -> pd.DataFrame:
         """The people in each compartment and age group (columns) at the edge of every period (rows)."""
-        system, timeline, (labels, grouping) = (system_of(self.problem), self.problem.timeline, self.problem.age_groups)
-        edges = np.searchsorted(segments_of(system, timeline).period, range(len(timeline) + 1))
-        people = plan_of(self, strategy).ledger.states[edges].reshape(len(edges), -1, len(grouping)) @ grouping
-        names = [compartment.name for compartment in system.compartments]
-        columns = pd.MultiIndex.from_product([names, labels], names=["compartment", "age_group"])
-        return pd.DataFrame(people.reshape(len(edges), -1), pd.DatetimeIndex(timeline.dates, name="date"), columns)
+        problem, people = self.problem, plan_of(self, strategy).people
+        names = [compartment.name for compartment in system_of(problem).compartments]
+        columns = pd.MultiIndex.from_product([names, problem.age_groups[0]], names=["compartment", "age_group"])
+        dates = pd.DatetimeIndex(problem.timeline.dates, name="date")
+        return pd.DataFrame(people.reshape(len(dates), -1), dates, columns)
 
 
 def _stray_doses(plan: Plan) -> Iterator[str]:

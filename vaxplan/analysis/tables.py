@@ -16,7 +16,6 @@ from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import DELIVERED, PROGRAMME_OUTCOMES, TESTS, TO_IMMUNE
 from vaxplan.planning.values import Death, Illness
 from vaxplan.simulation.levers import as_doses
-from vaxplan.simulation.segments import segments_of
 from vaxplan.simulation.system import system_of
 
 _ALLOCATION = "programme age_group period_start doses delivered undelivered to_immune tests"
@@ -126,13 +125,12 @@ def _outcomes(plan: Plan) -> Rows:
 def _prevalences(plan: Plan) -> Rows:
     """At the start of every year, or of every month if the horizon is short, and at the end."""
     problem, system, timeline = plan.problem, system_of(plan.problem), plan.problem.timeline
-    labels, grouping = problem.age_groups
+    labels, _ = problem.age_groups
     blocks = timeline.blocks("year" if timeline.edges[-1] > 5 else "month")[timeline.evaluated]
     periods = np.append(timeline.planning.start + np.unique(blocks, return_index=True)[1], len(timeline))
-    edges = np.searchsorted(segments_of(system, timeline).period, periods)
-    people = plan.ledger.states[edges].reshape(len(edges), -1, len(grouping)) @ grouping
+    people = plan.people[periods]
     living = people[:, [compartment.living for compartment in system.compartments]].sum(axis=1)
-    where = {"date": _dates(plan, periods).repeat(len(labels)), "age_group": np.tile(labels, len(edges))}
+    where = {"date": _dates(plan, periods).repeat(len(labels)), "age_group": np.tile(labels, len(periods))}
     for name, compartments in problem.model.prevalences.items():
         counted = {part for compartment in compartments for part in compartment.parts}
         inside = people[:, [compartment in counted for compartment in system.compartments]].sum(axis=1)

@@ -49,7 +49,7 @@ class Hedge:
         best = self._local(transcription, sample, start, solver)
         for _, v in rivals(transcription) if best.solved else ():
             beaten = tail_mean(sample.losses(v), self.tail) < best.loss - 1e-6 * transcription.unit
-            if beaten and task.holds(task.used(v, transcription.sweep.run(task.levels(v))[..., 0])):
+            if beaten and transcription.allows(v):
                 for warm in (True, False):
                     found = self._local(transcription, sample, Guess(v), solver, warm)
                     if found.solved and found.loss < best.loss:

@@ -22,6 +22,7 @@ from vaxplan.simulation.adaptive import integrate
 from vaxplan.simulation.batch import Batch
 from vaxplan.simulation.ledger import Ledger
 from vaxplan.simulation.levers import Levers, as_doses, fixed_levers
+from vaxplan.simulation.segments import segments_of
 from vaxplan.simulation.system import system_of
 
 
@@ -64,6 +65,13 @@ class Plan:
     @cached_property
     def levels(self) -> Floats:
         return np.asarray(self.levers.at(self.problem.values)[0])
+
+    @property
+    def people(self) -> Floats:
+        """At the edge of every period, by compartment and reported age group."""
+        timeline, (_, grouping) = self.problem.timeline, self.problem.age_groups
+        edges = np.searchsorted(segments_of(system_of(self.problem), timeline).period, range(len(timeline) + 1))
+        return np.asarray(self.ledger.states[edges].reshape(len(edges), -1, len(grouping)) @ grouping)
 
     def stands_in(self, problem: Problem) -> bool:
         """Whether the same levels would give the same ledger in that problem, as after a change of price."""

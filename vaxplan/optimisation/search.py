@@ -32,7 +32,7 @@ class Search:
     def local(self, transcription: Transcription, start: Guess) -> Optimum:
         extended = isinstance(self.route, Extensible) and self.route.extension is not None
         if not len(start.v) and not extended:  # the limits leave nothing to choose
-            held = self.task.holds(self.task.used(start.v, transcription.sweep.run(self.task.base)[..., 0]))
+            held = transcription.allows(start.v)
             return Optimum(Guess(start.v, 0 * transcription.bias), transcription.origin, "No_Freedom", held, 0)
         optimum = self.route(transcription, start, self.solver)
         self.iterations += optimum.iterations

@@ -65,6 +65,10 @@ class Transcription:
         lower, upper = (((bound - self.bias) / task.row_sizes)[task.posed] for bound in (task.lower, task.upper))
         return lower, upper
 
+    def allows(self, v: Floats) -> bool:
+        """Whether these values of the variables meet every limit, by collocation."""
+        return self.task.holds(self.task.used(v, self.sweep.run(self.task.levels(v))[..., 0]))
+
     def point(self, guess: Guess) -> Point:
         task = self.task
         rows = np.zeros(len(task.lower)) if guess.rows is None else np.nan_to_num(guess.rows)
