@@ -13,12 +13,12 @@ import pandas as pd
 
 import vaxplan as vp
 from vaxplan import plugins
-from vaxplan.analysis.draws import draw_parameters
-from vaxplan.analysis.probabilistic import psa
-from vaxplan.analysis.solution import solve
+from vaxplan.analysis.uncertainty.probabilistic import psa
 from vaxplan.arrays import Floats
 from vaxplan.model.units import YEARS_IN
 from vaxplan.problems import korea_hepa
+from vaxplan.sampling.draws import draw_parameters
+from vaxplan.solution.solving import solve
 
 from .measuring import Answer, Stopwatch
 from .peers import simulators

@@ -1,8 +1,13 @@
+import logging
+from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib
 import pytest
+from examples import town
 from hypothesis import settings
+
+import vaxplan as vp
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -16,3 +21,55 @@ def shared():
     if not folder.is_dir():
         pytest.skip("needs the folder ../shared, with real data and outside answers")
     return folder
+
+
+@pytest.fixture(scope="session")
+def solved():
+    """The town at a price for which vaccination is a close call."""
+    return vp.solve(town(wtp=300).set(dose_price=100))
+
+
+@pytest.fixture
+def at_chunk(caplog):
+    """Within the block, call `act` once when so many chunks are done."""
+
+    @contextmanager
+    def watching(count, act):
+        class Watcher(logging.Handler):
+            def emit(self, record):
+                if getattr(record, "progress", (None,))[0] == count:
+                    act()
+
+        watcher, logger = Watcher(), logging.getLogger("vaxplan")
+        logger.addHandler(watcher)
+        try:
+            with caplog.at_level(logging.INFO, "vaxplan"):
+                yield
+        finally:
+            logger.removeHandler(watcher)
+
+    return watching
+
+
+@pytest.fixture
+def interrupt():
+    def press_control_c():
+        raise KeyboardInterrupt
+
+    return press_control_c
+
+
+@pytest.fixture
+def simulations(monkeypatch):
+    """A list that gains the number of draws whenever the batch simulator runs plans together."""
+    from vaxplan.simulation.batch import Batch
+
+    made, original = [], Batch.run_together
+
+    def counted(self, plans, values):
+        for number, draws, counts in original(self, plans, values):
+            made.append(len(draws))
+            yield number, draws, counts
+
+    monkeypatch.setattr(Batch, "run_together", counted)
+    return made

@@ -43,13 +43,13 @@ def test_public_names_signatures_and_flags_are_as_pinned():
 
 
 def test_a_result_of_format_1_loads_and_reports(tmp_path):
-    result = vp.load(HERE / "files" / "format-1")
+    result = vp.load(HERE / "storage" / "format-1")
     assert result.run["strategies"]["optimal"]["status"] == "optimal"
     assert result.allocation["doses"].sum() == pytest.approx(90_000)
     assert str(result.allocation["period_start"].iloc[1].date()) == "2025-02-01"
     assert result.cea["strategy"].tolist() == ["optimal", "=none"]
     assert result.psa["draw"].nunique() == 8
-    assert set(result.tables) == {path.stem for path in (HERE / "files" / "format-1").glob("*.csv")}
+    assert set(result.tables) == {path.stem for path in (HERE / "storage" / "format-1").glob("*.csv")}
     vp.save(result, tmp_path)
     assert "DALYs averted" in (tmp_path / "report.html").read_text(encoding="utf-8")
 

@@ -14,8 +14,8 @@ from pathlib import Path
 import pandas as pd
 
 import vaxplan as vp
-from vaxplan.analysis import inputs
 from vaxplan.report.images import images
+from vaxplan.solution import inputs
 from vaxplan.words import number
 
 HERE = Path(__file__).parent

@@ -6,8 +6,8 @@ from outbreak import BOUNDS, REPORTED, TOWN, TRUTH, monthly, noisy, quick, said,
 from scipy import optimize, stats
 
 import vaxplan as vp
-from vaxplan.analysis.calibration.likelihoods import LIKELIHOODS
-from vaxplan.analysis.calibration.predictor import Predictor
+from vaxplan.calibration.likelihoods import LIKELIHOODS
+from vaxplan.calibration.predictor import Predictor
 
 ASTRAY = TOWN.set(transmission=0.03, infectious_period=5)
 

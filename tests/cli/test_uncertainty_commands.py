@@ -3,7 +3,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from vaxplan.analysis.appraiser import Appraiser
+from vaxplan.sampling.appraiser import Appraiser
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 

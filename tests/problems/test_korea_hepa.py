@@ -2,7 +2,8 @@ import pytest
 from outbreak import values
 
 import vaxplan as vp
-from vaxplan.problems import korea_hepa, korea_hepa_variants
+from vaxplan.problems import korea_hepa
+from vaxplan.problems.korea_hepa import variants
 
 QUICK = {"starts": 1, "profile": False, "workers": 1}
 slow = pytest.mark.slow
@@ -13,9 +14,9 @@ slow = pytest.mark.slow
 )
 def test_a_refit_from_afar_obtains_the_committed_values(name, shared):
     problem = vp.load_problem(name)
-    bounds, fitted = korea_hepa_variants.BOUNDS, {p.name for p in problem.parameters if p.status == "fitted"}
+    bounds, fitted = variants.BOUNDS, {p.name for p in problem.parameters if p.status == "fitted"}
     middles = {key: (bounds[key][0] * bounds[key][1]) ** 0.5 for key in fitted}
-    fit = korea_hepa_variants.calibration(problem.set(middles), shared / "data", **QUICK)
+    fit = variants.calibration(problem.set(middles), shared / "data", **QUICK)
     committed = {key: entry.value for key, entry in problem.entries.items() if entry.parameter.status == "fitted"}
     assert values(fit) == pytest.approx(committed, rel=0.01)
     recent = fit.fit.query("data == 'notifications' and period_start >= '2022'").groupby("period_start")
@@ -23,7 +24,7 @@ def test_a_refit_from_afar_obtains_the_committed_values(name, shared):
 
 
 def test_held_out_years_keep_nothing_that_was_fitted_to_them(shared):
-    fit = korea_hepa_variants.calibration(korea_hepa_variants.refit(), shared / "data", until=2023, **QUICK)
+    fit = variants.calibration(variants.refit(), shared / "data", until=2023, **QUICK)
     used = fit.parameters.set_index("parameter").value
     assert used[["exposure_change_2023", "exposure_change_2024"]].tolist() == [1, 1]
     assert set(fit.fit.query("held_out").period_start.dt.year) == {2023, 2024}

@@ -16,7 +16,7 @@ from showcase import ODD, busy, plain
 
 import vaxplan as vp
 from vaxplan import report
-from vaxplan.files.saved import write_result
+from vaxplan.storage.saved import write_result
 
 
 @cache

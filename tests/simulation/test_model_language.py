@@ -7,7 +7,7 @@ import pytest
 from examples import JAB, I, R, S, V, town
 
 import vaxplan as vp
-from vaxplan.simulation.tape import Kernel, Tape, at, buffer
+from vaxplan.kernels.tape import Kernel, Tape, at, buffer
 
 ONE_BAND = vp.Population({"all": 1000})
 TWO_BANDS = vp.Population({"0-9": 1000, "10+": 3000}, births=100, mortality={"0-9": 0.01, "10+": 0.02})

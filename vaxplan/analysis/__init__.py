@@ -1,1 +1,1 @@
-"""Work over many runs: comparison, sensitivity, uncertainty and calibration."""
+"""Further questions about a problem or its solution, each answered by a function that gives a `Result`."""

@@ -18,7 +18,7 @@ from vaxplan.errors import InputError, unknown
 if TYPE_CHECKING:
     import pandas as pd
 
-    from vaxplan.files.problems import ProblemFile
+    from vaxplan.loading import ProblemFile
 
 _PROBLEM = "A name from `vaxplan list`, a Python file, or FILE.py:NAME."
 _SET = "Change a parameter, in its own unit; 'fatality[50+]=0.01' changes one age. Repeatable."
@@ -71,7 +71,7 @@ class Job:
 
     @cached_property
     def _file(self) -> "ProblemFile":
-        from vaxplan.files.problems import open_problem
+        from vaxplan.loading import open_problem
 
         with redirect_stdout(sys.stderr):  # what the file prints is no part of the result
             return open_problem(self.source)

@@ -23,8 +23,8 @@ SOLVE_TABLES = (
 
 def destination(out: Path | None, name: str, tables: Iterable[str], inputs: Iterable[Path | None] = ()) -> Path:
     """The folder to save in, once it is known that nothing there is in the way."""
-    from vaxplan.files.folder import check_destination
-    from vaxplan.files.saved import WORKBOOK
+    from vaxplan.storage.folder import check_destination
+    from vaxplan.storage.saved import WORKBOOK
 
     folder = out or Path("results", re.sub(r"\W+", "-", name).strip("-")[-100:])
     names = [*(f"{table}.csv" for table in tables), WORKBOOK, "report.html"]

@@ -34,9 +34,9 @@ def command(
       vaxplan psa plan.py --evppi efficacy,waning --workers 4
       vaxplan psa plan.py --fit results/plan-calibrate
     """
-    from vaxplan.analysis.probabilistic import TABLES, check_psa
-    from vaxplan.analysis.workers import Workers
+    from vaxplan.analysis.uncertainty.probabilistic import TABLES, check_psa
     from vaxplan.economics.sample import thresholds
+    from vaxplan.sampling.workers import Workers
 
     folder = job.folder(*TABLES)
     chunks = folder / ".chunks"

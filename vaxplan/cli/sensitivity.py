@@ -36,8 +36,8 @@ def command(
       vaxplan sensitivity plan.py --vary dose_price=0:200 --reoptimise
       vaxplan sensitivity plan.py --two-way dose_price,efficacy
     """
-    from vaxplan.analysis.deterministic.sensitivity import TABLES, check_sensitivity
-    from vaxplan.analysis.workers import Workers
+    from vaxplan.analysis.sensitivity.sensitivity import TABLES, check_sensitivity
+    from vaxplan.sampling.workers import Workers
 
     folder, ranges = job.folder(*TABLES), _ranges(vary) if vary else None
     pairs = [[name.strip() for name in pair.split(",")] for pair in two_way] if two_way else None

@@ -5,10 +5,10 @@ from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
 from vaxplan.arrays import Floats
+from vaxplan.kernels.tape import LANES
 from vaxplan.optimisation.nlp import Nlp, Point, minimise, remembering
 from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import Guess, Optimum, Transcription, loss_gradient
-from vaxplan.simulation.tape import LANES
 
 
 def route(transcription: Transcription, start: Guess, solver: str) -> Optimum:

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from vaxplan.arrays import Floats
 from vaxplan.economics.valuation import Valuation
+from vaxplan.kernels.tape import LANES
 from vaxplan.model.scope import Values
 from vaxplan.optimisation import condensed
 from vaxplan.optimisation.goal import Goal
@@ -19,7 +20,6 @@ from vaxplan.optimisation.transcription import Guess, Optimum, Transcription
 from vaxplan.planning.problem import Problem
 from vaxplan.simulation.levers import Levers
 from vaxplan.simulation.segments import segments_of
-from vaxplan.simulation.tape import LANES
 
 
 def tail_mean(losses: Floats, tail: float) -> Floats:

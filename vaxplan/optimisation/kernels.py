@@ -11,11 +11,11 @@ from functools import cached_property, lru_cache
 import casadi as ca
 
 from vaxplan.arrays import Symbolic
+from vaxplan.kernels.compiler import REWIND
+from vaxplan.kernels.tape import Kernel
 from vaxplan.optimisation.factors import Factors
 from vaxplan.optimisation.mesh import radau
-from vaxplan.simulation.compiler import REWIND
 from vaxplan.simulation.system import System
-from vaxplan.simulation.tape import Kernel
 
 CONVERGED = 1e-10**2  # the squared relative size of the last correction
 _MOST_ITERATIONS = 60

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 
 from vaxplan.arrays import Floats, Integers
+from vaxplan.kernels.tape import Calls, Tape, at, buffer
 from vaxplan.model.scope import call_by_column
 from vaxplan.optimisation.kernels import CONVERGED, kernels_for
 from vaxplan.optimisation.mesh import Mesh
 from vaxplan.simulation.system import System
-from vaxplan.simulation.tape import Calls, Tape, at, buffer
 
 
 class Sweep:

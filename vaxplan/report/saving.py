@@ -6,9 +6,9 @@ from pathlib import Path
 
 from vaxplan import report
 from vaxplan.errors import InputError
-from vaxplan.files.folder import check_destination
-from vaxplan.files.saved import write_result
 from vaxplan.results.result import Result
+from vaxplan.storage.folder import check_destination
+from vaxplan.storage.saved import write_result
 
 _log = logging.getLogger("vaxplan")
 

@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vaxplan.arrays import Floats, Integers, Symbolic
+from vaxplan.kernels.tape import LANES, Kernel, Tape, at, buffer
 from vaxplan.model.scope import call_by_column
 from vaxplan.simulation.dynamics import Dynamics
 from vaxplan.simulation.segments import Segments
-from vaxplan.simulation.tape import LANES, Kernel, Tape, at, buffer
 
 _A = np.array([0, -567301805773, -2404267990393, -3550918686646, -1275806237668]) / np.array(
     [1, 1357537059087, 2016746695238, 2091501179385, 842570457699]

@@ -1,0 +1,3 @@
+"""Another name for `korea_hepa.fit`."""
+
+from vaxplan.problems.korea_hepa.fit import *  # noqa: F403

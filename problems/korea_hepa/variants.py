@@ -1,0 +1,145 @@
+"""`korea-hepa` with a closer fit to the notifications, in ten-year, five-year and one-year bands.
+
+Two things change. Exposure to food and water has a level of its own in each year. And notifications include
+carriers, who test positive without being ill: by 2024 they were nearly half, and they do not die of it.
+"""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import vaxplan as vp
+from vaxplan.problems.korea_hepa import study as paper
+from vaxplan.problems.korea_hepa.fit import notifications, read
+from vaxplan.problems.korea_hepa.study import E, Ra, Ru, S
+
+YEARS = range(2017, 2025)
+BOUNDS = {
+    "external_infection": (0.01, 1000),
+    **{f"exposure_change_{year}": (0.02, 50) for year in YEARS},
+    "carrier_rate": (0.01, 300),
+    "carrier_finding_2016": (0.02, 5),
+    "silent_cases_found": (0, 1),
+    "age_half_immune": (30, 50),
+    "immunity_width": (1, 10),
+}
+
+# What `vaxplan calibrate NAME --data FOLDER` finds, with bands of ten years, five years and one year.
+FITTED: dict[str, tuple[float | None, ...]] = {
+    "external_infection[0-19]": (0.3027, 0.3938, 0.6719),
+    "external_infection[20-29]": (14.35, 14.19, 12.84),
+    "external_infection[30-39]": (39.91, 37.53, 35.97),
+    "external_infection[40-49]": (81.87, 76.53, 70.12),
+    "external_infection[50-59]": (74.9, 126.8, 149.8),
+    "external_infection[60+]": (18.98, 55.65, 89.06),
+    "exposure_change_2017": (0.7503, 0.7344, 0.767),
+    "exposure_change_2018": (0.4383, 0.4296, 0.4411),
+    "exposure_change_2019": (8.328, 8.117, 8.077),
+    "exposure_change_2020": (0.1384, 0.1334, 0.1343),
+    "exposure_change_2021": (2.129, 2.112, 2.098),
+    "exposure_change_2022": (0.1677, 0.1648, 0.1595),
+    "exposure_change_2023": (0.7174, 0.7162, 0.7069),
+    "exposure_change_2024": (0.739, 0.7291, 0.7174),
+    "carrier_rate[0-49]": (1.058, 1.132, 1.17),
+    "carrier_rate[50-59]": (17.57, 14.56, 13.86),
+    "carrier_rate[60+]": (30.68, 31.55, 32.16),
+    "carrier_finding_2016": (0.2601, 0.2563, 0.2007),
+    "silent_cases_found": (0.03061, 0.03381, 0.04057),
+    "age_half_immune": (None, 40.97, 40.73),
+    "immunity_width": (None, 2.827, 3.159),
+}
+
+
+def fitted(column: int, name: str, unit: str) -> vp.Parameter:
+    values = {key[len(name) + 1 : -1]: row[column] for key, row in FITTED.items() if key.partition("[")[0] == name}
+    value: Any = values.get("", values)
+    return vp.Parameter(name, value, unit=unit, status="fitted", source="Fitted to KDCA data of 2016-2024")
+
+
+def exposure(column: int) -> vp.Quantity:
+    """Relative to 2016. It swung nearly fortyfold in nine years, so its future is an assumption, and a decisive one."""
+    levels: dict[Any, Any] = {2016: 1.0}
+    for year in YEARS:
+        levels[year] = levels[year - 1] * fitted(column, f"exposure_change_{year}", "times the year before")
+    lasting = paper.stand_in(
+        "lasting_fall_in_exposure",
+        0.5,
+        range=(0, 1),
+        distribution=vp.Uniform(0, 1),
+        source="Assumed: at 1 exposure stays as in 2024; at 0 it returns to the mean of 2016-2024",
+    )
+    return vp.stepwise(levels | {2025: lasting * levels[2024] + (1 - lasting) * sum(levels.values()) / len(levels)})
+
+
+def surveillance(column: int) -> list[vp.Tally]:
+    """Carriers are some of the silent infections, and a background of positive tests that grew until 2020."""
+    finding = vp.interpolated({2016: fitted(column, "carrier_finding_2016", "share of that from 2020"), 2020: 1})
+    background = fitted(column, "carrier_rate", "per million per year") * finding * vp.people() / 1e6
+    onsets = E / paper.latent
+    carriers = background + fitted(column, "silent_cases_found", "share") * (1 - paper.symptomatic) * onsets
+    return [vp.Tally("carriers", carriers), vp.Tally("notifications", carriers + paper.symptomatic * onsets)]
+
+
+def cohort_immunity(column: int) -> Mapping[vp.Compartment, vp.Quantity]:
+    """Fine bands need immunity within the decades: it climbs steeply among those born before about 1980."""
+    survey = partial(paper.stand_in, unit="%", source="KNHANES 2015 at ages 10-29; otherwise assumed")
+    lowest = survey("seroprevalence_2016", {"0-9": 68, "10-14": 59.7, "15-19": 24.0, "20+": 11.9})
+    highest = paper.stand_in("seroprevalence_of_elderly", 99.7, unit="%")
+    middle, width = fitted(column, "age_half_immune", "years of age"), fitted(column, "immunity_width", "years of age")
+    immune = lowest + (highest - lowest) / (1 + vp.exp((middle - vp.age()) / width))
+    return {S: 1 - immune, Ra: immune * paper.aware, Ru: immune * (1 - paper.aware)}
+
+
+def build(name: str, column: int, ages: Iterable[str] | Iterable[float], bands: str) -> vp.Problem:
+    external = fitted(column, "external_infection", "per million per month") * exposure(column)
+    problem: vp.Problem = paper.build(name, ages, external)
+    model = dataclasses.replace(
+        problem.model,
+        flows=[*problem.model.flows, *surveillance(column)],
+        initial=problem.model.initial if ages is paper.DECADES else cohort_immunity(column),
+    )
+    return problem.replace(
+        model=model,
+        description=f"Adult hepatitis A vaccination in Korea, refitted with carriers and yearly exposure, in {bands}",
+        notes=[
+            "The ICERs hang on future exposure, which no data can give: see lasting_fall_in_exposure.",
+            "They also hang on external infection at 60+, where few are susceptible today.",
+            paper.FATALITY_CAVEAT,
+        ],
+    )
+
+
+def refit() -> vp.Problem:
+    """korea-hepa with a closer fit to the notifications."""
+    return build("korea-hepa-refit", 0, paper.DECADES, "ten-year bands")
+
+
+def five_year() -> vp.Problem:
+    """korea-hepa with the closer fit, in five-year bands."""
+    return build("korea-hepa-5y", 1, range(0, 86, 5), "five-year bands")
+
+
+def one_year() -> vp.Problem:
+    """korea-hepa with the closer fit, in one-year bands."""
+    return build("korea-hepa-1y", 2, range(86), "one-year bands")
+
+
+def calibration(problem: vp.Problem, data: Path, **options: Any) -> vp.Result:
+    """Notifications by age and carriers by year; for the finer bands, also seroprevalence from age 30."""
+    carriers = read(data, "hav_kor_cases_by_year.csv", "cases", needing="of_which_pathogen_carriers")
+    observed: list[vp.Counts | vp.Prevalence] = [
+        vp.Counts("notifications", notifications(data)),
+        vp.Counts("carriers", carriers.assign(count=carriers["of_which_pathogen_carriers"])),
+    ]
+    known = {parameter.name for parameter in problem.parameters}
+    if "age_half_immune" in known:
+        sera = read(data, "hav_kor_seroprevalence.csv", "serology", needing="period_start")
+        adults = sera["age_group"].str.extract(r"(\d+)", expand=False).astype(int) >= 30
+        observed.append(vp.Prevalence("seroprevalence", sera[adults & (sera["period_start"].dt.year == 2018)]))
+    # Years that are held out must not keep the exposure that was once fitted to them: the last level carries on.
+    until = str(options.get("until") or 9999)[:4]
+    unseen = {f"exposure_change_{year}": 1 for year in YEARS if str(year) >= until}
+    bounds = {name: ends for name, ends in BOUNDS.items() if name in known and name not in unseen}
+    return vp.calibrate(problem.set(unseen), observed, bounds, **options)

@@ -1,0 +1,118 @@
+"""Strategies on equal terms: each optimised with the same programme cost, or the same doses."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import pandas as pd
+
+from vaxplan.errors import InputError, unknown
+from vaxplan.model.expressions import finite
+from vaxplan.optimisation.optimise import Options
+from vaxplan.planning.limits import Budget, DoseBudget
+from vaxplan.planning.problem import Problem
+from vaxplan.planning.programmes import DELIVERED, DOSES
+from vaxplan.results.result import Result, extended
+from vaxplan.solution.solving import Solution, checked, options_for, plans_of, problem_of, solved
+from vaxplan.solution.spending import averted, doses, programme_cost, rebudgeted, totals_replaced, value
+from vaxplan.words import health_gain, listing, number
+
+
+def compare(
+    subject: Problem | Solution,
+    equal: Literal["cost", "supply"],
+    amount: float | None = None,
+    strategies: Sequence[str] | None = None,
+    *,
+    solver: str = "auto",
+    method: str = "auto",
+    starts: int = 1,
+    seed: int = 0,
+) -> Result:
+    """Optimise every strategy with exactly the same programme cost (undiscounted), or the same doses.
+
+    That amount takes the place of the strategies' own total budgets of doses or money. Other limits stay. The
+    table `comparison` has a row for each strategy, and the other tables are those of the equalised plans.
+
+    Args:
+        subject: A problem, or its solution to start from.
+        amount: By default the least that any of the strategies spends under its own limits.
+        strategies: By default all that optimise a programme.
+    """
+    problem, start = problem_of(subject), subject if isinstance(subject, Solution) else None
+    options = options_for(subject, Options(solver, method, starts, seed))
+    if equal not in ("cost", "supply"):
+        raise unknown("basis for comparison", equal, ("cost", "supply"))
+    names = _compared(problem, strategies)
+    spent = programme_cost if equal == "cost" else doses
+    if amount is None:
+        if start is None or not set(names) <= plans_of(start).keys():
+            start = solved(problem, names, options, start)
+        own = [spent(plans_of(start)[name]) for name in names]
+        amount = min((total for total in own if total > 1e-6 * max(own)), default=0.0)
+        if not amount:
+            nothing = "give no doses, or none with a price" if equal == "cost" else "give no doses"
+            raise InputError(f"Under their own limits the strategies {nothing}. Name an amount to compare them at.")
+    elif finite(amount, "The amount") <= 0:
+        raise InputError(f"The amount is {amount:g}. Give more than zero.")
+    same = (
+        Budget(exactly=amount, name="equal cost")
+        if equal == "cost"
+        else DoseBudget(exactly=amount, counts=DOSES, name="equal supply")
+    )
+    solution = solved(rebudgeted(problem, dict.fromkeys(names, (same,))), names, options, start)
+    table = _table(solution, names)
+    unit = problem.currency if equal == "cost" else "doses"
+    told = [f"Each strategy has {number(amount)} {unit}{totals_replaced(problem, names)}.", *_ranking(table, solution)]
+    record = {"equal": equal, "amount": amount}
+    return extended(
+        solution,
+        "compare",
+        {"comparison": table},
+        shown=["comparison"],
+        findings={"comparison": told},
+        comparison=record,
+    )
+
+
+def _compared(problem: Problem, strategies: Sequence[str] | None) -> list[str]:
+    chosen = checked(problem, strategies)
+    free = [s.name for s in chosen if any(item in problem.programmes for item in s.optimise)]
+    for strategy in chosen[1:] if strategies else ():
+        if strategy.name not in free:
+            raise InputError(
+                f"Strategy {strategy.name!r} optimises no programme, so it cannot be equalised. Leave it out."
+            )
+    if not free:
+        raise InputError("No strategy optimises a programme. Add one, as in Strategy('best', optimise=[programme]).")
+    return free
+
+
+def _table(solution: Solution, names: list[str]) -> pd.DataFrame:
+    plans, rows = plans_of(solution), []
+    base = plans[solution.problem.comparator_name]
+    for plan in map(plans.__getitem__, names):
+        effect = value(plan)[1]
+        rows.append(
+            {
+                "strategy": plan.strategy.name,
+                "doses": doses(plan),
+                "people_reached": plan.ledger.total(DELIVERED),
+                "programme_cost": programme_cost(plan),
+                "cases_averted": averted("cases", plan, base),
+                "deaths_averted": averted("deaths", plan, base),
+                "effect": effect,
+                "incremental_effect": effect - value(base)[1],
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _ranking(table: pd.DataFrame, solution: Solution) -> list[str]:
+    gains = {"incremental_effect": health_gain(solution.run), "deaths_averted": "deaths averted"}
+    sentences = []
+    for column, gain in (gains | {"cases_averted": "cases averted"}).items():
+        if len(table) > 1 and table[column].notna().all():
+            first, *others = table.sort_values(column, ascending=False)[["strategy", column]].to_numpy()
+            behind = listing([f"{number(amount)} for {name}" for name, amount in others])
+            sentences.append(f"Most {gain}: {first[0]}, with {number(first[1])}, against {behind}.")
+    return sentences

@@ -1,0 +1,131 @@
+"""A user's own schedule: what it costs and gains, the limits that it breaks, and its gap to the optimum."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.errors import InfeasibleError, InputError
+from vaxplan.optimisation.optimise import Options, plan_for
+from vaxplan.optimisation.plan import Plan
+from vaxplan.planning.problem import Problem
+from vaxplan.planning.programmes import Programme
+from vaxplan.planning.strategies import Schedule, Setting, Strategy
+from vaxplan.results.result import Result, extended
+from vaxplan.simulation.levers import fixed_levers
+from vaxplan.simulation.system import system_of
+from vaxplan.solution.solving import Solution, checked, options_for, plans_of, problem_of
+from vaxplan.solution.spending import doses, programme_cost, value
+from vaxplan.words import health_gain, listing, number
+
+
+def evaluate(
+    subject: Problem | Solution,
+    schedule: pd.DataFrame,
+    strategies: Sequence[str] | None = None,
+    *,
+    solver: str = "auto",
+    method: str = "auto",
+    starts: int = 1,
+    seed: int = 0,
+) -> Result:
+    """Cost a schedule of first doses, check it against the limits, and set it beside the optimum.
+
+    It is held to the limits of, and compared with, the optimised strategy of the same name or else the narrowest
+    that runs all its programmes. The table `evaluation` has the gap, and `limits` the limits that it breaks.
+
+    Args:
+        subject: A problem, or its solution to start from.
+        schedule: The columns age_group, period_start and doses; also programme, if ages do not settle it. With a
+            column strategy, each name is a schedule of its own.
+        strategies: The optimised strategies to choose the comparison from; by default all.
+    """
+    problem, start = problem_of(subject), subject if isinstance(subject, Solution) else None
+    options = options_for(subject, Options(solver, method, starts, seed))
+    if not isinstance(schedule, pd.DataFrame) or schedule.empty:
+        raise InputError("The schedule must be a DataFrame with some rows. Read a file with read_table.")
+    offered = [strategy for strategy in checked(problem, strategies) if strategy.optimise]
+    taken = {strategy.name for strategy in (*problem.strategies, *problem.references)}
+    parts = (
+        schedule.groupby("strategy", sort=False, dropna=False) if "strategy" in schedule else [("schedule", schedule)]
+    )
+    pairs = [_paired(problem, str(name), rows, offered, taken) for name, rows in parts]
+    problem = problem.replace(strategies=[*problem.strategies, *(own for own, _ in pairs)])
+
+    plans, told = {s.name: plan_for(problem, s, options) for s in problem.chosen([own.name for own, _ in pairs])}, []
+    for best in dict.fromkeys(best for _, best in pairs if best):
+        try:
+            plans[best.name] = plan_for(problem, best, options, plans_of(start).get(best.name) if start else None)
+        except InfeasibleError as error:
+            told.append(f"There is no optimum to compare with. {error}")
+    solution = Solution(problem, list(plans.values()), options)
+    table = pd.DataFrame(
+        [_row(plans[own.name], plans.get(best.name) if best else None, solution) for own, best in pairs]
+    )
+    told = [*(_sentence(row, solution) for _, row in table.iterrows()), *told]
+    shown = [*solution.run["shown"], "evaluation"]
+    return extended(solution, "evaluate", {"evaluation": table}, shown=shown, findings={"evaluation": told})
+
+
+def _paired(
+    problem: Problem, name: str, rows: pd.DataFrame, offered: list[Strategy], taken: set[str]
+) -> tuple[Strategy, Strategy | None]:
+    """The schedule as a strategy, and the optimised strategy that it stands in for."""
+    own = Strategy(f"{name} (schedule)" if name in taken else name, fixed=[Schedule(rows)], description="Your schedule")
+    levels, targets = fixed_levers(problem, own).numbers, system_of(problem).targets
+    used = {target.programme for i, target in enumerate(targets) if levels[:, i].any()}
+    covering = sorted(
+        (s for s in offered if used <= _programmes(s)), key=lambda s: (s.name != name, len(_programmes(s)))
+    )
+    if not covering:
+        return own, None
+    # What the strategy fixes goes on beside the schedule, unless the schedule has its own doses for it.
+    best = covering[0]
+    kept = [i for i in best.fixed if isinstance(i, Setting) or not (isinstance(i, Schedule) or i.programme in used)]
+    return replace(own, fixed=[*own.fixed, *kept], limits=best.limits), best
+
+
+def _programmes(strategy: Strategy) -> set[Programme]:
+    fixed = (item.programme for item in strategy.fixed if not isinstance(item, Schedule | Setting))
+    return {*fixed, *(item for item in strategy.optimise if isinstance(item, Programme))}
+
+
+def _row(plan: Plan, best: Plan | None, solution: Solution) -> dict[str, object]:
+    ours, optimum = (
+        np.nan if p is None or p.record["objective"] is None else p.record["objective"] for p in (plan, best)
+    )
+    (cost, effect), (best_cost, best_effect) = value(plan), value(best) if best else (np.nan, np.nan)
+    late = plan.levels[plan.problem.timeline.planning.stop :, : len(system_of(plan.problem).targets)].any()
+    broken = [constraint.limit.name for constraint in plan.broken] + ["the planning period"] * bool(late)
+    return {
+        "strategy": plan.strategy.name,
+        "against": best.strategy.name if best else "",
+        "doses": doses(plan),
+        "programme_cost": programme_cost(plan),
+        "objective": ours,
+        "optimum": optimum,
+        "objective_gap": (optimum - ours) * (1 if solution.run.get("objective", {}).get("maximised") else -1),
+        "cost_gap": cost - best_cost,
+        "effect_gap": best_effect - effect,
+        "limits_broken": ", ".join(broken),
+    }
+
+
+def _sentence(row: "pd.Series[float]", solution: Solution) -> str:
+    run, broken = solution.run, str(row["limits_broken"])
+    sentence = f"{row['strategy']} {f'breaks {broken}' if broken else 'meets every limit'}."
+    if np.isnan(row["objective_gap"]):
+        return f"{sentence} No optimised strategy runs its programmes within the limits, so there is no gap to show."
+    # Measured against what is at stake: the objective itself may hold a whole population's QALYs.
+    stake = abs(row["optimum"] - run["strategies"][run["comparator"]]["objective"])
+    if abs(row["objective_gap"]) <= 1e-6 * stake + 1e-9 * abs(row["optimum"]):
+        return f"{sentence} It is as good as the optimum, {row['against']}, on the objective."
+    gap = row["objective_gap"]
+    parts = [f"is {number(abs(gap))} {run['objective']['unit']} {'better' if gap > 0 else 'worse'} on the objective"]
+    if np.isfinite(row["effect_gap"]):
+        parts.append(
+            f"has {number(abs(row['effect_gap']))} {'more' if row['effect_gap'] > 0 else 'fewer'} {health_gain(run)}"
+        )
+    parts.append(f"costs {number(abs(row['cost_gap']))} {run['currency']} {'less' if row['cost_gap'] > 0 else 'more'}")
+    return f"{sentence} The optimum within the limits, {row['against']}, {listing(parts)}."

@@ -1,0 +1,194 @@
+"""The best plan at each budget, and the budget beyond which more health is not worth its price."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.errors import InfeasibleError, InputError
+from vaxplan.model.expressions import finite
+from vaxplan.optimisation.constraints import constraints_on
+from vaxplan.optimisation.optimise import Options, plan_for
+from vaxplan.optimisation.plan import Plan
+from vaxplan.planning.limits import Budget
+from vaxplan.planning.objectives import Minimise, NetBenefit, Objective
+from vaxplan.planning.problem import Problem
+from vaxplan.planning.programmes import DOSES, UNDELIVERED
+from vaxplan.results.result import Result, extended
+from vaxplan.solution.solving import Solution, checked, options_for, problem_of
+from vaxplan.solution.spending import doses, programme_cost, rebudgeted, totals_replaced, value, widest
+from vaxplan.solution.tables import allocation_of
+from vaxplan.words import health_gain, number
+
+_BUDGET = "programme budget"
+_COLUMNS = [
+    *("strategy", "kind", "budget", "programme_cost", "doses", "cost", "effect", "incremental_effect", "icer"),
+    *("objective", "shadow_price", "within_limits"),
+]
+_log = logging.getLogger("vaxplan")
+
+
+def frontier(
+    subject: Problem | Solution,
+    budgets: int | Iterable[float] = 8,
+    strategy: str | None = None,
+    *,
+    objective: Objective | None = None,
+    solver: str = "auto",
+    method: str = "auto",
+    starts: int = 1,
+    seed: int = 0,
+) -> Result:
+    """Optimise one strategy at each programme budget (undiscounted), which replaces its total budgets.
+
+    The table `frontier` has a row for each budget and for each fixed strategy and reference, and
+    `frontier_allocation` has the plans. The other tables show the budget that is best at the threshold.
+
+    Args:
+        budgets: The amounts, or a number of equal steps from zero to the most that could be put to use.
+        strategy: By default the one with the most to optimise.
+        objective: By default the most health, discounted; if the problem does not value health, its objective.
+    """
+    given, options = problem_of(subject), options_for(subject, Options(solver, method, starts, seed))
+    name = widest(given, strategy).name
+    if objective is None:
+        lost = given.health and {"DALY": "DALYs", "QALY": "QALYs lost"}[given.health.unit]
+        objective = Minimise(lost) if lost else given.objective
+    free = rebudgeted(given, {name: ()}).replace(objective=objective)
+    fixed = [s.name for s in (*free.strategies, *free.references) if not s.optimise and s.name != free.comparator_name]
+    checked(_at(free, name, 0.0), [name, *fixed])
+    amounts = _amounts(budgets, free, name, options)
+
+    worthwhile = None
+    if free.health and free.wtp is not None:
+        # Net benefit peaks where the next unit of health costs just the threshold, net of what it saves.
+        paying = free.replace(objective=NetBenefit())
+        worthwhile = programme_cost(plan_for(paying, paying.strategy(name), options))
+        worthwhile = next((a for a in amounts if abs(a - worthwhile) <= 1e-5 * amounts[-1]), worthwhile)
+        amounts = sorted({*amounts, worthwhile})
+    curve = _curve(free, name, amounts, options)
+    if worthwhile and not curve[worthwhile]:  # spending that limits force may fall short by their tolerance
+        del curve[worthwhile]
+        worthwhile *= 1 + 1e-5
+        curve = dict(sorted((curve | _curve(free, name, [worthwhile], options)).items()))
+    feasible = {budget: plan for budget, plan in curve.items() if plan}
+    if not feasible:
+        raise InfeasibleError(f"Strategy {name!r} cannot meet its limits with any of these budgets. Try larger ones.")
+    shown = worthwhile if worthwhile in feasible else max(feasible)
+    chosen = feasible[shown]
+    others = [
+        plan_for(chosen.problem, s, options)
+        for s in chosen.problem.chosen([free.comparator_name, *fixed])
+        if s.name != name
+    ]
+    solution = Solution(chosen.problem, [*others, chosen], options)
+
+    table = _table(curve, others, free, name)
+    allocations = [allocation_of(plan).assign(budget=budget) for budget, plan in feasible.items()]
+    told = [f"{name} is optimised at each programme budget{totals_replaced(given, [name])}."]
+    if name != given.comparator_name and given.strategy(given.comparator_name).optimise:
+        told.append(f"The comparator, {given.comparator_name}, has the curve's objective and its own budgets.")
+    told += _findings(table, worthwhile, solution)
+    tables = {"frontier": table, "frontier_allocation": pd.concat(allocations, ignore_index=True)}
+    record = {"strategy": name, "worthwhile_budget": worthwhile, "budget_shown": shown}
+    return extended(solution, "frontier", tables, shown=["frontier"], findings={"frontier": told}, frontier=record)
+
+
+def _at(problem: Problem, name: str, budget: float) -> Problem:
+    return rebudgeted(problem, {name: [Budget(at_most=budget, name=_BUDGET)]})
+
+
+def _amounts(budgets: int | Iterable[float], problem: Problem, name: str, options: Options) -> list[float]:
+    if isinstance(budgets, Iterable):
+        amounts = sorted({finite(budget, "A budget") for budget in budgets})
+        if not amounts or amounts[0] < 0:
+            raise InputError("Give at least one budget, and none below zero.")
+        return amounts
+    if not isinstance(budgets, int) or not 1 <= budgets <= 200:
+        raise InputError(f"budgets is {budgets!r}. Give a list of amounts, or a number of steps from 1 to 200.")
+    most = plan_for(problem, problem.strategy(name), options)
+    # With no price on them, doses that reach nobody cost the optimiser nothing.
+    useful = programme_cost(most) * (1 - most.ledger.total(UNDELIVERED) / (most.ledger.total(DOSES) or 1))
+    if useful <= 0:
+        raise InputError(f"Even without a budget, {name!r} gives no doses. Name the budgets, or change the objective.")
+    return sorted({float(f"{useful * step / budgets:.3g}") for step in range(budgets + 1)})
+
+
+def _curve(problem: Problem, name: str, amounts: list[float], options: Options) -> dict[float, Plan | None]:
+    curve: dict[float, Plan | None] = {}
+    last, sign = None, -1 if isinstance(problem.objective, NetBenefit) else 1
+    for done, budget in enumerate(amounts):
+        _log.info("Tracing the frontier", extra={"progress": (done, len(amounts))})
+        limited = _at(problem, name, budget)
+        try:
+            plan = plan_for(limited, limited.strategy(name), options, last if last and doses(last) else None)
+        except InfeasibleError:
+            if last:
+                raise
+            curve[budget] = None
+            continue
+        if last and sign * plan.record["objective"] > sign * last.record["objective"]:
+            # Money no longer helps, and the two differ by the solver's tolerance: keep the better.
+            plan = replace(plan, levers=last.levers, ledger=last.ledger, record=last.record)
+        curve[budget] = last = plan
+    _log.info("Tracing the frontier", extra={"progress": (len(amounts), len(amounts))})
+    return curve
+
+
+def _table(curve: dict[float, Plan | None], others: list[Plan], problem: Problem, name: str) -> pd.DataFrame:
+    limits = constraints_on(problem, problem.strategy(name))
+    rows: list[dict[str, object]] = []
+    for budget, plan in (*curve.items(), *((None, plan) for plan in others)):
+        row = {"strategy": plan.strategy.name if plan else name, "kind": "fixed" if budget is None else "optimised"}
+        if plan is None:
+            rows.append({**row, "budget": budget, "within_limits": False})
+            continue
+        cost, effect = value(plan)
+        price = plan.margins.prices[_BUDGET][0] if plan.margins and budget is not None else np.nan
+        spent = {"budget": budget, "programme_cost": programme_cost(plan), "doses": doses(plan), "cost": cost}
+        gained = {"effect": effect, "objective": plan.record["objective"], "shadow_price": price}
+        within = not any(limit.broken(plan.ledger.counts).any() for limit in limits)
+        rows.append({**row, **spent, **gained, "within_limits": within})
+    table = pd.DataFrame(rows).reindex(columns=_COLUMNS).astype({"budget": float})
+    base = next((plan for plan in others if plan.strategy.name == problem.comparator_name), None)
+    table["incremental_effect"] = table["effect"] - (value(base)[1] if base else np.nan)
+    steps = table.loc[table["kind"] == "optimised", ["cost", "effect"]].diff()
+    buys = (steps["cost"] >= 0) & (steps["effect"] > 1e-6 * (table["effect"].max() - table["effect"].min()))
+    return table.assign(icer=(steps["cost"] / steps["effect"]).where(buys))
+
+
+def _findings(table: pd.DataFrame, worthwhile: float | None, solution: Solution) -> list[str]:
+    run, told = solution.run, []
+    curve = table[(table["kind"] == "optimised") & table["within_limits"]]
+    if worthwhile is not None:
+        gain, threshold = health_gain(run, plural=False), f"the threshold of {number(run['wtp'])} {run['currency']}"
+        if len(solution.problem.perspectives) > 1:
+            threshold += f" ({solution.problem.perspectives[0]} perspective)"
+        benefit, free = run["wtp"] * table["effect"] - table["cost"], table["programme_cost"] == 0
+        loss = benefit[free & ~table["within_limits"]].max() - benefit[table["budget"] == worthwhile].max()
+        if worthwhile == 0:
+            told.append(f"Even the first {gain} costs more than {threshold}, so no budget is worthwhile.")
+        elif loss > 0:
+            told.append(
+                f"The best budget within the limits is {number(worthwhile)} {run['currency']}. At {threshold}, its "
+                f"net benefit is {number(loss)} {run['currency']} below that of spending nothing, which they forbid."
+            )
+        else:
+            told.append(
+                f"A budget of {number(worthwhile)} {run['currency']} is worthwhile. Beyond it the next {gain} costs "
+                f"more than {threshold}, net of savings, or other limits leave no way to gain it."
+            )
+    if len(short := table[(table["kind"] == "optimised") & ~table["within_limits"]]):
+        told.append(f"The limits cannot be met with {number(short['budget'].max())} {run['currency']} or less.")
+    for _, row in table[(table["kind"] == "fixed") & (table["programme_cost"] > 0)].iterrows():
+        cheaper = curve[(curve["effect"] >= row["effect"]) & (curve["programme_cost"] < row["programme_cost"])]
+        if not row["within_limits"]:
+            told.append(f"{row['strategy']} breaks the limits that the curve keeps to.")
+        elif len(cheaper):
+            told.append(
+                f"{row['strategy']} spends {number(row['programme_cost'])} {run['currency']}; an optimised plan "
+                f"gains more health with {number(cheaper['programme_cost'].min())}."
+            )
+    return told

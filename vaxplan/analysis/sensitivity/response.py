@@ -1,0 +1,148 @@
+"""Every strategy's cost and effect as a function of the parameters, with plans held fixed or made anew."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from vaxplan.arrays import Floats, Integers
+from vaxplan.economics.valuation import Valuation
+from vaxplan.errors import VaxplanError
+from vaxplan.model.scope import evaluate
+from vaxplan.optimisation.optimise import Options, plan_for
+from vaxplan.optimisation.plan import Plan
+from vaxplan.planning.problem import Problem
+from vaxplan.sampling.appraisal import appraise
+from vaxplan.sampling.appraiser import entries_in, simulation_inputs, values_at
+from vaxplan.sampling.workers import Workers
+from vaxplan.solution.solving import Solution, checked, options_of, plans_of
+
+Point: TypeAlias = Mapping[str, float]  # the entries that leave the base case
+
+
+@dataclass(frozen=True, eq=False)
+class Increments:
+    """Against the comparator, which is strategy 0, as perspective x strategy x point. NaN where a point failed."""
+
+    cost: Floats
+    effect: Floats
+    wtp: Floats
+    noise: Floats  # money; a lead smaller than this is a tie, and goes to the strategy declared first
+
+    @cached_property
+    def net_benefit(self) -> Floats:
+        return self.wtp * self.effect - self.cost
+
+    @cached_property
+    def merit(self) -> Floats:
+        """Net benefit with ties broken: positive if the strategy is cost-effective, and highest for the best."""
+        return np.asarray(self.net_benefit - self.noise * np.arange(self.cost.shape[1])[:, None])
+
+    @cached_property
+    def saving(self) -> Floats:
+        """Positive if the strategy costs less, and gives no less health."""
+        worth = np.where(self.wtp > 0, self.wtp, 1)
+        return np.asarray(np.minimum(-self.cost - self.noise, worth * self.effect + self.noise))
+
+    @cached_property
+    def sound(self) -> NDArray[np.bool_]:
+        return np.asarray(np.isfinite(self.net_benefit).all(axis=(0, 1)))
+
+    @cached_property
+    def best(self) -> Integers:
+        """Perspective x point."""
+        return np.asarray(self.merit.argmax(axis=1))
+
+    @cached_property
+    def icer(self) -> Floats:
+        """Empty unless there is a trade-off."""
+        return np.asarray(self.cost / np.where(self.cost * self.effect > 0, self.effect, np.nan))
+
+    @cached_property
+    def verdict(self) -> NDArray[np.str_]:
+        tests = np.isnan(self.net_benefit), self.saving > 0, self.merit > 0
+        return np.select(tests, ["failed", "cost-saving", "cost-effective"], "neither")
+
+
+class Response:
+    """No point is worked out twice. `failures` holds the reason for each that has no answer."""
+
+    def __init__(self, solution: Solution, reoptimise: bool, workers: Workers) -> None:
+        self.problem, self.reoptimise = solution.problem, reoptimise
+        plans, comparator = plans_of(solution), solution.problem.comparator_name
+        self.plans = {comparator: plans[comparator], **plans}
+        self.strategies = list(self.plans)
+        self.failures: dict[tuple[tuple[str, float], ...], str] = {}
+        self.error: float | None = None  # against the adaptive integrator
+        self._options, self._workers = options_of(solution), workers
+        self._known = {self._key({}): _sums(self.problem, list(self.plans.values()))}
+
+    @property
+    def mode(self) -> str:
+        return "re-optimised" if self.reoptimise else "held fixed"
+
+    def __call__(self, points: Sequence[Point]) -> Increments:
+        keys = [self._key(point) for point in points]
+        if new := [dict(key) for key in dict.fromkeys(keys) if key not in self._known]:
+            (self._solve if self.reoptimise else self._appraise)(new)
+        sums = np.stack([self._known[key] for key in keys], axis=-1)
+        assert self.problem.wtp is not None
+        values = values_at(self.problem, self._table(points))
+        wtp = np.broadcast_to(evaluate(self.problem.wtp, self.problem.model.population, values)[:, 0], len(points))
+        cost, effect = sums[:-1], np.broadcast_to(sums[-1], sums[:-1].shape)
+        # An optimiser that should give no doses leaves a trace of them.
+        noise = (1e-7 if self.reoptimise else 1e-10) * (abs(cost[:, :1]) + wtp * abs(effect[:, :1]))
+        return Increments(cost - cost[:, :1], effect - effect[:, :1], wtp, noise)
+
+    def _key(self, point: Point) -> tuple[tuple[str, float], ...]:
+        return tuple(sorted((name, value) for name, value in point.items() if value != self.problem.values[name]))
+
+    def _table(self, points: Sequence[Point]) -> pd.DataFrame:
+        names = sorted({name for point in points for name in point})
+        return pd.DataFrame({name: [point.get(name, self.problem.values[name]) for point in points] for name in names})
+
+    def _appraise(self, points: Sequence[Point]) -> None:
+        """Points that touch only the valuation go apart, and so need no simulation."""
+        inputs = simulation_inputs(self.problem, [plan.levers for plan in self.plans.values()])
+        simulating = {*inputs, *entries_in(self.problem.horizon)}
+        for apart in (True, False):
+            some = [point for point in points if simulating.isdisjoint(point) == apart]
+            # Those that share a simulation then lie side by side.
+            some.sort(key=lambda point: [pair for pair in point.items() if pair[0] in inputs])
+            if some:
+                checks = 2 if self.error is None or len(some) > 50 else 0  # not at every step towards a root
+                found = appraise(self.problem, self.plans, self._table(some), workers=self._workers, checks=checks)
+                sums = np.concatenate([found.cost, found.effect[None]])
+                self._known |= {self._key(point): sums[..., i] for i, point in enumerate(some)}
+                self.failures |= {self._key(some[i]): found.failures[i] for i in found.failures.index}
+                self.error = self.error if found.error is None else max(self.error or 0, found.error)
+
+    def _solve(self, points: Sequence[Point]) -> None:
+        work = partial(_reoptimised, self.problem, list(self.plans.values()), self._options)
+        for point, found in zip(points, self._workers.map(work, points, "Re-optimising"), strict=True):
+            self._known[self._key(point)] = found["sums"]
+            if "reason" in found:
+                self.failures[self._key(point)] = str(found["reason"])
+
+
+def _reoptimised(problem: Problem, plans: Sequence[Plan], options: Options, point: Point) -> dict[str, NDArray[Any]]:
+    try:
+        changed = problem.set(point)
+        checked(changed, [problem.comparator_name])
+        inputs = simulation_inputs(problem, [plan.levers for plan in plans])
+        revalued = point.keys().isdisjoint([*inputs, *entries_in([problem.horizon, problem.planning])])
+        made = [p if revalued and not p.strategy.optimise else plan_for(changed, p.strategy, options, p) for p in plans]
+        return {"sums": _sums(changed, made)}
+    except VaxplanError as error:
+        return {"sums": np.full((len(problem.perspectives) + 1, len(plans)), np.nan), "reason": np.array(str(error))}
+
+
+def _sums(problem: Problem, plans: Sequence[Plan]) -> Floats:
+    """The cost from each perspective and then the effect, by plan."""
+    valuation = Valuation.of(problem)
+    totals = np.array([[valuation.totals(p.ledger.counts, view) for p in plans] for view in problem.perspectives])
+    return np.vstack([totals[:, :, 0, 0], totals[0, :, 1, 0]])

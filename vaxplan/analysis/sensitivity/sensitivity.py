@@ -1,0 +1,185 @@
+"""One parameter at a time, and two at a time."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.analysis.sensitivity import findings
+from vaxplan.analysis.sensitivity.budget import budget_impact
+from vaxplan.analysis.sensitivity.ranges import Asked, Varied, pairs, varied
+from vaxplan.analysis.sensitivity.response import Increments, Response
+from vaxplan.analysis.sensitivity.thresholds import threshold_table
+from vaxplan.arrays import Floats
+from vaxplan.errors import InputError, VaxplanWarning, unknown
+from vaxplan.planning.problem import Problem
+from vaxplan.results.result import Result, extended
+from vaxplan.sampling.appraisal import idle_entries
+from vaxplan.sampling.appraiser import entries_in
+from vaxplan.sampling.workers import Workers
+from vaxplan.solution.solving import Solution, as_solution, problem_of
+from vaxplan.words import listing
+
+TABLES = ("one_way", "tornado", "widest_swings", "thresholds", "two_way", "budget_impact")
+MOST_POINTS = 201
+Pairs = Sequence[str] | Sequence[Sequence[str]]
+
+
+def sensitivity(
+    subject: Problem | Solution,
+    parameters: Asked = None,
+    *,
+    two_way: Pairs | None = None,
+    reoptimise: bool = False,
+    points: int | None = None,
+    focus: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    """Vary parameters one and two at a time, find where the verdict changes, and give the budget impact.
+
+    Args:
+        subject: A problem, which is solved first, or its solution.
+        parameters: Names, or a dict of names and ranges: `{"dose_price": (0, 200)}`. By default all that have a
+            range, or else a distribution, whose 95% interval then serves.
+        two_way: Two names to vary together, or several such pairs. By default the two with the widest swings,
+            unless plans are re-optimised; `[]` for none.
+        reoptimise: Solve again at every point. Otherwise plans stay as they are in the base case.
+        points: Values across each range: 21 by default, or 3 if plans are re-optimised.
+        focus: The strategy that figures and findings dwell on. By default the best, the comparator aside.
+        workers, scheduler: As for `psa`.
+    """
+    problem, pool = problem_of(subject), Workers(workers, scheduler)
+    ranges, maps = check_sensitivity(problem, parameters, two_way, points, focus)
+    points = points or (3 if reoptimise else 21)
+    solution = as_solution(subject)
+    response = Response(solution, reoptimise, pool)
+    if len(response.strategies) < 2:
+        raise InputError("A sensitivity analysis sets strategies against the comparator. Add a second strategy.")
+    if focus is not None and focus not in response.strategies[1:]:
+        raise unknown("strategy to focus on:", focus, response.strategies[1:])
+    leaders = 1 + response([{}]).merit[:, 1:, 0].argmax(axis=1)
+    foci = {view: focus or response.strategies[i] for view, i in zip(problem.perspectives, leaders, strict=True)}
+
+    grids = [(one, _with_base(one, points)) for one in ranges]
+    response([one.at(value) for one, grid in grids for value in grid])  # all at once, to fill the vectors
+    one_way = pd.concat([_one_way(response, *grid) for grid in grids], ignore_index=True)
+    tornado = _tornado(response, grids)
+    widest = tornado[tornado["strategy"] == tornado["perspective"].map(foci)]
+    tables = {"one_way": one_way, "tornado": tornado, "widest_swings": _brief(widest)}
+    tables |= {"thresholds": threshold_table(response, grids), "budget_impact": budget_impact(problem, response.plans)}
+    if two_way is None and not reoptimise:
+        maps = _widest_pair(widest, ranges)
+    if maps:
+        tables["two_way"] = pd.concat([_two_way(response, x, y, points) for x, y in maps], ignore_index=True)
+
+    failures = findings.of_failures(response)
+    for sentence in failures:
+        warnings.warn(sentence, VaxplanWarning, stacklevel=2)
+    told = [*failures, *findings.of_sensitivity(tables, solution.run, foci), _method(response, ranges)]
+    record = {"plans": response.mode, "points": points, "focus": foci, "failed": len(response.failures)}
+    record["verification_error"] = response.error
+    return extended(
+        solution, "sensitivity", tables, shown=["widest_swings"], findings={"sensitivity": told}, sensitivity=record
+    )
+
+
+def check_sensitivity(
+    problem: Problem, parameters: Asked, two_way: Pairs | None, points: int | None, focus: str | None
+) -> tuple[list[Varied], list[list[Varied]]]:
+    """Refuse bad options before any solve. Gives the ranges to take one at a time, and two at a time."""
+    if problem.health is None or problem.wtp is None:
+        raise InputError("A sensitivity analysis follows the net benefit. Give the problem both health= and wtp=.")
+    if points is not None and not (isinstance(points, Integral) and 2 <= points <= MOST_POINTS):
+        raise InputError(f"The number of points is {points!r}. Give a whole number from 2 to {MOST_POINTS}.")
+    if focus is not None:
+        problem.strategy(focus)
+    ranges = varied(problem, parameters)
+    return ranges, pairs(problem, two_way or [], ranges)
+
+
+def _with_base(one: Varied, points: int) -> Floats:
+    grid = one.grid(points)
+    if not one.low < one.base < one.high:
+        return grid
+    apart = abs(grid - one.base) > 1e-9 * (one.high - one.low)
+    return np.unique([one.low, *grid[apart], one.base, one.high])
+
+
+def _rows(response: Response, found: Increments, where: Mapping[str, object]) -> Iterator[pd.DataFrame]:
+    for (view, perspective), other in product(enumerate(response.problem.perspectives), range(1, len(response.plans))):
+        columns = {
+            "incremental_cost": found.cost[view, other],
+            "incremental_effect": found.effect[view, other],
+            "incremental_net_benefit": found.net_benefit[view, other],
+            "icer": found.icer[view, other],
+            "verdict": found.verdict[view, other],
+            "best": pd.Index(response.strategies).take(found.best[view]).where(found.sound),
+            "plans": response.mode,
+        }
+        yield pd.DataFrame({"perspective": perspective, "strategy": response.strategies[other], **where, **columns})
+
+
+def _one_way(response: Response, one: Varied, grid: Floats) -> pd.DataFrame:
+    return pd.concat(_rows(response, response([one.at(x) for x in grid]), {"parameter": one.name, "value": grid}))
+
+
+def _two_way(response: Response, x: Varied, y: Varied, points: int) -> pd.DataFrame:
+    xs, ys = (axis.ravel() for axis in np.meshgrid(x.grid(points), y.grid(points)))
+    found = response([x.at(a) | y.at(b) for a, b in zip(xs, ys, strict=True)])
+    return pd.concat(_rows(response, found, {"x_parameter": x.name, "y_parameter": y.name, "x": xs, "y": ys}))
+
+
+def _tornado(response: Response, grids: Sequence[tuple[Varied, Floats]]) -> pd.DataFrame:
+    """The swing is taken over the whole grid, since the net benefit may peak inside a range."""
+    base, rows = response([{}]), []
+    for one, grid in grids:
+        found = response([one.at(value) for value in grid])
+        for view, other in product(range(len(base.best)), range(1, len(response.plans))):
+            benefit = found.net_benefit[view, other]
+            rows.append(
+                {
+                    "perspective": response.problem.perspectives[view],
+                    "strategy": response.strategies[other],
+                    "parameter": one.name,
+                    **{"unit": one.unit, "base": one.base, "low": one.low, "high": one.high, "range": one.origin},
+                    "net_benefit": base.net_benefit[view, other, 0],
+                    "net_benefit_at_low": benefit[0],
+                    "net_benefit_at_high": benefit[-1],
+                    "swing": np.ptp(benefit[found.sound]) if found.sound.any() else np.nan,
+                    "icer_at_low": found.icer[view, other, 0],
+                    "icer_at_high": found.icer[view, other, -1],
+                    "plans": response.mode,
+                }
+            )
+    parts = pd.DataFrame(rows).groupby(["perspective", "strategy"], sort=False)
+    return pd.concat(
+        [part.sort_values("swing", ascending=False, kind="stable") for _, part in parts], ignore_index=True
+    )
+
+
+def _brief(widest: pd.DataFrame) -> pd.DataFrame:
+    columns = ["perspective", "strategy", "parameter", "low", "high", "net_benefit_at_low", "net_benefit_at_high"]
+    return widest.groupby("perspective", sort=False).head(6)[columns].reset_index(drop=True)
+
+
+def _widest_pair(widest: pd.DataFrame, ranges: Sequence[Varied]) -> list[list[Varied]]:
+    by_name = {one.name: one for one in ranges}
+    ranked = [by_name[name] for name in widest.loc[widest["swing"] > 0, "parameter"].unique()]
+    return [[ranked[0], other] for other in ranked[1:] if set(other.entries).isdisjoint(ranked[0].entries)][:1]
+
+
+def _method(response: Response, ranges: Sequence[Varied]) -> str:
+    if response.reoptimise:
+        return "Plans were re-optimised at every point."
+    problem = response.problem
+    idle = set(idle_entries(problem, response.plans, problem.entries)) - set(entries_in(problem.wtp))
+    text = "Plans were held fixed at the base case."
+    if names := [one.name for one in ranges if idle.issuperset(one.entries)]:
+        text += f" {listing(names)} can act only through the plans: re-optimise to see how."
+    if response.error is not None:
+        text += f" An independent simulation of some points agrees within {response.error:.1e}."
+    return text

@@ -1,0 +1,79 @@
+"""The whole cost-effectiveness analysis of anyone's table of costs and effects."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from vaxplan.analysis.uncertainty.acceptability import TOPIC, acceptability
+from vaxplan.economics.frontier import icers
+from vaxplan.economics.information import Groups
+from vaxplan.economics.sample import thresholds
+from vaxplan.errors import InputError
+from vaxplan.results.result import Result
+from vaxplan.solution.findings import decision
+from vaxplan.solution.inputs import versions
+
+_MOST_STATED = 4  # thresholds that each get a sentence
+
+
+def cea(
+    table: pd.DataFrame,
+    wtp: float | Iterable[float] | None = None,
+    *,
+    comparator: str | None = None,
+    parameters: pd.DataFrame | None = None,
+    evppi: Groups = None,
+    currency: str = "",
+    name: str = "table",
+) -> Result:
+    """The ICERs and, given draws, acceptability and the value of information, as a result to print, plot and save.
+
+    Args:
+        table: The columns strategy, cost and effect (more is better), and optionally draw and perspective.
+        wtp: One or several thresholds. Without any, the curves run from zero to past the frontier's ICERs.
+        comparator: By default the cheapest strategy.
+        parameters: A column draw, and one for each parameter.
+        evppi: The parameters, or lists of them, to value; by default each one alone.
+        currency, name: Labels for the output.
+    """
+    stated = [] if wtp is None else sorted(set(thresholds(wtp).tolist()))
+    tables = {"cea": icers(table, comparator)}
+    draws = table["draw"].nunique() if "draw" in table else 1
+    if evppi is not None and parameters is None:
+        raise InputError("The EVPPI needs the parameters' draws. Give them with parameters= (--parameters).")
+    if parameters is not None and draws < 2:
+        raise InputError("The parameters need draws to go with, and the table has none. Add a column 'draw'.")
+    compared = tables["cea"].query("verdict == 'comparator'")["strategy"].unique()
+    run: dict[str, Any] = {
+        "analysis": "cea",
+        "problem": name,
+        "description": "",
+        "notes": [],
+        "versions": versions(),
+        "currency": currency,
+        "health_unit": None,
+        "wtp": stated[0] if len(stated) == 1 else None,
+        "comparator": str(compared[0]) if len(compared) == 1 else None,
+        "perspectives": [*map(str, table["perspective"].unique())] if "perspective" in table else [],
+        "strategy_order": [*map(str, table["strategy"].unique())],
+        "inputs": {"draws": draws, "thresholds": stated},
+        "seed": None,
+        "strategies": {},
+        "shown": ["cea"],
+    }
+    told: list[float | None] = [*stated] if 0 < len(stated) <= _MOST_STATED else [*stated[:1], *stated[-1:]] or [None]
+    run["findings"] = {"decision": [said for value in told for said in decision(tables["cea"], run | {"wtp": value})]}
+    if draws > 1:
+        made, run["findings"][TOPIC] = acceptability(
+            table, run, wtp=stated or None, parameters=parameters, groups=evppi
+        )
+        del made["psa_means"]  # it is cea
+        sample = table.filter(["perspective", "draw", "strategy", "cost", "effect"]).reset_index(drop=True)
+        tables |= {**made, "psa": sample}
+        run["findings"]["conventions"] = [f"Costs and effects are means over {draws:,} draws."]
+        run["shown"] += ["voi"] * (parameters is not None and 0 < len(stated) <= _MOST_STATED)
+    for rows in tables.values():
+        if "perspective" not in rows:
+            rows.insert(0, "perspective", "")
+    return Result(tables, run)

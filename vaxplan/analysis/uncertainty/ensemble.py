@@ -1,0 +1,73 @@
+"""Medians and quartiles over the parameter sets that a calibration accepted."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.errors import InputError
+from vaxplan.planning.problem import Problem
+from vaxplan.results.result import Result, extended
+from vaxplan.sampling.appraisal import appraise
+from vaxplan.sampling.workers import Workers
+from vaxplan.simulation.system import system_of
+from vaxplan.solution.solving import Solution, as_solution, plans_of, problem_of
+
+_QUARTILES = {"median": 0.5, "lower_quartile": 0.25, "upper_quartile": 0.75}
+
+
+def quartiles(
+    subject: Problem | Solution,
+    outcomes: str | Sequence[str] = (),
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    """Run every plan as it stands at each of the problem's joint draws, and give medians and quartiles.
+
+    The table `quartiles` has a row for each strategy and quantity: the discounted cost from each perspective,
+    the discounted effect, and the undiscounted total of each outcome. The columns that start with `change_` are
+    of the difference from the comparator within a set. Other parameters keep their values.
+
+    Args:
+        subject: A problem, which is solved first, or its solution.
+        outcomes: Names of flows, tallies or dose counts.
+        workers, scheduler: As for `psa`.
+    """
+    problem, pool = problem_of(subject), Workers(workers, scheduler)
+    outcomes = [outcomes] if isinstance(outcomes, str) else list(outcomes)
+    if problem.joint_draws is None:
+        raise InputError(
+            f"{problem.name!r} has no parameter sets to summarise. Give it those of a screening or a bootstrap, "
+            "with with_fit or joint_draws=."
+        )
+    for outcome in outcomes:
+        system_of(problem).accounts.of(outcome)  # refuses an unknown one before the solve
+    solution, sets = as_solution(subject), problem.joint_draws.reset_index(drop=True)
+    found = appraise(problem, plans_of(solution), sets, outcomes=outcomes, workers=pool)
+    if len(found.failures):
+        raise InputError(
+            f"{len(found.failures):,} of {len(sets):,} parameter sets cannot be run: in row "
+            f"{found.failures.index[0] + 1}, {found.failures.iloc[0]}. Correct or remove them."
+        )
+    names = [*(f"{perspective} cost" for perspective in found.perspectives), "effect", *outcomes]
+    values = np.concatenate([found.cost, found.effect[None], found.totals])  # quantity x strategy x set
+    changes = values - values[:, [found.strategies.index(problem.comparator_name)]]
+    columns = {
+        prefix + name: np.quantile(sample, share, axis=-1).ravel()
+        for prefix, sample in (("", values), ("change_", changes))
+        for name, share in _QUARTILES.items()
+    }
+    rows = pd.MultiIndex.from_product([names, found.strategies], names=["quantity", "strategy"])
+    told = (
+        f"Medians and quartiles are over {len(sets):,} parameter sets, with plans held fixed. They describe the "
+        "spread; a decision should rest on means, which psa gives."
+    )
+    return extended(
+        solution,
+        "quartiles",
+        {"quartiles": pd.DataFrame(columns, rows).reset_index()},
+        shown=["quartiles"],
+        findings={"quartiles": [told]},
+        quartiles={"sets": len(sets), "verification_error": found.error},
+    )

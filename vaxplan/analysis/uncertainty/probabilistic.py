@@ -1,0 +1,139 @@
+"""Probabilistic sensitivity analysis (PSA): every strategy at the same draws of the uncertain parameters."""
+
+import time
+import warnings
+from collections.abc import Iterable, Mapping
+from os import PathLike
+
+import pandas as pd
+
+from vaxplan.analysis.uncertainty.acceptability import TOPIC, acceptability
+from vaxplan.economics.information import FEWEST_DRAWS, Group
+from vaxplan.economics.regression import DRAWS_PER_TERM
+from vaxplan.economics.sample import thresholds
+from vaxplan.errors import InputError, VaxplanWarning
+from vaxplan.planning.problem import Problem
+from vaxplan.results.result import Result, extended
+from vaxplan.sampling.appraisal import Appraisal, appraise, idle_entries
+from vaxplan.sampling.draws import SAMPLING, check_sampling, draw_parameters
+from vaxplan.sampling.workers import Workers
+from vaxplan.solution.solving import Solution, as_solution, plan_of, plans_of, problem_of
+from vaxplan.words import listing, number, percent
+
+TABLES = ("psa", "psa_means", "psa_parameters", "psa_failures", "ceac", "pairwise", "quadrants", "intervals", "voi")
+
+
+def psa(
+    subject: Problem | Solution,
+    draws: int = 1000,
+    seed: int = 0,
+    *,
+    sampling: str = "lhs",
+    wtp: float | Iterable[float] | None = None,
+    evppi: Iterable[Group] | Mapping[str, Group] = (),
+    without: str | Iterable[str] = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume: str | PathLike[str] | None = None,
+) -> Result:
+    """Draw the uncertain parameters, run every plan as it stands at each draw, and say how sure the choice is.
+
+    Args:
+        subject: A problem, which is solved first, or its solution.
+        sampling: "lhs" for a Latin hypercube, "sobol" or "random".
+        wtp: The thresholds for the curves, beside the problem's own. By default a grid from zero.
+        evppi: Groups of parameters to be learnt together: `[["efficacy", "waning"]]`, or a dict that names
+            them. Every parameter is also taken alone.
+        without: Strategies that do not compete in the acceptability curves and the value of information.
+        workers: Processes on this machine. By default one for each core, if the work is long.
+        scheduler: The address of a Dask scheduler, to use instead.
+        resume: A folder that keeps finished chunks, so that an interrupted run goes on where it stopped.
+    """
+    problem, pool = problem_of(subject), Workers(workers, scheduler, resume)
+    left_out = [without] if isinstance(without, str) else list(without)
+    grid = None if wtp is None else thresholds(wtp)
+    asked = check_psa(problem, draws, seed, sampling, evppi, left_out)
+    drawn = draw_parameters(problem, draws, seed, sampling)
+    solution = as_solution(subject)
+    started, plans = time.perf_counter(), plans_of(solution)
+    for name in left_out:
+        plan_of(solution, name)
+    found = appraise(problem, plans, drawn, workers=pool)
+    sound, failures = draws - len(found.failures), _failures(found)
+    if not sound:
+        raise InputError(f"Every draw failed: {found.failures.iloc[0]}. Narrow the parameters' distributions.")
+    for sentence in failures:
+        warnings.warn(sentence, VaxplanWarning, stacklevel=2)
+    alone = {p.name: [e.name for e in p.entries if e.name in drawn] for p in problem.parameters}
+    groups = {k: v for k, v in sorted(alone.items()) if v and sound >= max(FEWEST_DRAWS, DRAWS_PER_TERM * len(v))}
+    groups |= asked
+    sample, parameters = found.sample(), drawn.reset_index()
+    tables, findings = acceptability(
+        sample, solution.run, wtp=grid, parameters=parameters if groups else None, groups=groups, without=left_out
+    )
+    tables |= {"psa": sample, "psa_parameters": parameters, "psa_failures": found.failures.reset_index()}
+    record = {"draws": draws, "failed": draws - sound, "sampling": sampling, "plans": "held fixed", "without": left_out}
+    record |= {"simulated": found.simulated, "checked_draws": list(found.checked), "verification_error": found.error}
+    told = [*failures, *findings, *_method(problem, drawn, found, sampling, seed)]
+    if idle := idle_entries(problem, plans, drawn.columns):
+        told.append(f"Drawn, but with no effect on cost or health while plans are held fixed: {listing(idle)}.")
+    if len(groups.keys() & alone.keys()) < sum(map(bool, alone.values())):
+        told.append("There are too few draws for the EVPPI of every parameter. Use a thousand or more.")
+    record["seconds"] = time.perf_counter() - started
+    said = {TOPIC: told, "decision": [f"Base case: {sentence}" for sentence in solution.run["findings"]["decision"]]}
+    return extended(solution, "psa", tables, shown=["psa_means"], findings=said, seed=seed, psa=record)
+
+
+def check_psa(
+    problem: Problem,
+    draws: int,
+    seed: int,
+    sampling: str,
+    evppi: Iterable[Group] | Mapping[str, Group],
+    without: Iterable[str],
+) -> dict[str, list[str]]:
+    """Refuse bad options before any solve. Gives the drawn entries of each group that was asked for."""
+    if problem.health is None:
+        raise InputError("A PSA weighs costs against health. Give the problem health=DALYs(...) or QALYs(...).")
+    check_sampling(problem, draws, seed, sampling)
+    for name in without:
+        problem.strategy(name)
+    uncertain = {*problem.distributions, *(() if problem.joint_draws is None else problem.joint_draws.columns)}
+    listed = [evppi] if isinstance(evppi, str) else evppi
+    groups = {}
+    for label, group in listed.items() if isinstance(listed, Mapping) else ((None, group) for group in listed):
+        names, entries = [group] if isinstance(group, str) else list(group), []
+        for name in names:
+            if not (drawn := [entry for entry in problem.entries_of(name) if entry in uncertain]):
+                raise InputError(f"{name!r} is not drawn, so it has no EVPPI. Give it a distribution, or leave it out.")
+            entries += drawn
+        label = " + ".join(names) if label is None else label
+        if draws < (fewest := max(FEWEST_DRAWS, DRAWS_PER_TERM * len(entries))):
+            raise InputError(f"The EVPPI of {label} needs at least {fewest} draws. Use a thousand or more.")
+        groups[label] = entries
+    return groups
+
+
+def _failures(found: Appraisal) -> list[str]:
+    if found.failures.empty:
+        return []
+    failed, draws = len(found.failures), len(found.draws)
+    reasons = "; ".join(f"in {count:,}, {reason}" for reason, count in found.failures.value_counts().items())
+    return [
+        f"{failed:,} of {draws:,} draws failed ({percent(failed / draws)}): {reasons}. The figures rest on the other "
+        f"{draws - failed:,}, and may be biased. See psa_failures, and narrow the distributions."
+    ]
+
+
+def _method(problem: Problem, drawn: pd.DataFrame, found: Appraisal, sampling: str, seed: int) -> list[str]:
+    check = "Only the valuation is uncertain, so nothing was simulated again."
+    if found.error is not None:
+        check = f"An independent simulation of {len(found.checked)} of them agrees within {found.error:.1e}."
+    sentences = [
+        f"The PSA has {len(drawn):,} {SAMPLING[sampling]} draws (seed {seed}) of {drawn.shape[1]} of the "
+        f"{len(problem.entries)} parameter values, with plans held fixed. {check}"
+    ]
+    for name, value in problem.overrides.items():
+        if name not in drawn and problem.entries[name].distribution:
+            sentences.append(f"{name} is set to {number(value, 4)} and not drawn: its distribution cannot follow it.")
+    return sentences

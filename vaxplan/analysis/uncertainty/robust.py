@@ -1,0 +1,210 @@
+"""Planning under uncertainty: one plan for a sample of draws, judged on fresh ones, and the worth of foresight."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.arrays import Floats
+from vaxplan.economics.sample import mc_error
+from vaxplan.economics.valuation import Valuation
+from vaxplan.errors import InfeasibleError, InputError, SolverError
+from vaxplan.model.expressions import finite
+from vaxplan.model.scope import evaluate
+from vaxplan.optimisation.accuracy import TOLERANCE
+from vaxplan.optimisation.goal import Goal
+from vaxplan.optimisation.hedging import Hedge, tail_mean
+from vaxplan.optimisation.optimise import Options, plan_for
+from vaxplan.optimisation.plan import Plan
+from vaxplan.planning.objectives import NetBenefit
+from vaxplan.planning.problem import Problem
+from vaxplan.results.result import Result, extended
+from vaxplan.sampling.appraisal import appraise
+from vaxplan.sampling.appraiser import values_at
+from vaxplan.sampling.draws import check_sampling, draw_parameters
+from vaxplan.sampling.workers import Workers
+from vaxplan.simulation.horizon import REACH, carried_on, reaching
+from vaxplan.simulation.levers import fixed_levers
+from vaxplan.solution.solving import Solution, checked, options_for, plans_of, problem_of
+from vaxplan.solution.spending import widest
+from vaxplan.words import number
+
+MOST_PLANNING_DRAWS = 1024
+_TAIL = 0.1  # reported when the plan is not made for a tail of its own
+
+
+def robust(
+    subject: Problem | Solution,
+    draws: int = 32,
+    seed: int = 0,
+    strategy: str | None = None,
+    *,
+    tail: float | None = None,
+    fresh: int = 1000,
+    foresight: int = 0,
+    solver: str = "auto",
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    """One allocation with the highest mean net benefit over `draws` draws. Limits hold at the base-case values.
+
+    The table `robustness` sets it beside the plan with the highest net benefit in the base case, on draws that
+    neither has seen; `robustness_draws` has each of those draws.
+
+    Args:
+        subject: A problem, or its solution to start from.
+        strategy: By default the one with the most to optimise.
+        tail: Maximise the mean of this share of the worst draws instead (CVaR): 0.1 for the worst tenth.
+        fresh: The number of draws on which the plans are judged.
+        foresight: Optimise anew for this many further draws, one by one, for the value of perfect information.
+        workers, scheduler: As for `psa`.
+    """
+    given, pool = problem_of(subject), Workers(workers, scheduler)
+    options = options_for(subject, Options(solver, "condensed", seed=seed))
+    aim = given.objective
+    aim = replace(aim, over="horizon") if isinstance(aim, NetBenefit) else NetBenefit(perspective=aim.perspective)
+    nominal = widest(given, strategy)
+    hedged = replace(
+        nominal, name=f"{nominal.name} (robust)", description=f"{nominal.name}, planned over {draws} draws"
+    )
+    problem = given.replace(objective=aim, strategies=[*given.strategies, hedged])
+    checked(problem, [nominal.name])
+    for count in (draws, fresh, foresight or 1):
+        check_sampling(problem, count, seed, "lhs")
+    if draws > MOST_PLANNING_DRAWS or fresh < 2 or not 0 < finite(1 if tail is None else tail, "tail") <= 1:
+        raise InputError(
+            f"Give at most {MOST_PLANNING_DRAWS:,} draws to plan over, at least 2 fresh ones, and a tail above 0 "
+            "and at most 1."
+        )
+
+    earlier = plans_of(subject) if isinstance(subject, Solution) else {}
+    plans = {s.name: plan_for(problem, s, options, earlier.get(s.name)) for s in problem.chosen([nominal.name])}
+    sample = draw_parameters(problem, draws, seed)
+    sample = sample.loc[_benefits(problem, {nominal.name: plans[nominal.name]}, sample, pool)[0].index]
+    plans[hedged.name] = _hedged(problem, hedged.name, plans[nominal.name], sample, tail or 1.0, options, pool)
+    benefits, _ = _benefits(problem, plans, draw_parameters(problem, fresh, seed + 1), pool)
+
+    table = _summary(benefits, nominal.name, tail or _TAIL)
+    tables = {"robustness": table, "robustness_draws": benefits.reset_index().melt("draw", value_name="net_benefit")}
+    record = {"strategy": nominal.name, "robust_strategy": hedged.name, "draws": draws, "fresh": fresh}
+    record |= {"tail": tail, "reported_tail": tail or _TAIL, "failed": draws + fresh - len(sample) - len(benefits)}
+    told = _findings(table, record, problem.currency)
+    if foresight:
+        tables["foresight"] = _foresight(
+            plans[hedged.name], draw_parameters(problem, foresight, seed + 2), options, pool
+        )
+        told.append(_worth(tables["foresight"]["gain"], hedged.name, problem.currency))
+    solution = Solution(problem, list(plans.values()), options)
+    return extended(solution, "robust", tables, shown=["robustness"], findings={"robustness": told}, robust=record)
+
+
+def _benefits(
+    problem: Problem, plans: dict[str, Plan], draws: pd.DataFrame, pool: Workers
+) -> tuple[pd.DataFrame, Floats]:
+    """Net benefit as draws x plans, without the draws that failed; and the size of the terms that it is made of."""
+    found = appraise(problem, plans, draws, workers=pool)
+    if len(found.failures) == len(draws):
+        raise InputError(f"Every draw failed: {found.failures.iloc[0]}. Narrow the parameters' distributions.")
+    cost = found.cost[found.perspectives.index(problem.perspective(problem.objective.perspective))].T
+    assert problem.objective_wtp is not None
+    worth = evaluate(problem.objective_wtp, problem.model.population, values_at(problem, draws)) * found.effect.T
+    sound = ~draws.index.isin(found.failures.index)
+    benefits = pd.DataFrame(worth - cost, draws.index, pd.Index(plans, name="strategy"))
+    return benefits[sound], (abs(worth) + abs(cost))[sound]
+
+
+def _hedged(
+    problem: Problem, name: str, start: Plan, sample: pd.DataFrame, tail: float, options: Options, pool: Workers
+) -> Plan:
+    strategy, values = problem.strategy(name), values_at(problem, sample)
+    longer = reaching(problem, float(evaluate(problem.horizon, problem.model.population, values).max()))
+    fixed = carried_on(fixed_levers(problem, strategy), strategy, problem, longer)
+    for split in (1, 2, 4, 8):
+        hedge = Hedge(longer, fixed, values | {REACH: 0.0}, len(sample), tail, split)
+        try:
+            start = plan_for(problem, strategy, replace(options, route=hedge), start)
+        except SolverError:
+            if split == 8:
+                raise
+            continue  # a fast draw may need a finer mesh than the base case does
+        benefits, sizes = _benefits(problem, {name: start}, sample, pool)
+        if len(benefits) == len(sample):
+            error = float((abs(benefits[name].to_numpy() + hedge.losses) / sizes[:, 0]).max())
+            if error <= TOLERANCE:
+                error = max(error, start.record["verification_error"])
+                return replace(start, record={**start.record, "verification_error": error})
+    raise SolverError(
+        f"Strategy {name!r} could not be verified in every draw, even on a mesh eight times as fine. "
+        "Narrow the parameters' distributions."
+    )
+
+
+def _summary(benefits: pd.DataFrame, nominal: str, tail: float) -> pd.DataFrame:
+    values = benefits.to_numpy().T
+    base = benefits[nominal].to_numpy()
+    values = np.where(abs(values - base) > 1e-9 * abs(base), values, base)  # rounding is no gain
+    gains = values - base
+    worst = -tail_mean(-values, tail)
+    columns = {
+        "strategy": benefits.columns,
+        "mean_net_benefit": values.mean(axis=1),
+        "tail_net_benefit": worst,
+        "mean_gain": gains.mean(axis=1),
+        "mc_error": mc_error(gains),
+        "tail_gain": worst - worst[benefits.columns.get_loc(nominal)],
+        "probability_better": (gains > 0).mean(axis=1),
+    }
+    return pd.DataFrame(columns)
+
+
+def _findings(table: pd.DataFrame, record: dict[str, object], currency: str) -> list[str]:
+    row, share = table.iloc[-1], f"worst {record['reported_tail']:.0%}"
+    aim = "mean net benefit" if record["tail"] is None else f"mean net benefit in the {share}"
+    told = [
+        f"{row['strategy']} has the highest {aim} of {record['draws']} draws; {record['strategy']} has the highest "
+        "net benefit in the base case.",
+        f"On {record['fresh']:,} fresh draws it {'gains' if row['mean_gain'] >= 0 else 'loses'} "
+        f"{number(abs(row['mean_gain']))} {currency} on average (Monte Carlo error {number(row['mc_error'], 2)}), and "
+        f"{'gains' if row['tail_gain'] >= 0 else 'loses'} {number(abs(row['tail_gain']))} in the {share}.",
+    ]
+    if record["tail"] is None and row["mean_gain"] <= 2 * row["mc_error"]:
+        told.append("That is no clear gain: the base-case plan serves as well, or more draws are needed to plan over.")
+    return told + [f"{record['failed']} draws failed, and are left out."] * bool(record["failed"])
+
+
+@dataclass(frozen=True, eq=False)
+class _Foreseen:
+    """The net benefit of the best plan for one draw; NaN if there is none."""
+
+    start: Plan
+    options: Options
+
+    def __call__(self, draw: dict[str, float]) -> dict[str, Floats]:
+        try:
+            problem = self.start.problem.set(draw)
+            plan = plan_for(problem, self.start.strategy, self.options, self.start)
+        except (InputError, InfeasibleError, SolverError):
+            return {"benefit": np.array([np.nan])}
+        return {"benefit": np.array([-Goal.of(Valuation.of(problem)).loss(plan.ledger.counts, 0 * plan.levels)])}
+
+
+def _foresight(plan: Plan, draws: pd.DataFrame, options: Options, pool: Workers) -> pd.DataFrame:
+    rows = [{str(name): float(value) for name, value in row.items()} for _, row in draws.iterrows()]
+    found = pool.map(_Foreseen(plan, replace(options, method="auto")), rows, "Optimising for each draw")
+    benefits, sizes = _benefits(plan.problem, {"held": plan}, draws, pool)
+    held, noise = (benefits.assign(noise=2e-5 * sizes[:, 0]).reindex(draws.index)[name] for name in ("held", "noise"))
+    table = pd.DataFrame({"robust": held, "foresight": [part["benefit"][0] for part in found]})
+    gain = table["foresight"] - held  # the two come from different integrators
+    return table.assign(gain=gain.mask(gain.abs() <= noise, 0.0)).reset_index()
+
+
+def _worth(gains: "pd.Series[float]", name: str, currency: str) -> str:
+    sound = np.asarray(gains.dropna(), dtype=float)
+    if not len(sound):
+        return "No draw could be optimised on its own, so the value of perfect information is not known."
+    error = f" (Monte Carlo error {number(float(mc_error(sound)), 2)})" if len(sound) > 1 else ""
+    failed = f" {len(gains) - len(sound)} more failed or were infeasible." if len(sound) < len(gains) else ""
+    return (
+        f"Knowing the parameters before planning would gain {number(sound.mean())} {currency} over {name}{error}, "
+        f"by {len(sound)} draws optimised one by one.{failed}"
+    )

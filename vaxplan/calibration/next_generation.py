@@ -1,0 +1,174 @@
+"""The reproduction number, as the spectral radius of the next-generation matrix (van den Driessche and Watmough 2002).
+
+Near a state without infection the infected change as x' = (F - V) x. F holds the flows into the infected
+compartments from the others, and V all the rest. The matrix is F V⁻¹, and is formed only if it is small.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+from scipy.sparse import linalg
+
+from vaxplan.arrays import Floats, Integers, Symbolic
+from vaxplan.calibration.results import require_problem
+from vaxplan.calibration.unknowns import simulated
+from vaxplan.errors import InputError, unknown
+from vaxplan.model.compartments import Compartment
+from vaxplan.model.dates import When
+from vaxplan.model.flows import Flow
+from vaxplan.model.scope import call_by_column
+from vaxplan.planning.problem import Problem
+from vaxplan.planning.timeline import INSTANT
+from vaxplan.simulation.adaptive import integrate
+from vaxplan.simulation.balance import Balance
+from vaxplan.simulation.checks import check_model
+from vaxplan.simulation.levers import fixed_levers
+from vaxplan.simulation.segments import segments_of
+from vaxplan.simulation.system import System, system_of
+from vaxplan.simulation.transmission import add_demography, add_flow
+
+Named = Compartment | str
+_SMALL = 300  # states
+_NAME_ALL = "Name every compartment that holds infection, both the latent and the infectious."
+
+
+def reproduction_number(
+    problem: Problem,
+    infected: Named | Sequence[Named],
+    *,
+    susceptible: Named | None = None,
+    at: When | None = None,
+    strategy: str | None = None,
+) -> float:
+    """The number of infections that a typical infection causes.
+
+    Args:
+        infected: Every compartment that holds infection, latent ones too: `[E, I]`.
+        susceptible: Put everyone in this compartment, for the basic reproduction number. Without it the number
+            is the effective one, at the immunity that the model has.
+        at: The first day of a period; by default the model's start.
+        strategy: The fixed strategy that leads there; by default the comparator.
+    """
+    require_problem(problem)
+    check_model(problem)
+    system, timeline = system_of(problem), problem.timeline
+    segments, p = segments_of(system, timeline), system.vector(problem.values)
+    levels = fixed_levers(problem, simulated(problem, strategy)).at(problem.values)[0]
+    period = 0 if at is None else int(np.searchsorted(timeline.edges, timeline.clock.time(at) - INSTANT))
+    if period >= len(timeline) or (at is not None and abs(timeline.edges[period] - timeline.clock.time(at)) > INSTANT):
+        raise InputError(f"{at!r} does not start a {timeline.period} from {timeline.dates[0]} to {timeline.dates[-2]}.")
+    x = integrate(problem, levels, period).states[-1] if period else call_by_column(system.dynamics.start, p)[0][0]
+    carrying = _parts(system, infected)
+    x = _without_infection(system, x, carrying, susceptible)
+    segment = np.array([segments.opening(period)])
+    point = (
+        x[:, None],
+        (levels * segments.per_year)[period][:, None],
+        segments.signals(segment, segments.edges[segment]).T,
+        p,
+    )
+
+    new, moving, bystanders = _linearised(system, carrying)
+    _require_all_infectious(system, new, point, bystanders)
+    states = np.concatenate([_states(system, compartment) for compartment in carrying])
+    size = len(states)
+    try:
+        leaving = linalg.splu(sparse.csc_array(moving(*point).sparse()))
+    except RuntimeError:
+        raise InputError(
+            "People never leave one of the infected compartments, so the reproduction number has no end. "
+            "Name only those that hold infection."
+        ) from None
+
+    def generation(infections: Floats) -> Floats:
+        time_infected = leaving.solve(infections.reshape(size, -1))
+        direction = np.zeros((len(x), time_infected.shape[1]))
+        direction[states] = time_infected
+        return call_by_column(new, *point, direction)[0].T
+
+    if not (most := abs(generation(np.ones(size))).max()):
+        return 0.0
+    if size <= _SMALL:
+        values = np.linalg.eigvals(generation(np.eye(size)))
+    else:
+        operator = linalg.LinearOperator((size, size), generation, dtype=float)
+        values = linalg.eigs(operator, k=1, v0=np.ones(size), return_eigenvectors=False)
+    if abs(values).max() < 1e-9 * most:
+        raise InputError(f"New infections never become infectious within the compartments named. {_NAME_ALL}")
+    return float(abs(values).max())
+
+
+def _states(system: System, compartment: Compartment) -> Integers:
+    return system.compartments.index(compartment) * len(system.ages) + np.arange(len(system.ages))
+
+
+def _require_all_infectious(
+    system: System, new: Symbolic, point: Sequence[Floats], bystanders: Sequence[Compartment]
+) -> None:
+    """A compartment that infects and is not named would lower the number without a sign."""
+    for compartment in bystanders:
+        direction = np.isin(np.arange(len(point[0])), _states(system, compartment))[:, None].astype(np.float64)
+        if call_by_column(new, *point, direction)[0].max() > 1e-12:
+            raise InputError(f"Compartment {compartment.name} infects others, but is not named. {_NAME_ALL}")
+
+
+def _parts(system: System, named: Named | Sequence[Named]) -> tuple[Compartment, ...]:
+    parts: list[Compartment] = []
+    for item in [named] if isinstance(named, Named) else named:
+        name = item if isinstance(item, str) else item.name
+        found = [c for c in system.compartments if name in (c.name, c.name.partition("[")[0])]
+        if not found:
+            raise unknown("compartment", name, (compartment.name for compartment in system.compartments))
+        parts += found
+    return tuple(dict.fromkeys(parts))
+
+
+def _without_infection(system: System, x: Floats, infected: Sequence[Compartment], susceptible: Named | None) -> Floats:
+    """The same number of people at each age, none of them infected."""
+    x = x.reshape(len(system.compartments), -1).copy()
+    living = np.array([compartment.living for compartment in system.compartments])
+    people = x[living].sum(axis=0)
+    x[[system.compartments.index(compartment) for compartment in infected]] = 0
+    if susceptible is None:
+        x[living] *= people / x[living].sum(axis=0).clip(1e-300)
+    else:
+        where, *others = _parts(system, susceptible)
+        if others or where in infected:
+            raise InputError("Name one compartment as susceptible: one stratum, and not among the infected.")
+        x[living] = 0
+        x[system.compartments.index(where)] = people
+    return x.ravel()
+
+
+@lru_cache(maxsize=4)
+def _linearised(system: System, infected: tuple[Compartment, ...]) -> tuple[Symbolic, Symbolic, list[Compartment]]:
+    """Two functions of (x, u, w, p): the change in new infections along a further argument, and V.
+
+    With them come the compartments that are neither infected nor open to infection.
+    """
+    scope = system.balance.scope
+    entering, other, involved = Balance(scope), Balance(scope), set(infected)
+    for flow in system.model.flows:
+        if isinstance(flow, Flow):
+            source, target = (set(end.parts if end else ()) for end in (flow.source, flow.target))
+            infects = source and source.isdisjoint(infected) and not target.isdisjoint(infected)
+            add_flow(entering if infects else other, flow)
+            involved |= source if infects else set()
+    add_demography(other, system.model)
+    x = ca.vertcat(*(scope.states[compartment] for compartment in infected))
+    new, moving = (
+        system.resolve([ca.vertcat(*(part.change[c] + part.arriving[c] for c in infected))])[0]
+        for part in (entering, other)
+    )
+    if not ca.depends_on(new, x):
+        names = ", ".join(compartment.name for compartment in infected)
+        raise InputError(f"No flow into {names} hangs on the people in them. {_NAME_ALL}")
+    point, v = system.dynamics.function.sx_in(), ca.SX.sym("v", system.dynamics.x.shape[0])
+    return (
+        ca.Function("new", [*point, v], [ca.densify(ca.jtimes(new, system.dynamics.x, v))]),
+        ca.Function("moving", point, [-ca.jacobian(moving, x)]),
+        [compartment for compartment in system.compartments if compartment not in involved],
+    )

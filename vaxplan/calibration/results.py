@@ -1,0 +1,101 @@
+"""What every way of calibrating returns, and the way back from there to a problem."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.errors import InputError, VaxplanWarning
+from vaxplan.model.parameters import Entry
+from vaxplan.planning.problem import Problem
+from vaxplan.results.result import Result
+from vaxplan.simulation.system import system_of
+from vaxplan.solution import inputs
+from vaxplan.words import listing
+
+
+def estimates_table(entries: Mapping[str, Entry], values: Mapping[str, float], **columns: Any) -> pd.DataFrame:
+    table = pd.DataFrame({"parameter": list(values), "value": list(values.values()), **columns})
+    table.insert(min(4, table.shape[1]), "unit", [entries[name].parameter.unit for name in values])
+    return table
+
+
+def calibration_result(
+    problem: Problem,
+    tables: Mapping[str, pd.DataFrame],
+    findings: Mapping[str, Sequence[str]],
+    seed: int | None,
+    **record: Any,
+) -> Result:
+    """The result, with the inputs of the problem as fitted. `tables` has `estimates`, and perhaps `fit_draws`."""
+    names = tables["estimates"]["parameter"]
+    record["reporting_only"] = [name for name in names if name not in problem.entries]
+    fitted = _fitted(problem, tables, record["reporting_only"])
+    run = {
+        "analysis": "calibrate",
+        **inputs.record(fitted),
+        "seed": seed,
+        "calibration": record,
+        "shown": [name for name in ("estimates", "fit_errors", "acceptance") if name in tables],
+        "findings": {topic: list(sentences) for topic, sentences in findings.items()},
+    }
+    return Result({**tables, **inputs.tables(fitted)}, run)
+
+
+def with_fit(problem: Problem, fit: Result) -> Problem:
+    """The problem with the values that a calibration found, and with its joint draws for the PSA, if it has any.
+
+    Args:
+        fit: What `calibrate`, `calibrate_to` or `screen` returned, fresh or loaded.
+    """
+    if not isinstance(fit, Result) or "estimates" not in fit.tables or "calibration" not in fit.run:
+        raise InputError(
+            "This is not a calibration. Give the result, or the folder, of calibrate, calibrate_to or screen."
+        )
+    tables, run = fit.tables, fit.run
+    fitted = _fitted(problem, tables, run["calibration"]["reporting_only"])
+    then = dict(zip(tables["parameters"]["parameter"], tables["parameters"]["value"], strict=True))
+    moved = [n for n in system_of(fitted).parameters if n in then and not np.isclose(then[n], fitted.values[n], atol=0)]
+    differences = [f"{name} = {then[name]:g}" for name in moved[:5]]
+    if (bands := run["inputs"]["age_bands"]) != len(problem.model.population.ages):
+        differences.append(f"{bands} age bands")
+    if differences:
+        message = f"The fit was made with {listing(differences)}, unlike this problem, and may no longer suit the data."
+        warnings.warn(message, VaxplanWarning, stacklevel=2)
+    return fitted
+
+
+def _fitted(problem: Problem, tables: Mapping[str, pd.DataFrame], reporting_only: Sequence[str]) -> Problem:
+    estimates = tables["estimates"]
+    values = {str(name): float(value) for name, value in zip(estimates["parameter"], estimates["value"], strict=True)}
+    for name in values.keys() - problem.entries.keys() - set(reporting_only):
+        raise InputError(
+            f"The fit has a parameter {name!r}, which {problem.name!r} lacks. Use the fit of this problem."
+        )
+    values = {name: value for name, value in values.items() if name in problem.entries}
+    problem = problem.set(values)  # which takes them out of any earlier joint draws
+    joint = problem.joint_draws
+    if "fit_draws" in tables and values:
+        draws = tables["fit_draws"][list(values)].reset_index(drop=True)
+        # The draws of separate fits are independent, so any pairing of their rows will do.
+        rows = np.arange(max(len(draws), 0 if joint is None else len(joint)))
+        parts = [part.iloc[rows % len(part)].reset_index(drop=True) for part in (joint, draws) if part is not None]
+        joint = pd.concat(parts, axis=1)
+    overrides = {name: value for name, value in problem.overrides.items() if name not in values}
+    return problem.replace(overrides=overrides, fitted={**problem.fitted, **values}, joint_draws=joint)
+
+
+def draws_table(names: Sequence[str], rows: Any) -> pd.DataFrame:
+    return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="draw"), list(names)).reset_index()
+
+
+def require_count(value: object, what: str, least: int, most: int) -> None:
+    if not isinstance(value, int | np.integer) or not least <= value <= most:
+        raise InputError(f"{what} is {value!r}. Give a whole number from {least} to {most:,}.")
+
+
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"Expected a Problem, not {problem!r}. Open one by name or path with load_problem.")

@@ -1,0 +1,193 @@
+"""Latin hypercube screening: keep the parameter sets whose simulations pass every rule."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.stats import qmc
+
+from vaxplan.arrays import Floats
+from vaxplan.calibration.data import Data
+from vaxplan.calibration.observations import Observations
+from vaxplan.calibration.readout import Readout
+from vaxplan.calibration.results import (
+    calibration_result,
+    draws_table,
+    estimates_table,
+    require_count,
+    require_problem,
+)
+from vaxplan.calibration.summaries import central, described
+from vaxplan.calibration.unknowns import (
+    Wanted,
+    bounds_of,
+    entries_in,
+    in_levers,
+    named,
+    require_effect,
+    simulated,
+)
+from vaxplan.errors import InputError, SolverError
+from vaxplan.model.parameters import Entry, Range
+from vaxplan.planning.problem import Problem
+from vaxplan.results.result import Result
+from vaxplan.sampling.draws import MOST_DRAWS
+from vaxplan.sampling.workers import Arrays, Workers
+from vaxplan.simulation.adaptive import integrate
+from vaxplan.simulation.batch import Batch, some_draws
+from vaxplan.simulation.checks import check_model, impossible_draws
+from vaxplan.simulation.levers import Levers, fixed_levers
+from vaxplan.simulation.system import system_of
+
+_CHUNK = 1024
+_TOLERANCE, _VERIFIED = 1e-4, 2e-3  # of the batch simulator's totals; of any one value, against the largest of its rule
+
+
+def screen(
+    problem: Problem,
+    rules: Data | Sequence[Data],
+    parameters: Wanted,
+    *,
+    draws: int = 10_000,
+    strategy: str | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    """Simulate a Latin hypercube of parameter sets, and keep those that pass every rule as joint draws.
+
+    The estimate is the accepted set nearest to the medians, because the medians themselves may fail a rule.
+
+    Args:
+        rules: `Counts` and `Prevalence` whose tables give each row a `low`, a `high` or both.
+        parameters: Names, or bounds by name, as for `calibrate`. Each is drawn evenly between the bounds given,
+            or else from its distribution, or else evenly over its range.
+
+    Returns:
+        The tables `estimates`, `acceptance` (by rule), `fit` (by row) and `fit_draws`.
+    """
+    require_problem(problem)
+    require_count(draws, "The number of draws", 1, MOST_DRAWS)
+    require_count(seed, "The seed", 0, 2**63)
+    pool, chosen, entries = Workers(workers, scheduler), simulated(problem, strategy), entries_in(problem, rules)
+    check_model(problem)
+    observations, wanted = Observations.of(problem, rules, ["low", "high"]), named(parameters, entries)
+    names, fixed = tuple(sorted(wanted)), {name: entry.value for name, entry in entries.items()} | problem.values
+    require_effect(names, problem, rules, in_levers(problem, chosen))
+    if not set(names) & {*system_of(problem).parameters, *in_levers(problem, chosen)}:
+        raise InputError("Only reporting fractions are named, so every simulation would be the same. Use calibrate.")
+    shares = qmc.LatinHypercube(len(names), rng=seed).random(draws).clip(1e-15, 1 - 1e-15)
+    sets = np.column_stack([_draw(entries[n], wanted[n], fixed[n], q) for n, q in zip(names, shares.T, strict=True)])
+
+    trial = _Trial(problem, observations, fixed_levers(problem, chosen), fixed, names)
+    chunks = [sets[first : first + _CHUNK] for first in range(0, draws, _CHUNK)]
+    done = pool.map(trial.tuned(chunks), chunks, "Screening")
+    passed, sound, expected = (np.concatenate([part[key] for part in done]) for key in ("passed", "sound", "expected"))
+    accepted = sets[passed.all(axis=1)]
+    rule_names = [series.declared.name for series in observations.series]
+    if not len(accepted):
+        each = "; ".join(f"{count:,} pass {name!r}" for name, count in zip(rule_names, passed.sum(axis=0), strict=True))
+        raise InputError(f"None of the {draws:,} sets passes every rule ({each}). Widen the bounds, or draw more.")
+
+    ranks = pd.DataFrame(accepted).rank(pct=True).to_numpy()
+    centre = int(((ranks - ranks.mean(axis=0)) ** 2).sum(axis=1).argmin())
+    values = dict(zip(names, accepted[centre].tolist(), strict=True))
+    low, high = central(accepted)
+    rows = described(observations, "low", "high").assign(expected=expected[centre])
+    rows["expected_low"], rows["expected_high"] = central(expected)
+    estimates = estimates_table(entries, values, low=low, high=high)
+    tables = {
+        "estimates": estimates.assign(median=np.median(accepted, axis=0)),
+        "acceptance": pd.DataFrame(
+            {"rule": [*rule_names, "all"], "sets_passing": [*passed.sum(axis=0), len(accepted)]}
+        ),
+        "fit": rows,
+        "fit_draws": draws_table(names, accepted),
+    }
+    told = [
+        f"{len(accepted):,} of {draws:,} parameter sets pass every rule. The values are those of the accepted set "
+        "nearest to the medians; low and high enclose 95% of the accepted sets.",
+        *["So few say little about the spread: draw more."] * (len(accepted) < 100),
+        *[f"{(~sound).sum():,} sets made a rate or share impossible, and were rejected."] * (not sound.all()),
+        *observations.notes,
+    ]
+    return calibration_result(
+        problem,
+        tables,
+        {"calibration": told},
+        seed,
+        method="screening",
+        strategy=chosen.name,
+        draws=draws,
+        accepted=len(accepted),
+        verification_error=trial.verified(values, expected[centre]),
+    )
+
+
+def _draw(entry: Entry, bounds: Range | None, value: float, shares: Floats) -> Floats:
+    if bounds is None and entry.distribution:
+        return entry.distribution.quantile(shares, value)
+    low, high = bounds_of(entry, bounds)
+    return low + shares * (high - low)
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """Simulates parameter sets (rows, with a column for each of `names`) and holds them to the rules."""
+
+    problem: Problem
+    observations: Observations
+    plan: Levers
+    fixed: dict[str, float]
+    names: tuple[str, ...]
+    batch: Batch | None = None
+
+    def tuned(self, chunks: Sequence[Floats]) -> "_Trial":
+        sets = np.concatenate([chunk[self._possible(chunk)] for chunk in chunks])
+        if not len(sets):
+            raise InputError("Every parameter set makes a rate negative or shares not add up to 1. Correct the bounds.")
+        accounts, periods = self.observations.accounts, self.observations.periods
+        batch = Batch.tuned(
+            self.problem, accounts, [self.plan], self._values(sets), periods=periods, tolerance=_TOLERANCE
+        )
+        return replace(self, batch=batch)
+
+    def __call__(self, sets: Floats) -> Arrays:
+        """Which rules each set passes, whether it could be simulated, and the values of the accepted sets."""
+        assert self.batch is not None
+        table, possible = self.observations.table, np.flatnonzero(self._possible(sets))
+        expected, values = np.full((len(sets), len(table)), np.nan), self._values(sets[possible])
+        for lanes, counts in self.batch.run(self.plan, values) if possible.size else ():
+            expected[possible[lanes]] = self._readout.expected(counts, some_draws(values, lanes)).T
+        within = (expected >= table["low"].fillna(-np.inf).to_numpy()) & (
+            expected <= table["high"].fillna(np.inf).to_numpy()
+        )
+        passed = np.column_stack([within[:, series.rows].all(axis=1) for series in self.observations.series])
+        return {"passed": passed, "sound": np.isfinite(expected).all(axis=1), "expected": expected[passed.all(axis=1)]}
+
+    def verified(self, values: dict[str, float], expected: Floats) -> float:
+        problem, observations = (
+            self.problem.set({k: v for k, v in values.items() if k in self.problem.entries}),
+            self.observations,
+        )
+        counts = integrate(problem, self.plan.at(problem.values)[0], observations.periods).counts
+        kept = counts[: observations.periods, observations.accounts, None]
+        reference = self._readout.expected(kept, self.fixed | values)[:, 0]
+        error = max(
+            abs(expected - reference)[s.rows].max() / (reference[s.rows].max() or 1) for s in observations.series
+        )
+        if not error <= _VERIFIED:
+            raise SolverError(f"The two integrators differ by {error:.2g} on an accepted set. Narrow the bounds.")
+        return float(error)
+
+    @cached_property
+    def _readout(self) -> Readout:
+        return Readout(self.problem, self.observations)
+
+    def _values(self, sets: Floats) -> dict[str, float | Floats]:
+        return {**self.fixed, **dict(zip(self.names, sets.T, strict=True))}
+
+    def _possible(self, sets: Floats) -> np.ndarray:
+        return ~np.isin(np.arange(len(sets)), impossible_draws(self.problem, self._values(sets)))

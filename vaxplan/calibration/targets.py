@@ -1,0 +1,120 @@
+"""Solving one parameter for one target."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+from scipy import optimize
+
+from vaxplan.calibration import next_generation
+from vaxplan.calibration.next_generation import Named
+from vaxplan.calibration.results import calibration_result, estimates_table, require_problem
+from vaxplan.calibration.unknowns import Unknowns, Wanted, in_levers, require_effect, simulated
+from vaxplan.errors import InputError, SolverError
+from vaxplan.model.dates import When
+from vaxplan.model.expressions import finite
+from vaxplan.planning.problem import Problem
+from vaxplan.planning.strategies import Strategy
+from vaxplan.results.result import Result
+from vaxplan.simulation.adaptive import integrate
+from vaxplan.simulation.checks import check_model
+from vaxplan.simulation.levers import fixed_levers
+from vaxplan.simulation.segments import segments_of
+from vaxplan.simulation.system import system_of
+from vaxplan.words import number
+
+
+def calibrate_to(
+    problem: Problem,
+    parameter: Wanted,
+    *,
+    total: float | None = None,
+    attack_rate: float | None = None,
+    reproduction_number: float | None = None,
+    outcome: str = "cases",
+    ages: str | Sequence[str] | None = None,
+    start: When | None = None,
+    until: When | None = None,
+    infected: Named | Sequence[Named] = (),
+    susceptible: Named | None = None,
+    strategy: str | None = None,
+) -> Result:
+    """Find the value of one parameter that meets one target. `with_fit` puts the result into a problem.
+
+    Args:
+        parameter: A name with a declared range, or its bounds: `{"transmission": (0.001, 0.1)}`.
+        total: The count of `outcome` at `ages` from `start` up to `until`; by default over the whole horizon.
+        attack_rate: That count, as a share of the people of those ages at `start`.
+        reproduction_number: As the function of that name gives it for `infected` and `susceptible`, at `start`.
+        strategy: The fixed strategy to simulate; by default the comparator.
+    """
+    require_problem(problem)
+    targets = {"total": total, "attack rate": attack_rate, "reproduction number": reproduction_number}
+    given = {kind: finite(value, f"The {kind}") for kind, value in targets.items() if value is not None}
+    if len(given) != 1:
+        raise InputError("Give exactly one target: total, attack_rate or reproduction_number.")
+    ((kind, target),) = given.items()
+    unknowns, chosen = Unknowns.of(parameter, problem.entries), simulated(problem, strategy)
+    if len(unknowns) > 1:
+        raise InputError(
+            f"One target determines one number. Name one of {', '.join(unknowns.names)}, or use calibrate."
+        )
+    (name,) = unknowns.names
+    require_effect([name], problem, (), in_levers(problem, chosen))
+    if reproduction_number is not None and not infected:
+        raise InputError("A reproduction number needs the compartments that hold infection, as in infected=[E, I].")
+
+    def value_at(z: float) -> float:
+        return float(unknowns.values(np.array([z]))[0])
+
+    @cache
+    def measured(z: float) -> float:
+        trial = problem.set({name: value_at(z)})
+        if reproduction_number is not None:
+            return next_generation.reproduction_number(
+                trial, infected, susceptible=susceptible, at=start, strategy=strategy
+            )
+        count, people = _count(trial, chosen, outcome, ages, start, until)
+        return count if attack_rate is None else count / people
+
+    what = kind if reproduction_number is not None else f"{kind} of {outcome}"
+    z = _root(measured, target, f"The {what}", f"{name} from {number(value_at(0))} to {number(value_at(1))}")
+    told = f"With {name} = {number(value_at(z), 4)}, the {what} is {number(measured(z), 4)}."
+    tables = {"estimates": estimates_table(problem.entries, {name: value_at(z)})}
+    record = {"method": "target", "strategy": chosen.name, "measure": what, "target": target, "reached": measured(z)}
+    return calibration_result(problem, tables, {"calibration": [told]}, None, **record)
+
+
+def _count(
+    problem: Problem,
+    strategy: Strategy,
+    outcome: str,
+    ages: str | Sequence[str] | None,
+    start: When | None,
+    until: When | None,
+) -> tuple[float, float]:
+    """The outcome's total, and the people at those ages when the counting starts."""
+    check_model(problem)
+    system, timeline = system_of(problem), problem.timeline
+    low, high = timeline.between(start, until, timeline.evaluated, "The target")
+    if low < timeline.edges[0] - 1e-9 or high > timeline.edges[-1] + 1e-9:
+        raise InputError(f"The target reaches outside the simulation, {timeline.dates[0]} to {timeline.dates[-1]}.")
+    bands, shares = system.ages.select(ages, "The target"), timeline.overlap(low, high)
+    weights, periods = system.accounts.of(outcome, bands=bands), np.flatnonzero(shares)
+    ledger = integrate(problem, fixed_levers(problem, strategy).at(problem.values)[0], int(periods[-1]) + 1)
+    state = ledger.states[segments_of(system, timeline).opening(int(periods[0]))].reshape(-1, len(system.ages))
+    people = state[[compartment.living for compartment in system.compartments]][:, bands].sum()
+    return float(shares @ ledger.counts @ weights), float(people)
+
+
+def _root(measured: Callable[[float], float], target: float, what: str, bounds: str) -> float:
+    ends = measured(0.0), measured(1.0)
+    if not min(ends) <= target <= max(ends) or ends[0] == ends[1]:
+        raise InputError(
+            f"{what} goes from {number(ends[0])} to {number(ends[1])} with {bounds}, which does not "
+            f"enclose the target of {number(target)}. Move the bounds, or correct the target."
+        )
+    z = float(optimize.brentq(lambda z: measured(z) - target, 0.0, 1.0, xtol=1e-11))
+    if abs(measured(z) - target) > 1e-5 * (abs(target) or max(ends)):
+        raise SolverError(f"{what} jumps over the target of {number(target)}, so no value meets it.")
+    return z

@@ -1,0 +1,1 @@
+"""CasADi expressions as machine code. No other package handles addresses."""

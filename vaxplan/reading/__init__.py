@@ -1,0 +1,1 @@
+"""Users' tables, from CSV and xlsx files to DataFrames."""

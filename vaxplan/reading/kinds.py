@@ -1,0 +1,127 @@
+"""The kinds of table, and the headers by which their columns are known."""
+
+import re
+from dataclasses import dataclass
+
+from vaxplan.reading.cells import Cell, plain, text_of
+from vaxplan.reading.numbers import CURRENCY_CODES
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    keys: tuple[str, ...]  # the columns that say what a row is about
+    values: tuple[str, ...]
+    needs: tuple[tuple[str, ...], ...]  # one column from each group
+    across: tuple[str, ...] = ()  # what the headers of a wide table can be
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.keys + self.values
+
+
+_AGE = ("age_group", "age_min", "age_max")
+_START = ("period_start", "year", "month", "quarter", "week", "day")
+_PERIOD = (*_START, "period_end", "period_last")
+_SOME_AGE, _SOME_START = _AGE[:2], _START[:3]
+
+KINDS = {
+    kind.name: kind
+    for kind in (
+        Kind(
+            "schedule",
+            ("strategy", "programme", *_AGE, *_START),
+            ("doses",),
+            (_SOME_AGE, _SOME_START, ("doses",)),
+            ("age_group", "period_start", "month"),
+        ),
+        Kind("cases", (*_PERIOD, *_AGE), ("count",), (_SOME_START, ("count",)), ("age_group", "period_start", "month")),
+        Kind(
+            "serology",
+            (*_AGE, *_PERIOD),
+            ("tested", "positive", "prevalence"),
+            (_SOME_AGE, ("prevalence", "positive"), ("tested", "prevalence")),
+        ),
+        Kind("population", (*_AGE, "year"), ("people",), (_SOME_AGE, ("people",)), ("age_group", "year")),
+        Kind(
+            "contacts",
+            ("participant_age", "contact_age"),
+            ("contacts",),
+            (("participant_age",), ("contact_age",), ("contacts",)),
+            ("contact_age", "participant_age"),
+        ),
+        Kind("costs", ("component", "perspective", *_AGE), ("cost",), (("cost",),), ("age_group",)),
+        Kind("cea", ("strategy", "draw", "perspective"), ("cost", "effect"), (("strategy",), ("cost",), ("effect",))),
+        Kind("parameters", ("draw",), (), (("draw",),)),
+    )
+}
+
+# A column's own name wins, then its synonyms, then the looser ones after the semicolon.
+_SYNONYMS = {
+    "strategy": "strategy name, strategies, intervention; option, arm, scenario, policy, treatment",
+    "programme": "program; campaign",
+    "age_group": "age, ages, age band, age range, age class, age category, 연령, 연령대, 연령군, 나이",
+    "age_min": "min age, age from, age start, age lower, lower age, start age, age low",
+    "age_max": "max age, age to, age end, age upper, upper age, end age, age high",
+    "period_start": "start, start date, date, period, from, week start, week starting, week beginning, "
+    "month start, year month, first year, start year, year first, survey year first, 날짜, 일자",
+    "period_end": "end, end date, to, end year",
+    "period_last": "last day, last year, year last, survey year last, through",
+    "year": "survey year, calendar year, yr, 연도, 년도, 년",
+    "month": "월",
+    "week": "epi week, iso week, mmwr week, 주",
+    "doses": "dose, doses given, doses planned, vaccine doses, vaccinations, 접종건수",
+    "count": "counts, cases, case count, notified cases, confirmed cases, reported cases, new cases, "
+    "notifications, 환자수, 발생수; deaths, hospitalisations, hospitalizations, admissions, n, number, value",
+    "positive": "positives, seropositive, pos, 양성",
+    "tested": "sample size, samples, tests, 검사수; n, total, tot",
+    "prevalence": "seroprevalence, seropositivity, proportion positive, 양성률",
+    "people": "population, pop, persons, population size, 인구, 인구수; count, n, value, total",
+    "participant_age": "participant age start, participant age group, age of participant, part age, "
+    "participant, age from; age group, age",
+    "contact_age": "contact age start, contact age group, age of contact, cnt age, contact, age to",
+    "contacts": "contacts per day, mean contacts, daily contacts, contact rate; rate, value",
+    "component": "item, cost item, cost component; category, name",
+    "cost": "costs, total cost, total costs, unit cost, mean cost, 비용; "
+    "discounted cost, discounted costs, price, amount",
+    "effect": "effects, effectiveness, qaly, qalys, total qalys, daly, dalys, total dalys, dalys averted, "
+    "daly averted, qalys gained, effect qalys, effect dalys, effect dalys averted, 효과; "
+    "discounted qalys, discounted dalys, life years, lys",
+    "draw": "sim, simulation, iteration, iter; sample, run, replicate",
+}
+_UNITS = re.compile(rf"n|number|of|in|years|months|persons|percent|pct|us|{CURRENCY_CODES}")
+_PERCENT = re.compile(r"%|percent|per cent|(?<![a-z])pct")
+
+
+def words(header: Cell) -> list[str]:
+    return re.findall(r"[^\W_]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text_of(header))))
+
+
+def in_percent(header: Cell) -> bool:
+    return _PERCENT.search(plain(header)) is not None
+
+
+def _key(header: Cell) -> str:
+    """A header less its case, punctuation and units. A scale ("thousands") stays, so it never matches."""
+    found = words(header)
+    return "".join([word for word in found if not _UNITS.fullmatch(word)] or found)
+
+
+def _ranks(name: str) -> dict[str, int]:
+    tiers = [name, *_SYNONYMS.get(name, "").split(";")]
+    return {_key(h): rank for rank, tier in reversed(list(enumerate(tiers))) for h in tier.split(",") if h}
+
+
+_RANKS = {name: _ranks(name) for kind in KINDS.values() for name in kind.columns}
+
+
+def match(header: Cell, kind: Kind) -> tuple[str, int] | None:
+    """The column that a header names, and how loosely: 0 for the column's own name."""
+    key = _key(header)
+    for name in kind.columns:
+        if key in _RANKS[name]:
+            if not in_percent(header) or name == "prevalence":
+                return name, _RANKS[name][key]
+            if name == "positive":
+                return "prevalence", 1
+    return None

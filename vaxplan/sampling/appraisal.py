@@ -1,0 +1,111 @@
+"""The cost and effect of plans that are held fixed, at many values of the parameters."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.arrays import Floats, Integers
+from vaxplan.errors import SolverError
+from vaxplan.optimisation.accuracy import TOLERANCE
+from vaxplan.optimisation.plan import Plan
+from vaxplan.planning.limits import Outcome
+from vaxplan.planning.problem import Problem
+from vaxplan.sampling.appraiser import REASONS, Appraiser, entries_in, simulation_inputs
+from vaxplan.sampling.workers import Workers
+from vaxplan.simulation.system import system_of
+
+CHUNK = 512  # draws; fixed, so that no number hangs on how the work is shared out
+_STEP_TOLERANCES = (2e-5, 2e-6, 2e-7)
+
+
+@dataclass(frozen=True, eq=False)
+class Appraisal:
+    """Discounted costs and effects, and undiscounted totals of outcomes. All are NaN in a draw that failed."""
+
+    perspectives: tuple[str, ...]
+    strategies: tuple[str, ...]
+    draws: "pd.Index[int]"
+    cost: Floats  # [perspective, strategy, draw]
+    effect: Floats  # [strategy, draw]
+    totals: Floats  # [outcome, strategy, draw]
+    failures: "pd.Series[str]"  # the reason, by draw
+    simulated: bool  # false if the plans' own ledgers served every draw
+    checked: tuple[int, ...] = ()  # the draws that the adaptive integrator repeated
+    error: float | None = None  # its largest relative difference
+
+    def sample(self) -> pd.DataFrame:
+        """The draws that did not fail, as perspective, draw, strategy, cost and effect."""
+        sound = ~self.draws.isin(self.failures.index)
+        cost = self.cost[..., sound].transpose(0, 2, 1)
+        views, draws, plans = cost.shape
+        columns = {
+            "perspective": pd.Index(self.perspectives).repeat(draws * plans),
+            "draw": np.tile(self.draws[sound].repeat(plans), views),
+            "strategy": pd.Index(self.strategies).take(np.tile(np.arange(plans), views * draws)),
+            "cost": cost.flatten(),
+            "effect": np.tile(self.effect[:, sound].T.ravel(), views),
+        }
+        return pd.DataFrame(columns, copy=False)
+
+
+def appraise(
+    problem: Problem,
+    plans: Mapping[str, Plan],
+    draws: pd.DataFrame,
+    *,
+    outcomes: Sequence[Outcome] = (),
+    workers: Workers | None = None,
+    checks: int = 3,
+) -> Appraisal:
+    """Each plan, under its name, at each row of `draws`. Entries without a column keep the problem's values.
+
+    If there is anything to simulate, `checks` draws of every plan are repeated by the adaptive integrator. If
+    they differ by more than 1e-4, all is done again with shorter steps, or fails.
+    """
+    plans = {name: next(p for p in plans.values() if _alike(p, plan)) for name, plan in plans.items()}
+    chunks = [draws.iloc[first : first + CHUNK] for first in range(0, len(draws), CHUNK)]
+    for tolerance in _STEP_TOLERANCES:
+        appraiser = Appraiser.of(problem, plans, draws, outcomes, tolerance)
+        simulated = appraiser.batch is not None
+        parts = ((simulated and workers) or Workers(None if simulated else 1)).map(
+            appraiser, chunks, f"Running {len(draws):,} draws in chunks"
+        )
+        sums, reasons = (np.concatenate([part[name] for part in parts], axis=-1) for name in ("sums", "reasons"))
+        failed, views = reasons > 0, len(problem.perspectives)
+        failures = pd.Series(np.array(REASONS)[reasons[failed]], draws.index[failed], name="reason", dtype=str)
+        labels = tuple(problem.perspectives), tuple(plans), draws.index
+        found = Appraisal(*labels, sums[:views], sums[views], sums[views + 1 :], failures, simulated)
+        if not (simulated and checks) or failed.all():
+            return found
+        rows = _telling(sums[views], np.flatnonzero(~failed), checks)
+        error = max(appraiser.error(draws.iloc[[row]], sums[..., row]) for row in rows)
+        if error <= TOLERANCE:
+            return replace(found, checked=tuple(draws.index[rows].tolist()), error=error)
+    raise SolverError(
+        f"The draws could not be verified: two integrators still differ by {error:.1e} at the shortest steps. "
+        "Look for a rate that jumps or is extremely fast, or narrow the parameters' distributions."
+    )
+
+
+def idle_entries(problem: Problem, plans: Mapping[str, Plan], among: Iterable[str]) -> list[str]:
+    """Those that change neither the cost nor the effect of a fixed plan, such as the bound of a limit."""
+    valued = entries_in([problem.costs, problem.health, problem.discounting, problem.horizon])
+    used = {*valued, *simulation_inputs(problem, [plan.levers for plan in plans.values()])}
+    return [name for name in among if name not in used]
+
+
+def _alike(one: Plan, other: Plan) -> bool:
+    """The same but for the trace of doses that an optimiser leaves, which must not decide a draw."""
+    if one is other or one.levers.scaled or other.levers.scaled or one.levels.shape != other.levels.shape:
+        return one is other
+    trace = np.full(one.levels.shape[1], 1e-12)
+    trace[: len(system_of(one.problem).targets)] = 1e-10 * one.problem.model.population.people.sum()
+    return bool((abs(one.levels - other.levels) <= trace).all())
+
+
+def _telling(effect: Floats, sound: Integers, count: int) -> Integers:
+    """The draws with the worst and the best health, where errors are likeliest, and others evenly between."""
+    ranked = sound[np.argsort(effect[:, sound].sum(axis=0), kind="stable")]
+    return np.unique(ranked[np.linspace(0, len(ranked) - 1, count).astype(int)])

@@ -1,0 +1,1 @@
+"""The main job: `solve`, with its tables and its findings."""

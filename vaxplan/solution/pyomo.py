@@ -1,0 +1,59 @@
+"""For limits that the problem cannot declare: its Pyomo model, to look at or to add constraints to."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from vaxplan import plugins
+from vaxplan.errors import InputError
+from vaxplan.optimisation.accuracy import TOLERANCE, fitted_sweep
+from vaxplan.optimisation.optimise import Options
+from vaxplan.optimisation.task import Task
+from vaxplan.optimisation.transcription import Extensible, Transcription
+from vaxplan.planning.problem import Problem
+from vaxplan.simulation.adaptive import integrate
+from vaxplan.solution.solving import Solution, checked, plan_of, solved
+
+
+def pyomo_model(subject: Problem | Solution, strategy: str) -> Any:
+    """An optimised strategy as a discretised pyomo.dae model. Changing it has no effect on any solve.
+
+    Its variables hold the solution's plan or, for a problem, an even spread of doses.
+    """
+    problem = subject.problem if isinstance(subject, Solution) else subject
+    if not (chosen := checked(problem, [strategy])[-1]).optimise:
+        raise InputError(f"Strategy {strategy!r} optimises nothing, so it has no Pyomo model. Name one that does.")
+    task = Task(problem, chosen)
+    v, mesh = task.even_spread(), None
+    if isinstance(subject, Solution):
+        plan = plan_of(subject, strategy)
+        v, mesh = task.variables.nearest(plan.levels - task.base), plan.mesh
+    levels = task.levels(v)
+    sweep = fitted_sweep(task, levels, integrate(problem, levels, task.periods), mesh, TOLERANCE)
+    route: Extensible = plugins.load("method", "pyomo")
+    return route.model(Transcription.at(task, sweep, v), v)
+
+
+def solve_pyomo(
+    problem: Problem,
+    extension: Callable[[Any], object],
+    strategies: Sequence[str] | None = None,
+    *,
+    solver: str = "auto",
+    starts: int = 1,
+    seed: int = 0,
+    start: Solution | None = None,
+) -> Solution:
+    """As `solve`, under constraints of your own. They are verified, and listed in `limits` with shadow prices.
+
+    Args:
+        extension: A function that is given each optimised strategy's `pyomo_model`, and adds constraints and
+            variables to it. It is called again whenever the model is rebuilt, as on a finer mesh.
+    """
+    if not callable(extension) or hasattr(extension, "component_objects"):
+        raise InputError(
+            f"The extension is a {type(extension).__name__}. Give a function that takes the Pyomo model and adds "
+            "to it, since the model may have to be built more than once."
+        )
+    route = replace(plugins.load("method", "pyomo"), extension=extension)
+    return solved(problem, strategies, Options(solver, "pyomo", starts, seed, route), start)

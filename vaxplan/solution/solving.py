@@ -1,0 +1,177 @@
+"""Solving a problem: a plan for each strategy, then the tables and findings that they give."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.economics.valuation import Valuation
+from vaxplan.errors import InputError, VaxplanWarning, unknown
+from vaxplan.optimisation.constraints import constraints_on
+from vaxplan.optimisation.goal import Goal
+from vaxplan.optimisation.optimise import Options, plan_for
+from vaxplan.optimisation.plan import Plan
+from vaxplan.planning.limits import Outcome
+from vaxplan.planning.problem import Problem
+from vaxplan.planning.programmes import FIRST_DOSES, LATER_DOSES
+from vaxplan.planning.strategies import Strategy
+from vaxplan.results.result import Result
+from vaxplan.simulation.checks import check_model
+from vaxplan.simulation.levers import fixed_levers
+from vaxplan.simulation.system import system_of
+from vaxplan.solution import findings, inputs, tables
+from vaxplan.words import number
+
+
+class Solution(Result):
+    """A result that still has its problem and its ledgers, so that further analyses can start from it."""
+
+    problem: Problem
+    _plans: dict[str, Plan]
+
+    def __init__(self, problem: Problem, plans: Sequence[Plan], options: Options) -> None:
+        made = tables.of_plans(problem, plans) | inputs.tables(problem)
+        run = {"analysis": "solve", **inputs.record(problem), "seed": options.seed}
+        run["strategies"] = {
+            plan.strategy.name: {**plan.record, "description": plan.strategy.description} for plan in plans
+        }
+        if any(plan.record["objective"] is not None for plan in plans):
+            goal = Goal.of(Valuation.of(problem))
+            run["objective"] = {"description": goal.description, "unit": goal.unit, "maximised": goal.maximised}
+        run["shown"] = ["cea" if "cea" in made else "totals"]
+        run["findings"] = findings.of_solution(made, run)
+        run["findings"]["cautions"][:0] = [sentence for plan in plans for sentence in _stray_doses(plan)]
+        super().__init__(made, run)
+        vars(self).update(problem=problem, _plans={plan.strategy.name: plan for plan in plans}, _options=options)
+
+    def counts(self, outcome: Outcome, strategy: str) -> pd.DataFrame:
+        """An outcome in each period (rows, with any run-in) and age group. For a compartment, person-years."""
+        ledger, (labels, grouping) = plan_of(self, strategy).ledger, self.problem.age_groups
+        values = ledger.counts @ (ledger.accounts.of(outcome)[:, None] * grouping[ledger.accounts.band])
+        return pd.DataFrame(values, pd.DatetimeIndex(ledger.timeline.dates[:-1], name="period_start"), labels)
+
+    def states(self, strategy: str) -> pd.DataFrame:
+        """The people in each compartment and age group (columns) at the edge of every period (rows)."""
+        problem, people = self.problem, plan_of(self, strategy).people
+        names = [compartment.name for compartment in system_of(problem).compartments]
+        columns = pd.MultiIndex.from_product([names, problem.age_groups[0]], names=["compartment", "age_group"])
+        dates = pd.DatetimeIndex(problem.timeline.dates, name="date")
+        return pd.DataFrame(people.reshape(len(dates), -1), dates, columns)
+
+
+def _stray_doses(plan: Plan) -> Iterator[str]:
+    """Doses that the planner may not expect: beyond the limits' reach, or following another programme's."""
+    ledger = plan.ledger
+    late = ledger.counts[ledger.timeline.planning.stop :].sum(axis=0) @ ledger.accounts.of(FIRST_DOSES)
+    if late >= 1 and any(constraint.limit.until is None for constraint in plan.constraints):
+        yield (
+            f"{plan.strategy.name} gives {number(late)} first doses after the planning period, where a limit may "
+            "not count them unless its until= says so."
+        )
+    for programme in plan.problem.programmes:
+        later = ledger.counts[ledger.timeline.evaluated].sum(axis=0) @ ledger.accounts.of(LATER_DOSES, [programme])
+        if later >= 1 and ledger.counts.sum(axis=0) @ ledger.accounts.of(FIRST_DOSES, [programme]) < 1e-6 * later:
+            yield (
+                f"{plan.strategy.name} gives {number(later)} later doses of {programme.name!r}, but no first doses "
+                "of it: they go to everyone in their source. If that is not meant, give it a compartment of its own."
+            )
+
+
+def solve(
+    problem: Problem,
+    strategies: Sequence[str] | None = None,
+    *,
+    solver: str = "auto",
+    method: str = "auto",
+    starts: int = 1,
+    seed: int = 0,
+    start: Solution | None = None,
+) -> Solution:
+    """Optimise each strategy that has something to optimise, simulate them all, and cost them.
+
+    Args:
+        strategies: Names of strategies or references; the comparator is always among them.
+        solver: "cyipopt", or "casadi" for the IPOPT that comes with CasADi. "auto" prefers the first.
+        method: "condensed", "full" or "pyomo". "auto" chooses by the number of limits on the states.
+        starts: With more than one, the others are random, from `seed`, and the spread is reported.
+        start: An earlier solution to start from, after a change of values or limits.
+
+    Raises:
+        InputError, InfeasibleError, SolverError: There is no answer, and the message says why.
+    """
+    return solved(problem, strategies, Options(solver, method, starts, seed), start)
+
+
+def solved(problem: Problem, strategies: Sequence[str] | None, options: Options, start: Solution | None) -> Solution:
+    chosen = checked(problem, strategies)
+    earlier = plans_of(start) if start else {}
+    return Solution(problem, [plan_for(problem, s, options, earlier.get(s.name)) for s in chosen], options)
+
+
+def checked(problem: Problem, strategies: Sequence[str] | None) -> list[Strategy]:
+    """The chosen strategies, once every declaration has been tried, so that no bad input waits for a solve."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"Expected a Problem, not {problem!r}. Open one by name or path with load_problem.")
+    chosen, valuation = problem.chosen(strategies), Valuation.of(problem)
+    check_model(problem)
+    valuation.totals(np.zeros((len(problem.timeline), len(valuation.accounts))), problem.perspectives[0])
+    for cost in problem.costs:
+        if (valuation.price(cost) < 0).any():
+            message = f"Cost {cost.component!r} has a negative price, and so counts as income."
+            warnings.warn(message, VaxplanWarning, stacklevel=3)
+    inputs.record(problem)
+    for strategy in chosen:
+        fixed_levers(problem, strategy)
+        constraints_on(problem, strategy)
+        if strategy.optimise:
+            Goal.of(valuation)
+    return chosen
+
+
+def plans_of(solution: Solution) -> Mapping[str, Plan]:
+    if not isinstance(solution, Solution):
+        raise InputError("This needs what solve() returned. A result loaded from files has its tables alone.")
+    return solution._plans
+
+
+def plan_of(solution: Solution, strategy: str) -> Plan:
+    if strategy not in plans_of(solution):
+        raise unknown("strategy", strategy, plans_of(solution))
+    return plans_of(solution)[strategy]
+
+
+def options_of(solution: Solution) -> Options:
+    options: Options = vars(solution)["_options"]
+    return options
+
+
+def problem_of(subject: Problem | Solution) -> Problem:
+    """For checking an analysis's options before it solves."""
+    if not isinstance(subject, Problem | Solution):
+        raise InputError(
+            f"Expected a Problem, or what solve() returned, not a {type(subject).__name__}. "
+            "Open a problem by name or path with load_problem."
+        )
+    return subject.problem if isinstance(subject, Solution) else subject
+
+
+def options_for(subject: Problem | Solution, asked: Options) -> Options:
+    """To optimise again: as the solution was, unless asked otherwise, and under any constraints added to it."""
+    if not isinstance(subject, Solution):
+        return asked
+    own = options_of(subject)
+    if own.route is None:
+        return own if asked == Options() else asked
+    if asked.method not in ("auto", own.method):
+        raise InputError(
+            f"This solution has constraints added in Pyomo, which the {asked.method} route would ignore. "
+            "Declare them as limits, or give solution.problem to go without them."
+        )
+    return own if asked == Options() else replace(asked, method=own.method, route=own.route)
+
+
+def as_solution(subject: Problem | Solution) -> Solution:
+    """For analyses that take a problem, or one that is already solved."""
+    return subject if isinstance(subject, Solution) else solve(subject)
