@@ -5,14 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 from vaxplan.arrays import Symbolic
 from vaxplan.errors import InputError, require_distinct, unknown
-from vaxplan.model.expressions import Expression, Quantity, common_power, expression
-
-if TYPE_CHECKING:
-    from vaxplan.model.scope import Scope
+from vaxplan.model.expressions import Expression, Quantity, Symbols, common_power, expression
 
 
 class Strata:
@@ -42,7 +38,7 @@ class ByStratum(Expression):
     def time_power(self) -> int:
         return common_power(*self.values.values())
 
-    def symbolic(self, scope: Scope) -> Symbolic:
+    def symbolic(self, scope: Symbols) -> Symbolic:
         if scope.stratum is None or scope.stratum not in self.values:
             raise InputError(
                 f"A quantity by stratum ({', '.join(self.values)}) is used outside those strata. "
@@ -79,7 +75,7 @@ class Compartment(Expression):
             raise unknown(f"stratum of {self.name}:", stratum, self._by_stratum)
         return self._by_stratum[stratum]
 
-    def symbolic(self, scope: Scope) -> Symbolic:
+    def symbolic(self, scope: Symbols) -> Symbolic:
         return sum(scope.people_in(part) for part in self.parts)
 
 

@@ -12,19 +12,35 @@ import numbers
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias, TypeVar
+from typing import Any, NoReturn, Protocol, TypeAlias, TypeVar
 
 import casadi as ca
 
 from vaxplan.arrays import Symbolic
 from vaxplan.errors import InputError
-
-if TYPE_CHECKING:
-    from vaxplan.model.scope import Scope
+from vaxplan.population.ages import AgeBands
+from vaxplan.population.population import Population
 
 T = TypeVar("T")
 
 NUMBER, DURATION, RATE = 0, 1, -1
+
+
+class Symbols(Protocol):
+    """What an expression may ask for while it is turned into CasADi symbols. `scope.Scope` provides it."""
+
+    population: Population
+    ages: AgeBands
+    stratum: str | None
+    nobody: float
+
+    def __call__(self, quantity: Expression) -> Symbolic: ...
+    def by_age(self, quantity: Expression) -> Symbolic: ...
+    def parameter(self, name: str) -> Symbolic: ...
+    def varying(self, source: Any) -> Symbolic: ...
+    def people_in(self, compartment: Any) -> Symbolic: ...
+    def living(self) -> Symbolic: ...
+    def coupling(self, value: Symbolic) -> Symbolic: ...
 
 
 class Expression:
@@ -36,7 +52,7 @@ class Expression:
     def time_power(self) -> int:
         return NUMBER
 
-    def symbolic(self, scope: Scope) -> Symbolic:
+    def symbolic(self, scope: Symbols) -> Symbolic:
         """The value in years, as a 1 x 1 or an ages x 1 matrix."""
         raise NotImplementedError
 
@@ -98,7 +114,7 @@ class Constant(Expression):
     def time_power(self) -> int:
         return self.power
 
-    def symbolic(self, scope: Scope) -> Symbolic:
+    def symbolic(self, scope: Symbols) -> Symbolic:
         return ca.SX(self.value)
 
 
@@ -112,7 +128,7 @@ class Operation(Expression):
     def time_power(self) -> int:
         return self.power
 
-    def symbolic(self, scope: Scope) -> Symbolic:
+    def symbolic(self, scope: Symbols) -> Symbolic:
         function = getattr(ca, self.function) if isinstance(self.function, str) else self.function
         return function(*map(scope, self.operands))
 
@@ -125,7 +141,7 @@ class ByAge(Expression):
     def time_power(self) -> int:
         return common_power(*self.values.values())
 
-    def symbolic(self, scope: Scope) -> Symbolic:
+    def symbolic(self, scope: Symbols) -> Symbolic:
         chosen = scope.ages.spread(self.values, f"The values by age ({', '.join(self.values)})")
         columns = {value: scope.by_age(value).elements() for value in self.values.values()}
         return ca.vertcat(*(columns[value][band] for band, value in enumerate(chosen)))

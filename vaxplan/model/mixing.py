@@ -4,23 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import casadi as ca
 import numpy as np
 
 from vaxplan.arrays import Symbolic
 from vaxplan.errors import InputError
-from vaxplan.model.expressions import DURATION, NUMBER, RATE, Expression, Quantity, expression, with_power
+from vaxplan.model.expressions import DURATION, NUMBER, RATE, Expression, Quantity, Symbols, expression, with_power
 from vaxplan.model.units import YEARS_IN
-
-if TYPE_CHECKING:
-    from vaxplan.model.scope import Scope
 
 
 @dataclass(frozen=True, eq=False)
 class People(Expression):
-    def symbolic(self, scope: Scope) -> Symbolic:
+    def symbolic(self, scope: Symbols) -> Symbolic:
         return scope.coupling(scope.living())
 
 
@@ -33,7 +29,7 @@ class Total(Expression):
     def time_power(self) -> int:
         return self.terms.time_power
 
-    def symbolic(self, scope: Scope) -> Symbolic:
+    def symbolic(self, scope: Symbols) -> Symbolic:
         bands = scope.ages.select(self.ages, "total()").tolist()
         return scope.coupling(ca.sum1(scope.by_age(self.terms)[bands]))
 
@@ -48,7 +44,7 @@ class ContactsWith(Expression):
     def time_power(self) -> int:
         return RATE
 
-    def symbolic(self, scope: Scope) -> Symbolic:
+    def symbolic(self, scope: Symbols) -> Symbolic:
         contacts = scope.population.contacts
         if contacts is None:
             raise InputError("force_of_infection needs contacts, and the population has none. Give it contacts=.")
@@ -60,7 +56,7 @@ class ContactsWith(Expression):
 
 @dataclass(frozen=True, eq=False)
 class Age(Expression):
-    def symbolic(self, scope: Scope) -> Symbolic:
+    def symbolic(self, scope: Symbols) -> Symbolic:
         lower = scope.ages.lower
         widths = np.diff(lower)
         return ca.SX(lower + np.append(widths, widths[-1] if len(widths) else 0) / 2)
@@ -72,7 +68,7 @@ class LifeExpectancy(Expression):
     def time_power(self) -> int:
         return DURATION
 
-    def symbolic(self, scope: Scope) -> Symbolic:
+    def symbolic(self, scope: Symbols) -> Symbolic:
         if scope.population.life_expectancy is None:
             raise InputError(
                 "Years of life lost need a life expectancy, and the population has none. "

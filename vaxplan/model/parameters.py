@@ -5,18 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, TypeAlias, TypeVar, get_args
+from typing import Literal, TypeAlias, TypeVar, get_args
 
 import casadi as ca
 
 from vaxplan.arrays import Symbolic
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.distributions import Distribution
-from vaxplan.model.expressions import Expression, finite
+from vaxplan.model.expressions import Expression, Symbols, finite
 from vaxplan.model.units import read_unit
-
-if TYPE_CHECKING:
-    from vaxplan.model.scope import Scope
 
 T = TypeVar("T")
 Status: TypeAlias = Literal["published", "fitted", "inferred", "stand-in"]
@@ -90,7 +87,7 @@ class Parameter(Expression):
     def time_power(self) -> int:
         return read_unit(self.unit).power
 
-    def symbolic(self, scope: Scope) -> Symbolic:
+    def symbolic(self, scope: Symbols) -> Symbolic:
         symbols = [scope.parameter(entry.name) * read_unit(self.unit).value for entry in self.entries]
         if isinstance(self.value, Mapping):
             symbols = scope.ages.spread(dict(zip(self.value, symbols, strict=True)), f"Parameter {self.name!r}")
@@ -124,5 +121,5 @@ class Control(Expression):
     def time_power(self) -> int:
         return read_unit(self.unit).power
 
-    def symbolic(self, scope: Scope) -> Symbolic:
+    def symbolic(self, scope: Symbols) -> Symbolic:
         return scope.varying(self) * read_unit(self.unit).value

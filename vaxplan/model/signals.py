@@ -10,18 +10,14 @@ import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vaxplan.arrays import Floats, Symbolic
 from vaxplan.errors import InputError
 from vaxplan.model.dates import Clock, When, as_date, decimal_year
-from vaxplan.model.expressions import DURATION, RATE, Expression, Quantity, expression
+from vaxplan.model.expressions import DURATION, RATE, Expression, Quantity, Symbols, expression
 from vaxplan.population.trend import Trend
-
-if TYPE_CHECKING:
-    from vaxplan.model.scope import Scope
 
 
 class Signal(Expression):
@@ -36,7 +32,7 @@ class Signal(Expression):
         """Values at the times, as times x width."""
         raise NotImplementedError
 
-    def symbolic(self, scope: Scope) -> Symbolic:
+    def symbolic(self, scope: Symbols) -> Symbolic:
         return scope.varying(self)
 
 
