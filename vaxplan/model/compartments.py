@@ -12,10 +12,20 @@ from vaxplan.model.expressions import Expression, Quantity, Symbols, common_powe
 
 
 class Strata:
-    """Classes that each run their own copy of some compartments, such as immune histories or risk groups.
+    """Classes that people move between, such as immune histories, each with its own copy of some compartments.
 
-    A flow from a stratified compartment stands for one flow in each stratum. Call the strata with a
-    dictionary for a quantity that differs between them: `immunity({"naive": 1, "boosted": 0.4})`.
+    A flow from a stratified compartment stands for one flow in each stratum. Call the strata with a dictionary
+    for a quantity that differs between them.
+
+    Args:
+        names: The name of each stratum.
+
+    Example:
+        >>> history = vp.Strata("naive", "boosted")
+        >>> S, I = vp.compartments("S I", history)
+        >>> cases = vp.Flow("cases", S, I, rate=vp.per_year(0.1) * history({"naive": 1, "boosted": 0.4}))
+        >>> S["naive"].name
+        'S[naive]'
     """
 
     def __init__(self, *names: str) -> None:
@@ -49,10 +59,16 @@ class ByStratum(Expression):
 
 @dataclass(frozen=True, eq=False)
 class Compartment(Expression):
-    """A state that people are in, by age. In an expression it is their number, summed over any strata.
+    """A state that people are in. In an expression it is their number by age, summed over any strata.
 
-    With `living=False` it holds something else, such as the dead or virus in the environment: it then
-    neither ages nor dies, and is not counted in the population.
+    Args:
+        name: Its name in tables and messages.
+        strata: Classes that each get their own copy of it.
+        living: False if it holds something else, such as the dead or virus in water. It then neither ages nor
+            dies, and is not counted in the population.
+
+    Example:
+        >>> dead = vp.Compartment("D", living=False)
     """
 
     name: str
@@ -80,5 +96,13 @@ class Compartment(Expression):
 
 
 def compartments(names: str, strata: Strata | None = None) -> tuple[Compartment, ...]:
-    """Several compartments at once: `S, E, I, R = compartments("S E I R")`."""
+    """Several compartments at once.
+
+    Args:
+        names: Their names, separated by spaces or commas.
+        strata: Classes that split each of them.
+
+    Example:
+        >>> S, E, I, R = vp.compartments("S E I R")
+    """
     return tuple(Compartment(name, strata=strata) for name in names.replace(",", " ").split())

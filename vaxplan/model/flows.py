@@ -10,11 +10,21 @@ from vaxplan.model.expressions import RATE, Expression, Quantity, with_power
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """People moving from `source` to `target`; None is outside the model.
+    """People moving from one compartment to another.
 
-    Give a `rate` per person in the source, or a `count` of people per unit of time. A count that is not by
-    age is shared among the bands by their size. Flows of one name add up to one outcome in the ledger.
-    People keep their age, unless `to_age` names the age at which they arrive.
+    Args:
+        name: The outcome under which they are counted. Flows of one name add up.
+        source: Where they come from; None is outside the model.
+        target: Where they go; None is outside the model.
+        rate: The rate per person in the source.
+        count: In place of a rate, people per unit of time. If it is not by age, the bands share it by their size.
+        ages: The ages at which it happens; all by default.
+        to_age: The age at which they arrive, if they do not keep their own.
+
+    Example:
+        >>> I, R = vp.compartments("I R")
+        >>> recoveries = vp.Flow("recoveries", I, R, rate=1 / vp.days(7))
+        >>> imports = vp.Flow("imports", None, I, count=vp.per_week(2))
     """
 
     name: str
@@ -63,9 +73,16 @@ class Flow:
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """The integral over time of any expression, kept in the ledger: a running cost, a penalty, bed-days.
+    """A running total of any expression over time: a running cost, a penalty, bed-days.
 
-    Price it with `Cost`, cap it with `Ceiling` or minimise it. A rate that is not by age counts once.
+    Price it with `Cost`, cap it with `Ceiling` or minimise it.
+
+    Args:
+        name: The outcome under which it is counted.
+        rate: What it gains per unit of time. A rate that is not by age counts once.
+
+    Example:
+        >>> bed_days = vp.Tally("bed-days", vp.per_day(vp.Compartment("H")))
     """
 
     name: str

@@ -78,9 +78,18 @@ class LifeExpectancy(Expression):
 
 
 def force_of_infection(per_contact: Quantity, infectious: Quantity, *, external: Quantity = 0) -> Expression:
-    """The rate of infection by age: `per_contact` x Σ contacts x `infectious` / people, plus `external`.
+    """The rate at which a susceptible person of each age is infected, through the population's contacts.
 
-    `infectious` may be weighted, as in `I + 0.5 * A`. `external` is a rate from food, water or travel.
+    It is `per_contact` x Σ contacts x `infectious` / people, plus `external`.
+
+    Args:
+        per_contact: The chance of infection in one contact with an infectious person.
+        infectious: Those who infect others, perhaps weighted, as in `I + 0.5 * A`.
+        external: A rate of infection from food, water or travel.
+
+    Example:
+        >>> S, I = vp.compartments("S I")
+        >>> cases = vp.Flow("cases", S, I, rate=vp.force_of_infection(0.02, I, external=vp.per_year(1e-4)))
     """
     chance = with_power(per_contact, NUMBER, "The chance of infection per contact")
     others = with_power(infectious, NUMBER, "The number of infectious people")
@@ -88,20 +97,41 @@ def force_of_infection(per_contact: Quantity, infectious: Quantity, *, external:
 
 
 def people() -> Expression:
-    """The living in each age band."""
+    """The number of living people in each age band, as it changes with time.
+
+    Example:
+        >>> I = vp.Compartment("I")
+        >>> prevalence = I / vp.people()
+    """
     return People()
 
 
 def total(quantity: Quantity, ages: str | Sequence[str] | None = None) -> Expression:
-    """The sum over all age bands, or over some."""
+    """The sum of a quantity over age bands, as one number.
+
+    Args:
+        quantity: Anything by age, such as a compartment.
+        ages: The labels to sum over; all ages by default.
+
+    Example:
+        >>> infectious_elderly = vp.total(vp.Compartment("I"), ages="65+")
+    """
     return Total(expression(quantity), ages)
 
 
 def age() -> Expression:
-    """The middle of each band, as a plain number of years. The open band counts as wide as the one before."""
+    """The middle of each age band, as a plain number of years. The open band counts as wide as the one before.
+
+    Example:
+        >>> fatality = 1e-5 * vp.exp(0.1 * vp.age())
+    """
     return Age()
 
 
 def life_expectancy() -> Expression:
-    """The remaining life expectancy in each band, as a duration."""
+    """The population's remaining life expectancy in each age band, as a duration.
+
+    Example:
+        >>> frail = vp.Death("deaths", life_expectancy=0.7 * vp.life_expectancy())
+    """
     return LifeExpectancy()

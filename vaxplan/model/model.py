@@ -15,14 +15,23 @@ Shares = Mapping[Compartment, Quantity]
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """An age-structured compartmental model.
+    """An age-structured compartmental model of a disease.
 
-    initial: the share of each age band in each compartment; the shares of the living add up to 1. For a
-        compartment that is not living, the amount in each band.
-    newborns: the compartment that births enter, or their shares. With it people are born, age and die at
-        the population's rates, with births times `birth_multiplier`. Without it the population is closed.
-    start: the date at which `initial` holds, if the model is to run in before the planning starts.
-    prevalences: named shares of the living to report and fit, such as `{"seroprevalence": [R, V]}`.
+    Args:
+        population: The people, with their contacts, births and deaths.
+        flows: The flows between compartments, and any tallies.
+        initial: The share of each age band in each compartment; the shares of the living add up to 1. For a
+            compartment that is not living, the amount in each band.
+        newborns: The compartment that births enter, or their shares. With it people are born, age and die at the
+            population's rates. Without it the population is closed.
+        birth_multiplier: A factor on the population's births.
+        start: The date at which `initial` holds, if the model is to run in before planning starts.
+        prevalences: Named shares of the living to report and fit, such as `{"seroprevalence": [R, V]}`.
+
+    Example:
+        >>> S, R = vp.compartments("S R")
+        >>> cases = vp.Flow("cases", S, R, rate=vp.per_year(0.1))
+        >>> model = vp.Model(vp.Population({"0+": 1e6}), flows=[cases], initial={S: 1})
     """
 
     population: Population

@@ -90,12 +90,27 @@ class VitalRate(Signal):
 
 
 def time_since(date: When) -> Expression:
-    """The time that has passed since a date, as a duration: for seasons and trends."""
+    """The time that has passed since a date, as a duration: for seasons and trends.
+
+    Args:
+        date: The date on which it is zero. It is negative before.
+
+    Example:
+        >>> decline = vp.exp(-vp.time_since(2020) / vp.years(15))
+    """
     return TimeSince(as_date(date))
 
 
 def during(start: When, until: When | None = None) -> Expression:
-    """1 from `start` up to, but not including, `until`; 0 at other times."""
+    """A switch that is 1 between two dates, and 0 at other times.
+
+    Args:
+        start: The first day on which it is 1.
+        until: The first day on which it is 0 again. Without it, the switch stays on.
+
+    Example:
+        >>> contacts = 1 - 0.4 * vp.during("2026-03-15", "2026-05-01")
+    """
     first = as_date(start)
     if until is None:
         return Rise(first, first)
@@ -106,12 +121,26 @@ def during(start: When, until: When | None = None) -> Expression:
 
 
 def stepwise(values: Mapping[When, Quantity]) -> Expression:
-    """Each value holds from its date to the next. The first also holds before its date."""
+    """A quantity that jumps to a new value on each date.
+
+    Args:
+        values: The value from each date until the next. The first also holds before its date.
+
+    Example:
+        >>> doses_a_day = vp.stepwise({"2026-01": 10_000, "2026-04": 20_000})
+    """
     return _through(values, jump=True)
 
 
 def interpolated(values: Mapping[When, Quantity]) -> Expression:
-    """Straight lines through the values, level before the first date and after the last."""
+    """A quantity that runs in straight lines through dated values.
+
+    Args:
+        values: The value on each date. It is level before the first date and after the last.
+
+    Example:
+        >>> reporting = vp.interpolated({2020: 0.2, 2030: 0.6})
+    """
     return _through(values, jump=False)
 
 

@@ -32,19 +32,39 @@ T = TypeVar("T")
 class Problem:
     """A model, the strategies to compare on it, their limits, and what the outcomes are worth.
 
-    start, planning, horizon: doses may be given for the `planning` time from `start`; outcomes count for the
-        `horizon` from `start`. The planning time is the whole horizon unless given.
-    period: the step of the plan and of the ledger.
-    strategies: the first is the comparator, unless `comparator` names another.
-    references: hand-picked plans. They are run only when named, but every optimum must match or beat those
-        that meet its limits.
-    limits: these bind every optimised strategy, and fixed ones are checked against them.
-    wtp: the willingness to pay for a DALY averted or a QALY gained.
-    report_ages: wider bands for the tables and figures, if the model's own are too many to read.
-    fitted: values from a calibration, which replace those declared; see `with_fit`.
-    overrides: values that replace those declared for parameters; see `set`.
-    joint_draws: draws of some parameters, one row each, which replace their distributions in a PSA.
-    notes: caveats to show with every result.
+    Args:
+        model: The transmission model.
+        start: The date from which doses may be given and outcomes count.
+        horizon: How long outcomes count, from `start`.
+        planning: How long doses may be given, from `start`; the whole horizon by default.
+        period: The step of the plan and of the results.
+        strategies: The options to compare.
+        comparator: The name of the strategy that the others are measured against; the first by default.
+        references: Further fixed strategies, which run only when named. Every optimum must match or beat those
+            that meet its limits.
+        limits: These bind every optimised strategy, and fixed ones are checked against them.
+        objective: What optimised strategies aim for; net benefit by default.
+        costs: The prices of doses, treatment and anything else.
+        perspectives: The viewpoints from which costs are added up.
+        health: How outcomes become DALYs or QALYs.
+        discounting: The discount rates; none by default.
+        wtp: The willingness to pay for a DALY averted or a QALY gained.
+        currency: The label on money.
+        report_ages: Wider bands for the tables and figures, if the model's own are too many to read.
+        name: The problem's name in reports.
+        description: A line on what it asks.
+        notes: Caveats to show with every result.
+        fitted: Values from a calibration, which replace those declared; see `with_fit`.
+        overrides: Values that replace those declared for parameters; see `set`.
+        joint_draws: Draws of some parameters, one row each, which replace their distributions in a PSA.
+
+    Example:
+        >>> S, R = vp.compartments("S R")
+        >>> cases = vp.Flow("cases", S, R, rate=vp.Parameter("risk", 0.1, unit="per year"))
+        >>> model = vp.Model(vp.Population({"0+": 1e6}), flows=[cases], initial={S: 1})
+        >>> problem = vp.Problem(model, start=2026, horizon=vp.years(5))
+        >>> problem.set(risk=0.2).values
+        {'risk': 0.2}
     """
 
     model: Model
@@ -108,7 +128,14 @@ class Problem:
                 raise unknown("parameter", name, self.entries)
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some of the declarations changed: `problem.replace(objective=Minimise("deaths"))`."""
+        """A copy with some of the declarations changed.
+
+        Args:
+            changes: New values for any of the problem's arguments.
+
+        Example:
+            >>> fewest_deaths = vp.load_problem("korea-hepa").replace(objective=vp.Minimise("deaths"))
+        """
         for name in changes.keys() - (known := {f.name for f in dataclasses.fields(self)}):
             raise unknown("part of a problem", name, sorted(known))
         if changes.keys() - (
@@ -124,10 +151,19 @@ class Problem:
         return dataclasses.replace(self, **changes)
 
     def set(self, values: Mapping[str, float] | None = None, /, **named: float) -> Self:
-        """A copy with other values for parameters, in their own units: `problem.set(dose_price=40)`.
+        """A copy with other values for parameters, in their own units.
 
-        One age of a parameter is `{"fatality[50+]": 0.01}`; its bare name sets every age alike. What is set
-        leaves the joint draws, which would otherwise overrule it.
+        What is set leaves the joint draws, which would otherwise overrule it.
+
+        Args:
+            values: Values by name. One age of a parameter is `"fatality[50+]"`; its bare name sets every age alike.
+            named: The same, as keywords.
+
+        Example:
+            >>> S, R = vp.compartments("S R")
+            >>> cases = vp.Flow("cases", S, R, rate=vp.Parameter("risk", 0.1, unit="per year"))
+            >>> model = vp.Model(vp.Population({"0+": 1e6}), flows=[cases], initial={S: 1})
+            >>> riskier = vp.Problem(model, start=2026, horizon=vp.years(5)).set(risk=0.2)
         """
         changed: dict[str, float] = {}
         for name, value in {**(values or {}), **named}.items():
@@ -161,6 +197,7 @@ class Problem:
 
     @cached_property
     def values(self) -> dict[str, float]:
+        """The value of every parameter by name, in its own unit, after any fit and any `set`."""
         return {name: entry.value for name, entry in self.entries.items()} | {**self.fitted, **self.overrides}
 
     @cached_property
@@ -210,6 +247,16 @@ class Problem:
         return self.comparator or self.strategies[0].name
 
     def strategy(self, name: str) -> Strategy:
+        """The strategy or reference of a name.
+
+        Args:
+            name: The name that it was declared with.
+
+        Example:
+            >>> vp.load_problem("korea-hepa").strategy("S3").name
+            'S3'
+        """
+
         known = {strategy.name: strategy for strategy in (*self.strategies, *self.references)}
         if name not in known:
             raise unknown("strategy", name, known)

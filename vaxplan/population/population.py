@@ -33,6 +33,12 @@ class Population:
         mortality: Deaths per person-year: a number, by label, or `{year: by label}`.
         life_expectancy: Mean remaining years by label. By default it follows from `mortality`.
         year: The date of the count. Years are decimal: 2020 is 1 January and 2020.5 is midyear.
+        name: Its name in reports.
+        source: Where the numbers come from.
+
+    Example:
+        >>> vp.Population({"0-19": 1e6, "20+": 3e6}, contacts=[[8, 6], [2, 9]])
+        <Population: 4,000,000 people in 2 age bands>
     """
 
     ages: AgeBands
@@ -85,10 +91,18 @@ class Population:
     def of(
         cls, country: str, year: float, ages: Ages, *, contacts: str | Matrix | None = None, reciprocal: bool = False
     ) -> "Population":
-        """A country on 1 January of `year`, in bands given by labels or by lower edges.
+        """A country's people, contacts, births and deaths, from the data that come with vaxplan.
 
-        `contacts` may name another country to borrow from, or be your own matrix. National matrices are
-        always made reciprocal; your own only with `reciprocal=True`.
+        Args:
+            country: Its name.
+            year: The year, on whose 1 January the people are counted.
+            ages: The bands, as labels or as lower edges.
+            contacts: Another country to borrow contacts from, or your own matrix.
+            reciprocal: Balance your own matrix, so that i meets j as often in total as j meets i. National
+                matrices are always balanced.
+
+        Example:
+            >>> kenya = vp.Population.of("Kenya", 2027, ["0-19", "20-64", "65+"])
         """
         given: Any = list(ages) if isinstance(ages, Iterable) and not isinstance(ages, str) else ages
         bands = AgeBands.of(given)
@@ -115,6 +129,13 @@ class Population:
 
         A country goes back to its source. Your own bands are taken to be even within, and the open band
         cannot be split.
+
+        Args:
+            ages: The new bands, as labels or as lower edges.
+
+        Example:
+            >>> vp.Population({"0-19": 1e6, "20+": 3e6}).rebin([0, 10, 20]).people.tolist()
+            [500000.0, 500000.0, 3000000.0]
         """
         bands = AgeBands.of(ages)
         if self._national:
@@ -130,7 +151,12 @@ class Population:
         return object.__new__(type(self))._fill(**vars(self) | changed)
 
     def table(self) -> pd.DataFrame:
-        """One row for each band, with what is known of its mortality, life expectancy and daily contacts."""
+        """One row for each band, with what is known of its mortality, life expectancy and daily contacts.
+
+        Example:
+            >>> vp.Population({"0-19": 1e6, "20+": 3e6}).table()["age_group"].tolist()
+            ['0-19', '20+']
+        """
         table = pd.DataFrame({"age_group": self.ages.labels, "people": self.people})
         if self.mortality and (self.year is not None or len(self.mortality.years) == 1):
             table["mortality"] = self.mortality.at(self.year or 0.0)
