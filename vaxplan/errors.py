@@ -5,17 +5,36 @@ from difflib import get_close_matches
 
 
 class VaxplanError(Exception):
-    """Base of every error that vaxplan raises on purpose."""
+    """The base of every error that vaxplan raises on purpose. Catch it to handle them all.
+
+    Example:
+        >>> issubclass(vp.InputError, vp.VaxplanError)
+        True
+    """
 
 
 class InputError(VaxplanError, ValueError):
-    """A declaration, option or file is wrong. Commands exit with status 2."""
+    """A declaration, option or file is wrong. The message says how to mend it. Commands exit with status 2.
+
+    Example:
+        >>> try:
+        ...     vp.Population({"0+": 0})
+        ... except vp.InputError as error:
+        ...     print(error)
+        The population is empty. Give at least one age band some people.
+    """
 
 
 class InfeasibleError(VaxplanError):
     """No plan meets all the limits. Commands exit with status 3.
 
-    `limits` names a smallest set of limits that conflict.
+    Args:
+        message: Which limits conflict, and how far one must move.
+        limits: The names of a smallest set of limits that conflict. It is kept as `error.limits`.
+
+    Example:
+        >>> vp.InfeasibleError("The budget cannot buy that uptake.", ("budget", "uptake")).limits
+        ('budget', 'uptake')
     """
 
     def __init__(self, message: str, limits: tuple[str, ...] = ()) -> None:
@@ -24,11 +43,24 @@ class InfeasibleError(VaxplanError):
 
 
 class SolverError(VaxplanError):
-    """The solver or the verification failed, so there is no answer to trust. Commands exit with status 4."""
+    """The solver or the check of its answer failed, so there is no answer to trust. Commands exit with status 4.
+
+    Example:
+        >>> issubclass(vp.SolverError, vp.VaxplanError)
+        True
+    """
 
 
 class VaxplanWarning(UserWarning):
-    """The answer stands, but the user should know something about it."""
+    """The answer stands, but there is something to know about it.
+
+    Example:
+        To stop at the first such warning:
+
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="error", category=vp.VaxplanWarning):
+        ...     population = vp.Population({"0+": 1000})
+    """
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
@@ -44,6 +76,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
 
 
 def require_distinct(kind: str, names: Iterable[str]) -> None:
+    """Raise an InputError if a name occurs twice. `kind` says what the names are of."""
     seen = set()
     for name in names:
         if name in seen:

@@ -18,12 +18,24 @@ QUADRANTS = {  # the signs of the incremental cost and effect
 
 
 def ceac(table: pd.DataFrame, wtp: float | Iterable[float], *, without: str | Iterable[str] = ()) -> pd.DataFrame:
-    """The cost-effectiveness acceptability curves (CEAC), at each willingness to pay.
+    """Find how likely each strategy is to be the best: the cost-effectiveness acceptability curves (CEAC).
 
-    `table` has the columns draw, strategy, cost and effect, and optionally perspective. `probability` is the
-    share of draws in which a strategy has the highest net benefit, ties being shared, and `mc_error` its
-    Monte Carlo error. `optimal` marks the highest expected net benefit: those rows are the frontier (CEAF).
-    `expected_loss` is the mean net benefit forgone. Strategies named in `without` do not compete.
+    Args:
+        table: The columns draw, strategy, cost and effect (more is better), and optionally perspective.
+        wtp: One or several values of the willingness to pay for a unit of effect.
+        without: Strategies to leave out of the contest.
+
+    Returns:
+        A row for each threshold and strategy. `probability` is the share of draws in which the strategy has the
+        highest net benefit (ties are shared), and `mc_error` its Monte Carlo error. `optimal` marks the highest
+        expected net benefit: those rows are the frontier (CEAF). `expected_loss` is the mean net benefit forgone.
+
+    Example:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"draw": [1, 1, 2, 2], "strategy": ["none", "jab"] * 2})
+        >>> table = table.assign(cost=[0, 100, 0, 100], effect=[0, 4, 0, 1])
+        >>> vp.ceac(table, wtp=50)["probability"].tolist()
+        [0.5, 0.5]
     """
     values = thresholds(wtp)
     left_out = [without] if isinstance(without, str) else list(without)
@@ -47,7 +59,7 @@ def pairwise_ceac(table: pd.DataFrame, wtp: float | Iterable[float], comparator:
         rows = []
         for value in values:
             for other in _others(sample, base):
-                wins = _wins(sample.only([other, base]).shortfall(value))[0]
+                wins = _share_of_win(sample.only([other, base]).opportunity_loss(value))[0]
                 names = sample.strategies[other], sample.strategies[base]
                 rows.append((value, *names, wins.mean(), float(mc_error(wins))))
         return pd.DataFrame(rows, columns=["wtp", "strategy", "comparator", "probability", "mc_error"])
@@ -105,16 +117,16 @@ def summary(
 def _curves(sample: Sample, values: Floats) -> pd.DataFrame:
     rows: list[tuple[object, ...]] = []
     for wtp in values:
-        loss = sample.shortfall(wtp)
-        wins = _wins(loss)
+        loss = sample.opportunity_loss(wtp)
+        wins = _share_of_win(loss)
         figures = wins.mean(axis=1), sample.optimal(wtp), loss.mean(axis=1), mc_error(wins)
         rows += [(wtp, *row) for row in zip(sample.strategies, *figures, strict=True)]
     columns = ["wtp", "strategy", "probability", "optimal", "expected_loss", "mc_error"]
     return pd.DataFrame(rows, columns=columns)
 
 
-def _wins(shortfall: Floats) -> Floats:
-    best = shortfall == 0
+def _share_of_win(opportunity_loss: Floats) -> Floats:
+    best = opportunity_loss == 0
     return np.asarray(best / best.sum(axis=0))
 
 

@@ -6,29 +6,40 @@ import numpy as np
 import pandas as pd
 
 from vaxplan.arrays import Floats
-from vaxplan.economics.sample import ROUNDING, Sample, each_perspective, level
+from vaxplan.economics.sample import ROUNDING, Sample, each_perspective, merge_ties
 
 
 def icers(table: pd.DataFrame, comparator: str | None = None) -> pd.DataFrame:
-    """The cost-effectiveness table, by rising cost.
+    """Make the cost-effectiveness table: which strategies are efficient, and at what cost for each unit of health.
 
-    `table` has the columns strategy, cost and effect (more is better), and optionally draw, over which the
-    means are taken, and perspective. Increments, `icer_vs_comparator` and `verdict` are against `comparator`,
-    by default the cheapest strategy. `status` is frontier, dominated or extended, and `icer` is against the
-    previous strategy on the frontier. No ratio is negative: it is left empty, and the verdict says why.
+    Args:
+        table: The columns strategy, cost and effect (more is better). With a column draw, means are taken over
+            the draws. With a column perspective, each perspective is analysed alone.
+        comparator: The strategy that increments are measured from; by default the cheapest.
+
+    Returns:
+        A row for each strategy, by rising cost. `icer_vs_comparator` and `verdict` are against the comparator.
+        `status` is frontier, dominated or extended, and `icer` is against the previous strategy on the frontier.
+        A ratio that would be negative is left empty, and the verdict says why.
+
+    Example:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"strategy": ["none", "jab"], "cost": [0, 900], "effect": [0, 3]})
+        >>> vp.icers(table)["icer"].tolist()
+        [nan, 300.0]
     """
     return each_perspective(table, lambda sample: _icers(sample, comparator), needs_draws=False)
 
 
 def _icers(sample: Sample, comparator: str | None) -> pd.DataFrame:
     cost, effect = sample.cost.mean(axis=1), sample.effect.mean(axis=1)
-    level_cost, level_effect = level(cost), level(effect)
+    tied_cost, tied_effect = merge_ties(cost), merge_ties(effect)
     base = sample.position(comparator)
-    extra_cost, extra_effect = level_cost - level_cost[base], level_effect - level_effect[base]
+    extra_cost, extra_effect = tied_cost - tied_cost[base], tied_effect - tied_effect[base]
     verdicts = list(map(_verdict, extra_cost, extra_effect))
     verdicts[base] = "comparator"
     trade_off = [verdict in ("", "less costly, less effective") for verdict in verdicts]
-    status, icer = _frontier(level_cost, level_effect)
+    status, icer = _frontier(tied_cost, tied_effect)
     columns = {
         "strategy": sample.strategies,
         "cost": cost,
@@ -59,7 +70,7 @@ def _frontier(cost: Floats, effect: Floats) -> tuple[list[str], list[float]]:
     for point in sorted(status, key=lambda point: (point[0], -point[1])):
         if hull and point[1] <= hull[-1][1]:
             continue
-        while len(hull) > 1 and _beaten_by_mixing(hull[-2], hull[-1], point):
+        while len(hull) > 1 and _extendedly_dominated(hull[-2], hull[-1], point):
             status[hull.pop()] = "extended"
         hull.append(point)
         status[point] = "frontier"
@@ -67,7 +78,9 @@ def _frontier(cost: Floats, effect: Floats) -> tuple[list[str], list[float]]:
     return [status[point] for point in points], [icer.get(point, np.nan) for point in points]
 
 
-def _beaten_by_mixing(cheaper: tuple[float, float], middle: tuple[float, float], dearer: tuple[float, float]) -> bool:
+def _extendedly_dominated(
+    cheaper: tuple[float, float], middle: tuple[float, float], dearer: tuple[float, float]
+) -> bool:
     """Whether a mix of its neighbours buys the middle's effect for less. A point on their line stays."""
     slope = (dearer[0] - cheaper[0]) / (dearer[1] - cheaper[1])
     excess = middle[0] - cheaper[0] - slope * (middle[1] - cheaper[1])

@@ -8,7 +8,7 @@ import pandas as pd
 
 from vaxplan.arrays import Floats
 from vaxplan.economics.regression import DRAWS_PER_TERM, Regression
-from vaxplan.economics.sample import Sample, each_perspective, mc_error, numbers, thresholds
+from vaxplan.economics.sample import Sample, each_perspective, finite_numbers, mc_error, thresholds
 from vaxplan.errors import InputError, require_distinct, unknown
 
 Group: TypeAlias = str | Iterable[str]
@@ -18,15 +18,27 @@ FEWEST_DRAWS = 50  # below this a regression mostly fits noise
 
 
 def evpi(table: pd.DataFrame, wtp: float | Iterable[float]) -> pd.DataFrame:
-    """The expected gain in net benefit from choosing after all uncertainty is resolved.
+    """Find what it is worth to remove all uncertainty before choosing: the expected value of perfect information.
 
-    `table` has the columns draw, strategy, cost and effect, and optionally perspective. `value` is in the
-    units of cost, for the same people as the table, and `mc_error` is its Monte Carlo error.
+    Args:
+        table: The columns draw, strategy, cost and effect (more is better), and optionally perspective.
+        wtp: One or several values of the willingness to pay for a unit of effect.
+
+    Returns:
+        A row for each threshold. `value` is in the units of cost, for the same people as the table, and
+        `mc_error` is its Monte Carlo error.
+
+    Example:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"draw": [1, 1, 2, 2], "strategy": ["none", "jab"] * 2})
+        >>> table = table.assign(cost=[0, 100, 0, 100], effect=[0, 4, 0, 1])
+        >>> vp.evpi(table, wtp=50)["value"].tolist()
+        [25.0]
     """
     values = thresholds(wtp)
 
     def analyse(sample: Sample) -> pd.DataFrame:
-        losses = (sample.shortfall(value)[sample.optimal(value).argmax()] for value in values)
+        losses = (sample.opportunity_loss(value)[sample.optimal(value).argmax()] for value in values)
         figures = np.array([(loss.mean(), mc_error(loss)) for loss in losses])
         return _rows(values, "evpi", "", figures[:, 0]).assign(mc_error=figures[:, 1])
 
@@ -34,11 +46,22 @@ def evpi(table: pd.DataFrame, wtp: float | Iterable[float]) -> pd.DataFrame:
 
 
 def evppi(table: pd.DataFrame, parameters: pd.DataFrame, groups: Groups, wtp: float | Iterable[float]) -> pd.DataFrame:
-    """The expected gain in net benefit from learning the true values of some parameters, by regression.
+    """Find what it is worth to learn the true values of some parameters before choosing (the EVPPI), by regression.
 
-    `table` is as for `evpi`. `parameters` has a column draw and one for each parameter. Each item of `groups`
-    is a parameter or a list of parameters learnt together: `["price", ["efficacy", "waning"]]`. A dict gives
-    the groups names, and None takes every parameter alone.
+    Args:
+        table: The costs and effects of each draw, as for `evpi`. Use a thousand draws or more.
+        parameters: A column draw, and a column for each parameter.
+        groups: Each item is a parameter, or a list of parameters learnt together: `["price", ["efficacy",
+            "waning"]]`. A dict gives the groups names, and None takes every parameter alone.
+        wtp: One or several values of the willingness to pay for a unit of effect.
+
+    Example:
+        >>> import pandas as pd
+        >>> drawn = pd.DataFrame({"draw": range(101), "gain": range(-50, 51)})
+        >>> none = drawn.assign(strategy="none", cost=0, effect=0)
+        >>> table = pd.concat([none, none.assign(strategy="jab", effect=drawn["gain"])])
+        >>> vp.evppi(table, drawn, "gain", wtp=1)["value"].round(1).tolist()
+        [12.6]
     """
     values = thresholds(wtp)
     by_draw = _by_draw(parameters)
@@ -56,7 +79,7 @@ def evppi(table: pd.DataFrame, parameters: pd.DataFrame, groups: Groups, wtp: fl
                     "Use a thousand or more."
                 )
             # Sorted, so that the order in which a group is written does not matter.
-            columns = [numbers(drawn[name], lambda row: f"draw {drawn.index[row]}") for name in sorted(names)]
+            columns = [finite_numbers(drawn[name], lambda row: f"draw {drawn.index[row]}") for name in sorted(names)]
             results.append(_rows(values, "evppi", label, decision.value_of(Regression(columns, len(drawn)))))
         return pd.concat(results, ignore_index=True)
 
@@ -74,10 +97,10 @@ class _Decision:
         self._means, self._squares = np.empty((2, len(wtp), len(sample.strategies)))
         self._evpi = np.empty(len(wtp))
         for row, (value, best) in enumerate(zip(wtp, self._best, strict=True)):
-            shortfall = sample.shortfall(value)
-            gain = shortfall[best] - shortfall
+            opportunity_loss = sample.opportunity_loss(value)
+            gain = opportunity_loss[best] - opportunity_loss
             self._means[row], self._squares[row] = gain.mean(axis=1), gain.var(axis=1) * gain.shape[1]
-            self._evpi[row] = shortfall[best].mean()
+            self._evpi[row] = opportunity_loss[best].mean()
 
     def value_of(self, regression: Regression) -> Floats:
         """E[max over strategies of E[gain | parameters]] (Strong, Oakley and Brennan's estimator).

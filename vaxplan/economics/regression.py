@@ -23,7 +23,10 @@ Term = tuple[tuple[int, int], ...]  # a product of (parameter, which of its spli
 
 
 class Regression:
-    """Least squares on an orthonormal basis of mean zero, which is never held for all the draws at once."""
+    """Least squares on splines of the parameters, made orthonormal and of mean zero.
+
+    The design matrix is built a chunk of draws at a time, so a million draws need little memory.
+    """
 
     def __init__(self, parameters: Sequence[Floats], draws: int) -> None:
         self._draws = draws

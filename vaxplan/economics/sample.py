@@ -16,7 +16,10 @@ ROUNDING = 1e-14  # relative differences this small come from floating point, an
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """One perspective, its strategies by rising mean cost. A table without draws is a sample of one."""
+    """The costs and effects of one perspective, with strategies in order of rising mean cost.
+
+    A table without draws is a sample of one draw.
+    """
 
     strategies: tuple[str, ...]
     draws: "pd.Index[int]"
@@ -26,7 +29,7 @@ class Sample:
     def net_benefit(self, wtp: float) -> Floats:
         return wtp * self.effect - self.cost
 
-    def shortfall(self, wtp: float) -> Floats:
+    def opportunity_loss(self, wtp: float) -> Floats:
         """The net benefit that each strategy forgoes against the best in each draw. A tie gives zero."""
         return _below_best(self.cost, self.effect, wtp)
 
@@ -40,7 +43,7 @@ class Sample:
 
     def by_cost(self) -> "Sample":
         """In order of rising mean cost; ties go by falling effect, then by name."""
-        cost, effect = level(self.cost.mean(axis=1)), level(self.effect.mean(axis=1))
+        cost, effect = merge_ties(self.cost.mean(axis=1)), merge_ties(self.effect.mean(axis=1))
         return self.only(np.lexsort((np.array(self.strategies), -effect, cost)).tolist())
 
     def position(self, name: str | None, role: str = "comparator") -> int:
@@ -52,13 +55,13 @@ class Sample:
         return self.strategies.index(str(name))
 
 
-def level(values: Floats) -> Floats:
-    """Values that differ only by rounding made equal, so that no ratio is taken of noise."""
-    levelled = values.copy()
+def merge_ties(values: Floats) -> Floats:
+    """Make values equal if they differ only by rounding, so that no ICER is a ratio of rounding errors."""
+    merged = values.copy()
     for lower, higher in pairwise(np.argsort(values)):
         if values[higher] - values[lower] <= ROUNDING * abs(values[higher]):
-            levelled[higher] = levelled[lower]
-    return levelled
+            merged[higher] = merged[lower]
+    return merged
 
 
 def mc_error(values: Floats) -> Floats:
@@ -92,7 +95,7 @@ def each_perspective(
 
 
 def thresholds(wtp: float | Iterable[float]) -> Floats:
-    """Willingness to pay for a unit of effect, as an array."""
+    """Check one or several values of the willingness to pay, and return them as an array."""
     try:
         values = np.array(list(wtp) if isinstance(wtp, Iterable) and not isinstance(wtp, str) else [wtp], float)
     except (TypeError, ValueError):
@@ -102,7 +105,7 @@ def thresholds(wtp: float | Iterable[float]) -> Floats:
     return values
 
 
-def numbers(column: "pd.Series[float]", where: Callable[[int], str]) -> Floats:
+def finite_numbers(column: "pd.Series[float]", where: Callable[[int], str]) -> Floats:
     """A column as finite numbers. `where` names the row at a position, for the error."""
     values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     if (bad := np.flatnonzero(~np.isfinite(values))).size:
@@ -154,6 +157,6 @@ def _sample(rows: pd.DataFrame, perspective: str) -> Sample:
             "Every draw needs every strategy: add the row, or remove the whole draw."
         )
     values = np.empty((2, len(cell)))
-    values[:, cell] = [numbers(rows[c], lambda row: name(strategy[row], draw[row])) for c in ("cost", "effect")]
+    values[:, cell] = [finite_numbers(rows[c], lambda row: name(strategy[row], draw[row])) for c in ("cost", "effect")]
     cost, effect = values.reshape(2, len(names), len(draws))
     return Sample(tuple(map(str, names)), pd.Index(draws), cost, effect).by_cost()

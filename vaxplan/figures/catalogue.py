@@ -19,7 +19,7 @@ Section = Literal[
 
 @dataclass(frozen=True)
 class Entry:
-    """`needs` names tables, between spaces, that must have rows. `when` is any further condition."""
+    """One figure. It can be drawn if the tables in `needs` (names between spaces) have rows, and `when` is true."""
 
     name: str
     function: Callable[[Tables, Run], Figure]
@@ -38,13 +38,13 @@ FIGURES = (
     Entry("marginal_values", plans.marginal_values, "marginal_values allocation", "limits",
           "What one more first dose would gain on the objective, by age group and date, if no limit stood in its way. "
           "Blue is a gain and red a loss. A plan puts its doses where the gain is greatest, as far as limits allow."),
-    Entry("limits", limits.use, "limits", "limits",
+    Entry("limits", limits.limit_use, "limits", "limits",
           "How much of each recurring limit the strategies use.",
-          when=lambda tables, run: bool(limits.recurring(tables))),
+          when=lambda tables, run: bool(limits.recurring_limits(tables))),
     Entry("shadow_prices", limits.shadow_prices, "limits", "limits",
           "Shadow prices: what the objective would gain if a limit were raised by one unit. They hold for small "
           "changes. A negative price marks a limit that forces on the plan more than it would choose.",
-          when=lambda tables, run: bool(limits.priced(tables))),
+          when=lambda tables, run: bool(limits.priced_limits(tables))),
     Entry("burden", burden.over_time, "series outcomes", "burden",
           "The main outcomes over time, undiscounted."),
     Entry("burden_by_age", burden.by_age, "series outcomes", "burden",
@@ -78,7 +78,7 @@ FIGURES = (
           "value. A curve that stays under the dashed line on one side leaves the parameter open on that side."),
     Entry("fit_draws", calibration.draws, "fit_draws estimates", "calibration",
           "The joint draws that the calibration hands to a probabilistic analysis, for up to 24 parameters."),
-    Entry("psa_plane", uncertainty.cloud, "psa quadrants", "uncertainty",
+    Entry("psa_plane", uncertainty.psa_plane, "psa quadrants", "uncertainty",
           "The draws on the cost-effectiveness plane: up to a thousand of them, and the mean of all. Each corner "
           "gives the share of all draws in its quadrant."),
     Entry("ceac", uncertainty.ceac, "ceac", "uncertainty",
@@ -91,7 +91,7 @@ FIGURES = (
           "The net benefit that each strategy forgoes on average, against the best in each draw. The lowest curve "
           "is the strategy to choose, and its height is the expected value of perfect information.",
           when=uncertainty.has_choice),
-    Entry("evpi", uncertainty.information, "voi ceac", "uncertainty",
+    Entry("evpi", uncertainty.evpi, "voi ceac", "uncertainty",
           "The expected value of perfect information about everything (EVPI), and about the parameters that matter "
           "most (EVPPI). It peaks where the choice changes.",
           when=uncertainty.has_choice),
@@ -126,7 +126,7 @@ DEFAULTS = {
 
 
 def entries(tables: Tables, run: Run) -> list[Entry]:
-    """Those that these tables allow."""
+    """The figures that can be drawn from these tables."""
     filled = {name for name, table in tables.items() if len(table)}
     return [entry for entry in FIGURES if filled.issuperset(entry.needs.split()) and entry.when(tables, run)]
 
@@ -136,6 +136,7 @@ def available(tables: Tables, run: Run) -> list[str]:
 
 
 def draw(tables: Tables, run: Run, name: str | None = None) -> Figure:
+    """Draw the named figure, or else the one that best shows the analysis."""
     possible = {entry.name: entry for entry in entries(tables, run)}
     if name is None:
         if not possible:

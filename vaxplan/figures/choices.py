@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from vaxplan.figures.economics import strategy_points, threshold_label
-from vaxplan.figures.marks import aged, bars, by_youngest, categories, period_edges, sideways, zero_line
+from vaxplan.figures.marks import age_label, bars, by_youngest, categories, horizontal_layout, period_edges, zero_line
 from vaxplan.figures.style import (
     INK,
     MUTED,
@@ -46,7 +46,7 @@ def comparison(tables: Tables, run: Run) -> Figure:
         drawn = axes.barh(range(len(table)), table[column], 0.7, color=[colours[name] for name in table["strategy"]])
         axes.bar_label(drawn, list(map(number, table[column])), padding=3, fontsize=SMALL, color=INK)
         axes.margins(x=0.3)
-        sideways(axes, len(table))
+        horizontal_layout(axes, len(table))
     categories(all_axes[0].yaxis, table["strategy"].tolist())
     return figure
 
@@ -104,7 +104,7 @@ def frontier_allocation(tables: Tables, run: Run) -> Figure:
     axes.plot(doses.index, doses.sum(axis=1), "o", color=INK, markersize=3, clip_on=False)
     axes.set(xlabel=with_unit("Programme budget", run["currency"]), ylabel="First doses in all", ylim=(0, None))
     axes.margins(x=0)
-    legend(figure, {aged(group): layer for group, layer in zip(colours, layers, strict=True)})
+    legend(figure, {age_label(group): layer for group, layer in zip(colours, layers, strict=True)})
     return figure
 
 

@@ -13,7 +13,7 @@ from vaxplan.errors import VaxplanWarning
 
 
 def as_typed(figure: Figure) -> None:
-    """No text is taken for mathematics, and letters that the usual font lacks come from any that has them."""
+    """Stop Matplotlib from reading $...$ as mathematics, and find a font for letters that the usual one lacks."""
     for text in figure.findobj(Text):
         text.set_parse_math(False)
         text.set_usetex(False)

@@ -25,8 +25,8 @@ from vaxplan.figures.style import (
 from vaxplan.words import capital, one
 
 
-def recurring(tables: Tables) -> dict[str, pd.DataFrame]:
-    """The rows of each limit that recurs, but for capacities, which the allocation shows, and closed windows."""
+def recurring_limits(tables: Tables) -> dict[str, pd.DataFrame]:
+    """The rows of each limit that holds in many periods. Capacities (drawn with the doses) and windows are left out."""
     table = tables["limits"]
     shown = {name for strategy in table["strategy"].unique() for name in capacities(tables, strategy)}
     return {
@@ -36,8 +36,8 @@ def recurring(tables: Tables) -> dict[str, pd.DataFrame]:
     }
 
 
-def use(tables: Tables, run: Run) -> Figure:
-    parts = recurring(tables)
+def limit_use(tables: Tables, run: Run) -> Figure:
+    parts = recurring_limits(tables)
     figure, all_axes = panels([capital(name) for name in parts], height=2.5)
     entries: dict[str, Artist] = {}
     for axes, rows in zip(all_axes, parts.values(), strict=True):
@@ -55,14 +55,14 @@ def use(tables: Tables, run: Run) -> Figure:
     return figure
 
 
-def priced(tables: Tables) -> dict[str, pd.DataFrame]:
+def priced_limits(tables: Tables) -> dict[str, pd.DataFrame]:
     """The optimised strategies' rows of each limit that has a price somewhere."""
     table = tables["limits"].dropna(subset="shadow_price")
     return {str(name): rows for name, rows in table.groupby("limit", sort=False) if rows["shadow_price"].any()}
 
 
 def shadow_prices(tables: Tables, run: Run) -> Figure:
-    parts = priced(tables)
+    parts = priced_limits(tables)
     figure, all_axes = panels([capital(name) for name in parts], height=2.5)
     entries: dict[str, Artist] = {}
     for axes, rows in zip(all_axes, parts.values(), strict=True):

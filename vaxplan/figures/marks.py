@@ -1,4 +1,4 @@
-"""Marks that several figures use, each made of as few artists as it can be, since artists are what takes the time."""
+"""Lines, bars and labels that several figures use. Each makes few Matplotlib artists, since those are slow."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -33,7 +33,7 @@ def period_edges(starts: Any, run: Run) -> Floats:
     return days([*dates, dates[-1] + _PERIODS[period_name(run)]])
 
 
-def changes(*series: Floats) -> Integers:
+def visible_changes(*series: Floats) -> Integers:
     """The first period, and those in which a series visibly moves. Leaving out the rest keeps an SVG small."""
     values = np.nan_to_num(series, posinf=0, neginf=0)
     levels = np.round(2000 * values / (abs(values).max() or 1))
@@ -41,9 +41,9 @@ def changes(*series: Floats) -> Integers:
 
 
 def steps(axes: Axes, edges: Floats, values: Any, **look: Any) -> Artist:
-    """A value that holds throughout each period."""
+    """Draw a step line of values that each hold throughout a period."""
     heights = np.asarray(values, dtype=float)
-    kept = changes(heights)
+    kept = visible_changes(heights)
     x, y = [*edges[kept], edges[-1]], [*heights[kept], heights[-1]]
     return axes.plot(x, y, drawstyle="steps-post", **{"linewidth": 1.3, **look})[0]
 
@@ -53,7 +53,7 @@ def zero_line(axes: Axes, vertical: bool = False) -> None:
 
 
 def categories(axis: Axis, labels: Sequence[str], most: int | None = None) -> None:
-    """Name the positions 0, 1, 2, ..., or at `most` so many of them, evenly spaced."""
+    """Label the positions 0, 1, 2, ... on an axis. With `most`, only so many are labelled, evenly spaced."""
     every = int(np.ceil(len(labels) / most)) if most else 1
     axis.set_ticks(range(0, len(labels), every), [wrapped(label, 28) for label in labels[::every]])
 
@@ -71,14 +71,14 @@ def bars(axes: Axes, table: pd.DataFrame, colours: Mapping[str, str], horizontal
         axes.add_collection(boxes)
     axes.autoscale_view()
     if horizontal:
-        sideways(axes, len(table))
+        horizontal_layout(axes, len(table))
     else:
         zero_line(axes)
     return {str(name): Patch(color=colours[str(name)]) for name in table}
 
 
-def sideways(axes: Axes, rows: int) -> None:
-    """For horizontal bars, read from the top down."""
+def horizontal_layout(axes: Axes, rows: int) -> None:
+    """Set up the axes for horizontal bars, to be read from the top down."""
     axes.set_ylim(rows - 0.45, -0.55)
     number_axis(axes.xaxis, 6)
     axes.grid(False, axis="y")
@@ -99,6 +99,6 @@ def by_youngest(table: pd.DataFrame) -> pd.DataFrame:
     return table.sort_values("age_group", key=months, kind="stable")
 
 
-def aged(group: str) -> str:
+def age_label(group: str) -> str:
     """A group in a legend: "Age 2", "Ages 20-29"."""
     return f"Age {group}" if group.split(",")[0].isdigit() else f"Ages {group}"

@@ -10,7 +10,7 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from vaxplan.figures.marks import aged, by_youngest, categories, changes, period_edges, period_name, steps
+from vaxplan.figures.marks import age_label, by_youngest, categories, period_edges, period_name, steps, visible_changes
 from vaxplan.figures.style import (
     INK,
     NORMAL,
@@ -51,7 +51,7 @@ def allocation(tables: Tables, run: Run) -> Figure:
         edges, floor = period_edges(doses.index, run), np.zeros(len(doses))
         for target, column in doses.items():
             top = floor + column.to_numpy()
-            kept = changes(floor, top)
+            kept = visible_changes(floor, top)
             low, high = (np.append(side[kept], side[-1]) for side in (floor, top))
             layers[str(target)] = axes.fill_between(
                 [*edges[kept], edges[-1]], low, high, step="post", linewidth=0, edgecolor="white", **looks[str(target)]
@@ -64,12 +64,12 @@ def allocation(tables: Tables, run: Run) -> Figure:
     all_axes[0].set_ylim(0, None if table["doses"].any() else 1)
     figure.supylabel(f"First doses a {period_name(run)}", fontsize=NORMAL, color=INK)
     shown = list(looks)[:: int(np.ceil(len(looks) / 24))]
-    legend(figure, {aged(target): layers[target] for target in shown} | lines)
+    legend(figure, {age_label(target): layers[target] for target in shown} | lines)
     return figure
 
 
 def capacities(tables: Tables, strategy: str) -> dict[str, "pd.Series[float]"]:
-    """The bounds, by period, of the limits that cap all of a strategy's first doses, and so belong above its stack."""
+    """The bounds, by period, of the limits that cap all of a strategy's first doses. They are drawn above its doses."""
     if "limits" not in tables:
         return {}
     limits, doses = tables["limits"], tables["allocation"]

@@ -43,6 +43,7 @@ class Sheet(Figure):
 
 
 def sheet(height: float, width: float = WIDTH) -> Figure:
+    """An empty figure of this size, in inches."""
     figure = Sheet(figsize=(width, height), layout=ConstrainedLayoutEngine(w_pad=0.07), facecolor="white")
     FigureCanvasAgg(figure)
     return figure
@@ -137,7 +138,7 @@ def number_axis(axis: Axis, ticks: int = 5) -> None:
 
 
 def percent_axis(axis: Axis) -> None:
-    """For shares between 0 and 1."""
+    """Label an axis of shares from 0 to 1 as percentages."""
     axis.set_major_formatter(lambda share, _: f"{round(100 * share, 10) + 0.0:g}%")
 
 
@@ -193,6 +194,7 @@ def legend(figure: Figure, entries: Mapping[str, Artist], title: str | None = No
 
 
 def wrapped(text: str, width: int) -> str:
+    """Break a label into at most three lines of `width` characters."""
     return "\n".join(textwrap.wrap(text, width, max_lines=3, placeholder="…", break_on_hyphens=False))
 
 

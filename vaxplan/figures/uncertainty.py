@@ -39,7 +39,7 @@ _CORNERS = {
 }
 
 
-def cloud(tables: Tables, run: Run) -> Figure:
+def psa_plane(tables: Tables, run: Run) -> Figure:
     shares, parts = by_perspective(tables["quadrants"]), by_perspective(tables["psa"])
     figure, all_axes = panels(list(parts), height=3.4)
     looks = strategy_points(run, tables["quadrants"]["strategy"])
@@ -108,9 +108,9 @@ def _curves(table: pd.DataFrame, column: str, label: str, run: Run) -> Figure:
     for axes, rows in zip(all_axes, parts.values(), strict=True):
         for name, line in lines.items():
             own = rows[rows["strategy"] == name]
-            entries[name] = axes.plot(own["wtp"], own[column], **line, **_look(own))[0]
+            entries[name] = axes.plot(own["wtp"], own[column], **line, **_line_style(own))[0]
             if "optimal" in own:
-                band = _look(own) | _BAND
+                band = _line_style(own) | _BAND
                 axes.plot(own["wtp"], own[column].where(own["optimal"]), color=line["color"], **band)
         if column == "probability":
             axes.set_ylim(-0.02, 1.02)
@@ -124,7 +124,7 @@ def _curves(table: pd.DataFrame, column: str, label: str, run: Run) -> Figure:
     return figure
 
 
-def information(tables: Tables, run: Run) -> Figure:
+def evpi(tables: Tables, run: Run) -> Figure:
     table = tables["voi"]
     partial = table[table["measure"] == "evppi"].groupby("parameters")["value"].max().nlargest(len(_DASHES))
     dashes = {"": "-", **dict(zip(partial[partial > 0].index, _DASHES, strict=False))}
@@ -134,7 +134,7 @@ def information(tables: Tables, run: Run) -> Figure:
     for axes, rows in zip(all_axes, parts.values(), strict=True):
         for name, dash in dashes.items():
             own = rows[rows["parameters"].fillna("") == name]
-            look: dict[str, Any] = _look(own) | {"color": _PARAMETER if name else INK, "linestyle": dash}
+            look: dict[str, Any] = _line_style(own) | {"color": _PARAMETER if name else INK, "linestyle": dash}
             entries[name or "Everything (EVPI)"] = axes.plot(own["wtp"], own["value"], **look)[0]
         marked = _threshold_axis(axes, run)
     all_axes[0].set_ylim(bottom=0)
@@ -172,7 +172,7 @@ def has_evppi(tables: Tables, run: Run) -> bool:
     return bool(((voi["measure"] == "evppi") & (voi["wtp"] == run.get("wtp")) & (voi["value"] > 0)).any())
 
 
-def _look(rows: pd.DataFrame) -> dict[str, Any]:
+def _line_style(rows: pd.DataFrame) -> dict[str, Any]:
     """A few thresholds are marked, since the line between them is only a guide."""
     return {"linewidth": 1.4, "marker": "o" if len(rows) <= 12 else "", "markersize": 4}
 

@@ -20,6 +20,7 @@ class Item:
 
 
 def checklist(tables: Tables, run: Run) -> list[Item]:
+    """The 28 items, each with what this result gives towards it."""
     facts, filled = setting(run), {name for name, table in tables.items() if len(table)}
     unit, currency, cea = run.get("health_unit"), run.get("currency"), "cea" in filled
     stand_ins = int((tables["parameters"]["status"] == "stand-in").sum()) if "parameters" in filled else 0

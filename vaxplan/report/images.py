@@ -12,7 +12,7 @@ _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "vaxplan", "svg.image_inlin
 
 
 def images(figure: Figure) -> dict[str, bytes]:
-    """By suffix. The figure is laid out once, for both."""
+    """The figure's bytes under "svg" and "png". It is laid out once, for both."""
     png, svg = io.BytesIO(), io.BytesIO()
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")  # said once already, when the figure was made

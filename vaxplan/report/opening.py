@@ -31,6 +31,7 @@ class Opening:
 
 
 def of(tables: Tables, run: Run) -> Opening:
+    """Gather the top of the report from a result's tables and record."""
     said = {topic: list(sentences) for topic, sentences in run.get("findings", {}).items() if sentences}
     cautions, conventions = said.pop("cautions", []), said.pop("conventions", [])
     if "decision" in said and "psa" not in tables:

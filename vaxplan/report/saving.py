@@ -14,10 +14,23 @@ _log = logging.getLogger("vaxplan")
 
 
 def save(result: Result, folder: str | os.PathLike[str]) -> Path:
-    """Write the tables as CSV and xlsx, run.json, the figures and report.html, and return the folder.
+    """Save a result in a folder: its tables as CSV and xlsx, run.json, the figures and report.html.
 
     They replace any earlier result there as a whole, or not at all. Other files are left alone, and so is a file
     that has been edited: if one is in the way, `InputError` says which.
+
+    Args:
+        result: What any analysis returned.
+        folder: Where to save. It is made if need be, and returned as a `Path`.
+
+    Example:
+        >>> import tempfile
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"strategy": ["none", "jab"], "cost": [0, 900], "effect": [0, 3]})
+        >>> result = vp.cea(table, wtp=500)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     (vp.save(result, folder) / "report.html").exists()
+        True
     """
     if not isinstance(result, Result):
         raise InputError(f"Expected a result, such as solve() returns, not {type(result).__name__}.")

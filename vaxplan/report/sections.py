@@ -80,7 +80,7 @@ class Section:
 
 
 def sections(tables: Tables, run: Run, figures: Sequence[Entry]) -> list[Section]:
-    """Those that have something to show."""
+    """The report's sections in order, leaving out those with no table or figure."""
     placed: dict[str, list[Table]] = {key: [] for key in TITLES}
     for key, summarise in summaries.SUMMARIES:
         placed[key] += [Table(*parts) for parts in summarise(tables, run)]

@@ -37,7 +37,7 @@ _STATUS = {"extended": "extendedly dominated"}
 
 
 def readable(name: str, table: pd.DataFrame, run: Run) -> list[tuple[str, pd.DataFrame]]:
-    """A title and a table of text, for each perspective."""
+    """The named table as text to print: a title and a table of strings, for each perspective."""
     title = _TITLES.get(name) or capital(name.replace("_", " "))
     written = _WRITERS.get(name, _plain)
     parts = list(table.groupby("perspective", sort=False, dropna=False)) if "perspective" in table else [("", table)]
@@ -196,12 +196,16 @@ def _text(name: str, values: "pd.Series[Any]") -> "pd.Series[str]":
 
 
 def change(share: float) -> str:
-    """A relative difference, with its sign unless it rounds to nothing."""
+    """A relative difference as a signed percentage, such as "-12.5%"."""
     return f"{share:+,.1%}" if round(share, 3) else "0.0%"
 
 
 def rounded(values: "pd.Series[float]", alike: bool = True, gaps: "pd.Series[float] | None" = None) -> "pd.Series[str]":
-    """Numbers of one kind get the same decimals: enough for three digits of the smallest value or gap that matters."""
+    """Format a column of numbers.
+
+    If they are `alike` (in one unit), all get the same decimals: enough for three digits of the smallest value, or
+    of the smallest of `gaps` if the differences are what matters.
+    """
     sizes = gaps if gaps is not None and gaps.any() else values
     sizes = sizes.abs()[np.isfinite(sizes) & (sizes != 0)]
     if not alike or sizes.empty:

@@ -17,10 +17,20 @@ _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3  # then a shallow co
 
 
 class Result:
-    """Tidy tables by name, as in `result.cea`, and the record of the run that made them.
+    """What every analysis returns: tidy tables, findings in words, and figures. Print it to read it.
 
-    `run` is what `run.json` holds. Its `findings` are sentences by topic, and `shown` names the tables that
-    are printed. Tables and the record are handed out as copies.
+    Each table is an attribute, as in `result.cea`. A result cannot be changed: what you take from it is a copy.
+
+    Args:
+        tables: The tables, by name.
+        run: The record of the run, as saved in run.json.
+
+    Example:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"strategy": ["none", "jab"], "cost": [0, 900], "effect": [0, 3]})
+        >>> result = vp.cea(table, wtp=500)
+        >>> result.cea["strategy"].tolist(), result.figures
+        (['none', 'jab'], ['plane'])
     """
 
     _tables: dict[str, pd.DataFrame]
@@ -31,10 +41,12 @@ class Result:
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by name."""
         return {name: table.copy(deep=not _COPY_ON_WRITE) for name, table in self._tables.items()}
 
     @property
     def run(self) -> dict[str, Any]:
+        """The record of the run: its inputs, its checks, and under "findings" its sentences by topic."""
         return deepcopy(self._run)
 
     @property
@@ -45,7 +57,18 @@ class Result:
         return available(self._tables, self._run)
 
     def plot(self, figure: str | None = None) -> "Figure":
-        """One of `figures`; by default the one that best shows this analysis."""
+        """Draw a figure, and return it as a Matplotlib `Figure`.
+
+        Args:
+            figure: One of the names in `figures`; by default the one that best shows this analysis.
+
+        Example:
+            >>> import pandas as pd
+            >>> table = pd.DataFrame({"strategy": ["none", "jab"], "cost": [0, 900], "effect": [0, 3]})
+            >>> result = vp.cea(table, wtp=500)
+            >>> result.plot("plane").axes[0].get_ylabel()
+            'Added cost'
+        """
         from vaxplan.figures.catalogue import draw
 
         return draw(self._tables, self._run, figure)
@@ -87,7 +110,13 @@ def extended(
     findings: Mapping[str, Sequence[str]],
     **record: Any,
 ) -> Result:
-    """A result with the tables of a further analysis added to those that it builds on. Its findings come first."""
+    """Add the tables and findings of a further analysis to the result that it builds on.
+
+    Args:
+        shown: The tables that are printed.
+        findings: Sentences by topic. They come before those of `base`, and replace any on the same topic.
+        record: Further entries for run.json.
+    """
     run = base.run
     told = {**findings, **{topic: said for topic, said in run.get("findings", {}).items() if topic not in findings}}
     run |= {"analysis": analysis, "shown": list(shown), "findings": {k: list(v) for k, v in told.items()}}

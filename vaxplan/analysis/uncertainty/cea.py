@@ -27,15 +27,25 @@ def cea(
     currency: str = "",
     name: str = "table",
 ) -> Result:
-    """The ICERs and, given draws, acceptability and the value of information, as a result to print, plot and save.
+    """Analyse any table of costs and effects, and return a result to print, plot and save.
+
+    It gives the ICERs and, if the table has draws, the acceptability curves and the value of information.
 
     Args:
         table: The columns strategy, cost and effect (more is better), and optionally draw and perspective.
-        wtp: One or several thresholds. Without any, the curves run from zero to past the frontier's ICERs.
-        comparator: By default the cheapest strategy.
-        parameters: A column draw, and one for each parameter.
+        wtp: One or several values of the willingness to pay for a unit of effect. Without any, the curves run
+            from zero to past the frontier's ICERs.
+        comparator: The strategy that increments are measured from; by default the cheapest.
+        parameters: The parameters' draws, for the EVPPI: a column draw, and one for each parameter.
         evppi: The parameters, or lists of them, to value; by default each one alone.
-        currency, name: Labels for the output.
+        currency: A label for the costs, such as "USD".
+        name: A title for the report.
+
+    Example:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"strategy": ["none", "jab"], "cost": [0, 900], "effect": [0, 3]})
+        >>> vp.cea(table, wtp=500).cea["icer"].tolist()
+        [nan, 300.0]
     """
     stated = [] if wtp is None else sorted(set(thresholds(wtp).tolist()))
     tables = {"cea": icers(table, comparator)}
