@@ -13,11 +13,11 @@ from scipy.integrate import solve_ivp
 
 import vaxplan as vp
 from vaxplan.arrays import Floats
-from vaxplan.economics.valuation import Valuation
+from vaxplan.compilation import Compiled
 from vaxplan.model.scope import Values, evaluate
 from vaxplan.optimisation.goal import Goal
 from vaxplan.problems import korea_hepa as study
-from vaxplan.simulation.system import system_of
+from vaxplan.simulation.system import System
 
 Array = Any  # of floats, or of symbols
 SHAPE, TARGETS, MONTH = (9, 8), slice(2, 6), 1 / 12
@@ -146,7 +146,7 @@ def scalars(symbol: Any) -> Array:
 
 def event_weights(problem: vp.Problem, by_account: Floats) -> Floats:
     """Weights on vaxplan's ledger (last axis) as weights on the events that `rates` counts."""
-    accounts = system_of(problem).accounts
+    accounts = System.of(problem).accounts
     events = [("cases", range(8)), ("deaths", range(8)), ("tests", range(4, 6)), ("first doses", range(2, 6))]
     return by_account[..., [accounts.of(name, None, np.array([b])).argmax() for name, bands in events for b in bands]]
 
@@ -167,7 +167,7 @@ class Campaign:
 
     @classmethod
     def of(cls, problem: vp.Problem) -> Self:
-        goal, planning, values = Goal.of(Valuation.of(problem)), problem.timeline.planning, problem.values
+        goal, planning, values = Goal.of(Compiled.of(problem)), problem.timeline.planning, problem.values
         months, weights = planning.stop - planning.start, event_weights(problem, goal.terms[0][1][0])
         numbers = goal.smoothing, values["capacity"], values["doses_S3"]
         constants = Constants.of(problem, values).draw(0)

@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 
 import vaxplan as vp
 from vaxplan.arrays import Floats
-from vaxplan.economics.valuation import Valuation
+from vaxplan.compilation import Compiled
 from vaxplan.model.scope import evaluate
 
 from .hepatitis import Constants, calendar, event_weights, initial, rates, scalars
@@ -40,7 +40,7 @@ class Sample:
     @classmethod
     def of(cls, problem: vp.Problem, plans: list[Floats], draws: pd.DataFrame) -> Self:
         values = problem.values | {str(name): draws[name].to_numpy() for name in draws}
-        valuation, population, n = Valuation(problem, values), problem.model.population, len(draws)
+        valuation, population, n = Compiled.of(problem).valuation.at(values), problem.model.population, len(draws)
         totals = [*map(valuation.cost, problem.perspectives), valuation.effect()]
         weights = np.stack([np.broadcast_to(event_weights(problem, w), (n, 22)) for w in totals], axis=1)
         quantities = problem.discounting.cost, problem.horizon

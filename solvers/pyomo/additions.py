@@ -68,7 +68,7 @@ def simulate(formulation: Formulation, v: Floats) -> None:
     """Overwrite the model's values with what the reference integrator makes of the plan v."""
     task, model, mesh = formulation.task, formulation.model, formulation.mesh
     levels, p = task.levels(v), task.system.vector(task.problem.values)
-    ledger = adaptive.integrate(task.problem, levels, task.periods)
+    ledger = adaptive.integrate(task.simulator, levels, task.periods)
     for variable, level in zip(formulation.levels.flat, levels.ravel().tolist(), strict=True):
         if not isinstance(variable, float):
             variable.set_value(level, skip_validation=True)

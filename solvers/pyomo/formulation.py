@@ -130,7 +130,7 @@ class Formulation:
                 family[*key, self.dates[k]].fix(float(task.base[k, lever]))
                 self.levels[k, lever] = family[*key, self.dates[k]]
 
-        choices, flat, values = Variables.of(task.problem, task.strategy), self.levels.ravel(), task.levels(v).ravel()
+        choices, flat, values = Variables.of(task.simulator, task.strategy), self.levels.ravel(), task.levels(v).ravel()
         units, matrix = task.variables.matrix.sum(axis=1), sparse.csc_array(choices.matrix).sorted_indices()
         self.closed = []  # doses that some limit holds at their least; the solver is better off without them
         self.followers = []  # the levers that `held` ties to another

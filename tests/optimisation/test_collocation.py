@@ -5,6 +5,7 @@ import pytest
 from examples import JAB, METHODS, SOLVERS, I, R, S, V, town
 
 import vaxplan as vp
+from vaxplan.compilation import Compiled
 from vaxplan.optimisation import optimise
 from vaxplan.optimisation.accuracy import sweep_on
 from vaxplan.optimisation.mesh import Mesh
@@ -15,7 +16,7 @@ from vaxplan.simulation.adaptive import integrate
 
 def sweep_of(task, degree, parts):
     mesh = Mesh(task.segments, degree, np.full(len(task.segments), parts))
-    return sweep_on(task, mesh, integrate(task.problem, task.base).states)
+    return sweep_on(task, mesh, integrate(task.simulator, task.base).states)
 
 
 @pytest.mark.parametrize("degree", [2, 3])
@@ -26,7 +27,7 @@ def test_radau_collocation_converges_at_order_twice_the_degree_less_one(degree):
     model = vp.Model(vp.Population({"all": 1}), flows=flows, initial={S: 0.99, I: 0.01})
     best = vp.Strategy("best", optimise=[effort])
     problem = vp.Problem(model, start=2025, horizon=vp.months(3), strategies=[best], objective=vp.Minimise("cases"))
-    task, exact = Task(problem, best), 1 / (1 + 99 * np.exp(-rate / 4)) - 0.01
+    task, exact = Task(Compiled.of(problem), best), 1 / (1 + 99 * np.exp(-rate / 4)) - 0.01
     cases = task.system.accounts.of("cases")
     errors = [abs((sweep_of(task, degree, n).run(task.base)[..., 0] @ cases).sum() - exact) for n in (4, 8, 16)]
     assert np.log2(errors[:-1]) - np.log2(errors[1:]) == pytest.approx(2 * degree - 1, abs=0.25)
@@ -35,7 +36,7 @@ def test_radau_collocation_converges_at_order_twice_the_degree_less_one(degree):
 @pytest.mark.parametrize("degree", [2, 3])
 def test_the_adjoint_is_the_derivative_of_the_sweep(degree):
     problem = town(objective=vp.NetBenefit(smoothing=1e-2))
-    task, rng = Task(problem, problem.strategy("optimal")), np.random.default_rng(1)
+    task, rng = Task(Compiled.of(problem), problem.strategy("optimal")), np.random.default_rng(1)
     sweep, levels = sweep_of(task, degree, 1), task.levels(rng.random(len(task.variables)))
     direction = task.variables.levels(rng.normal(size=len(task.variables)))
     up, down = (

@@ -5,7 +5,6 @@ compartments from the others, and V all the rest. The matrix is F V⁻¹, and is
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import casadi as ca
 import numpy as np
@@ -26,8 +25,8 @@ from vaxplan.simulation.adaptive import integrate
 from vaxplan.simulation.balance import Balance
 from vaxplan.simulation.checks import check_model
 from vaxplan.simulation.levers import fixed_levers
-from vaxplan.simulation.segments import segments_of
-from vaxplan.simulation.system import System, system_of
+from vaxplan.simulation.simulator import Simulator
+from vaxplan.simulation.system import System
 from vaxplan.simulation.transmission import add_demography, add_flow
 
 Named = Compartment | str
@@ -53,14 +52,15 @@ def reproduction_number(
         strategy: The fixed strategy that leads there; by default the comparator.
     """
     require_problem(problem)
-    check_model(problem)
-    system, timeline = system_of(problem), problem.timeline
-    segments, p = segments_of(system, timeline), system.vector(problem.values)
-    levels = fixed_levers(problem, simulated(problem, strategy)).at(problem.values)[0]
+    simulator = Simulator.of(problem)
+    check_model(simulator)
+    system, timeline = simulator.system, problem.timeline
+    segments, p = simulator.segments, simulator.p
+    levels = fixed_levers(simulator, simulated(problem, strategy)).at(problem.values)[0]
     period = 0 if at is None else int(np.searchsorted(timeline.edges, timeline.clock.time(at) - INSTANT))
     if period >= len(timeline) or (at is not None and abs(timeline.edges[period] - timeline.clock.time(at)) > INSTANT):
         raise InputError(f"{at!r} does not start a {timeline.period} from {timeline.dates[0]} to {timeline.dates[-2]}.")
-    x = integrate(problem, levels, period).states[-1] if period else call_by_column(system.dynamics.start, p)[0][0]
+    x = integrate(simulator, levels, period).states[-1] if period else call_by_column(system.dynamics.start, p)[0][0]
     carrying = _parts(system, infected)
     x = _without_infection(system, x, carrying, susceptible)
     segment = np.array([segments.opening(period)])
@@ -71,7 +71,7 @@ def reproduction_number(
         p,
     )
 
-    new, moving, bystanders = _linearised(system, carrying)
+    new, moving, bystanders = system.derived(_linearised, carrying)
     _require_all_infectious(system, new, point, bystanders)
     states = np.concatenate([_states(system, compartment) for compartment in carrying])
     size = len(states)
@@ -143,7 +143,6 @@ def _without_infection(system: System, x: Floats, infected: Sequence[Compartment
     return x.ravel()
 
 
-@lru_cache(maxsize=4)
 def _linearised(system: System, infected: tuple[Compartment, ...]) -> tuple[Symbolic, Symbolic, list[Compartment]]:
     """Two functions of (x, u, w, p): the change in new infections along a further argument, and V.
 

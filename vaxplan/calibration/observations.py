@@ -15,10 +15,9 @@ from vaxplan.calibration.data import Counts, Data, Prevalence
 from vaxplan.errors import InputError, VaxplanWarning, require_distinct, unknown
 from vaxplan.model.compartments import Compartment
 from vaxplan.model.model import members
-from vaxplan.planning.problem import Problem
 from vaxplan.planning.timeline import INSTANT, Timeline
 from vaxplan.population.ages import AgeBands, band_label, parse_band
-from vaxplan.simulation.system import system_of
+from vaxplan.simulation.simulator import Simulator
 
 _SPAN = ["period_start", "period_end"]
 
@@ -47,7 +46,7 @@ class Observations:
     notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, problem: Problem, data: Data | Sequence[Data], needing: Sequence[str]) -> Self:
+    def of(cls, simulator: Simulator, data: Data | Sequence[Data], needing: Sequence[str]) -> Self:
         """Rows that have none of the columns in `needing` are gaps."""
         members(data, (Counts, Prevalence), "The data")
         declared = list(data) if isinstance(data, Sequence) else [data]
@@ -55,10 +54,10 @@ class Observations:
             raise InputError('There are no data. Give some, as in Counts("cases", table).')
         require_distinct("set of data (see name=)", (item.name for item in declared))
         notes: list[str] = []
-        tables = [_usable(problem, item, needing, notes) for item in declared]
-        times = [_over_time(problem.timeline, item, table) for item, table in zip(declared, tables, strict=True)]
+        tables = [_usable(simulator, item, needing, notes) for item in declared]
+        times = [_over_time(simulator.timeline, item, table) for item, table in zip(declared, tables, strict=True)]
         periods = 1 + max(int(np.flatnonzero(time.any(axis=0))[-1]) for time in times)
-        weights = [_on_accounts(problem, item, table) for item, table in zip(declared, tables, strict=True)]
+        weights = [_on_accounts(simulator, item, table) for item, table in zip(declared, tables, strict=True)]
         accounts = np.flatnonzero(np.vstack([part for parts in weights for part in parts]).any(axis=0))
         series, first = [], 0
         for item, time, parts in zip(declared, times, weights, strict=True):
@@ -70,9 +69,9 @@ class Observations:
         return cls(tuple(series), table.reset_index(drop=True), accounts, periods, tuple(notes))
 
 
-def _usable(problem: Problem, data: Data, needing: Sequence[str], notes: list[str]) -> pd.DataFrame:
+def _usable(simulator: Simulator, data: Data, needing: Sequence[str], notes: list[str]) -> pd.DataFrame:
     table: pd.DataFrame = data.table
-    dates, what = problem.timeline.dates, f"Data {data.name!r}"
+    dates, what = simulator.timeline.dates, f"Data {data.name!r}"
     first, last = pd.Timestamp(dates[0]), pd.Timestamp(dates[-1])
     if table[list(needing)].isna().all(axis=None):
         fix = "Give counts or prevalences" if "observed" in needing else "Give each rule a column low, high or both"
@@ -89,7 +88,7 @@ def _usable(problem: Problem, data: Data, needing: Sequence[str], notes: list[st
     if table.empty:
         raise InputError(f"{notes[-1]} None remain. Correct the data, or start the model earlier with Model(start=).")
     if isinstance(data, Counts) and "observed" in needing:
-        return _in_whole_bands(table, problem.model.population.ages, what, notes)
+        return _in_whole_bands(table, simulator.population.ages, what, notes)
     return table
 
 
@@ -148,9 +147,9 @@ def _over_time(timeline: Timeline, data: Data, table: pd.DataFrame) -> Floats:
     return shares
 
 
-def _on_accounts(problem: Problem, data: Data, table: pd.DataFrame) -> list[Floats]:
+def _on_accounts(simulator: Simulator, data: Data, table: pd.DataFrame) -> list[Floats]:
     """Rows x accounts: the weights of a count, or those above and below the line of a prevalence."""
-    system, model, what = system_of(problem), problem.model, f"Data {data.name!r}"
+    system, model, what = simulator.system, simulator.system.model, f"Data {data.name!r}"
     accounts, ages, labels = system.accounts, system.ages, table["age_group"]
     if isinstance(data, Counts):
         inside = {label: system.balance.inside(ages.select(label, what)) for label in labels.unique()}

@@ -5,7 +5,6 @@ method follows one unknown. These are the derivatives of the very numbers that t
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,8 +21,8 @@ from vaxplan.simulation.checks import check_model, impossible_draws
 from vaxplan.simulation.dynamics import Dynamics
 from vaxplan.simulation.levers import fixed_levers
 from vaxplan.simulation.runge_kutta import RungeKutta
-from vaxplan.simulation.segments import segments_of
-from vaxplan.simulation.system import System, system_of
+from vaxplan.simulation.simulator import Simulator
+from vaxplan.simulation.system import System
 
 TOLERANCE = 1e-5  # how far halving the steps may move an expected value
 _MOST_STEPS = 50_000
@@ -35,21 +34,22 @@ class Predictor:
     def __init__(self, problem: Problem, data: Data | Sequence[Data], wanted: Wanted, strategy: str | None) -> None:
         self._declared = problem, data, wanted, strategy
         self.problem, self.strategy = problem, simulated(problem, strategy)
-        check_model(problem)
-        self.observations = observations = Observations.of(problem, data, ["observed"])
+        self.simulator = simulator = Simulator.of(problem)
+        check_model(simulator)
+        self.observations = observations = Observations.of(simulator, data, ["observed"])
         self.entries = entries_in(problem, data)
         self.unknowns = unknowns = Unknowns.of(wanted, self.entries)
-        for name in in_levers(problem, self.strategy).intersection(unknowns.names):
+        for name in in_levers(simulator, self.strategy).intersection(unknowns.names):
             raise InputError(
                 f"Parameter {name!r} sets the size of a campaign or a setting, which calibrate cannot fit. "
                 "Use it in a Coverage or a flow, or find it with calibrate_to or screen."
             )
-        require_effect(unknowns.names, problem, data, set())
+        require_effect(unknowns.names, simulator.system, data, set())
         self._values = {name: entry.value for name, entry in self.entries.items()} | problem.values
         self.declared = unknowns.point(np.array([self._values[name] for name in unknowns.names]))
-        self._system, self._readout = system_of(problem), Readout(problem, observations)
-        self._levels = fixed_levers(problem, self.strategy).at(problem.values)
-        self._segments = segments_of(self._system, problem.timeline)
+        self._system, self._readout = simulator.system, Readout(simulator, observations)
+        self._levels = fixed_levers(simulator, self.strategy).at(problem.values)
+        self._segments = simulator.segments
         self._lengths = np.diff(self._segments.edges)[: self._segments.opening(observations.periods)]
         self._methods: dict[int, RungeKutta] = {}
 
@@ -78,7 +78,7 @@ class Predictor:
 
     def possible(self, z: Floats) -> bool:
         """Whether rates and shares make sense there."""
-        return not impossible_draws(self.problem, self.values(z)).size
+        return not impossible_draws(self.simulator, self.values(z)).size
 
     def steps_at(self, z: Floats, at_least: int = 1) -> int | None:
         """The fewest steps to a period, by doubling, that are accurate enough; None if the model breaks down."""
@@ -93,9 +93,9 @@ class Predictor:
     def error(self, z: Floats, steps: int) -> float:
         """The largest relative difference from the independent adaptive integrator."""
         values, observations = self.values(z), self.observations
-        problem = self.problem.set({name: values[name] for name in self.unknowns.names if name in self.problem.entries})
-        check_model(problem)
-        counts = integrate(problem, self._levels[0], observations.periods).counts
+        simulator = self.simulator.at(values)
+        check_model(simulator)
+        counts = integrate(simulator, self._levels[0], observations.periods).counts
         reference = self._readout.expected(counts[: observations.periods, observations.accounts, None], values)
         return self._distance(self(z, steps, [])[0], reference[:, 0])
 
@@ -108,11 +108,10 @@ class Predictor:
     def _method(self, steps: int) -> RungeKutta:
         if steps not in self._methods:
             each = np.ceil(steps * self._lengths / self._lengths.max() - 1e-6).astype(np.int64).clip(1)
-            dynamics = _tangent(self._system, tuple(self.observations.accounts.tolist()))
+            dynamics = self._system.derived(_tangent, tuple(self.observations.accounts.tolist()))
             self._methods[steps] = RungeKutta(dynamics, self._segments, each)
         return self._methods[steps]
 
 
-@lru_cache(maxsize=4)
 def _tangent(system: System, accounts: tuple[int, ...]) -> Dynamics:
     return system.dynamics.keeping(np.array(accounts, dtype=np.int64)).tangent()

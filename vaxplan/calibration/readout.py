@@ -13,8 +13,7 @@ from vaxplan.errors import InputError
 from vaxplan.model.expressions import expression
 from vaxplan.model.parameters import Control
 from vaxplan.model.scope import Scope, Values, call_by_column
-from vaxplan.planning.problem import Problem
-from vaxplan.simulation.system import system_of
+from vaxplan.simulation.simulator import Simulator
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +25,8 @@ class _Reporting:
     place: Integers  # which of those values applies, by period and account
 
     @classmethod
-    def of(cls, problem: Problem, data: Counts, observations: Observations) -> Self:
-        scope, timeline = Scope(problem.model.population), problem.timeline
+    def of(cls, simulator: Simulator, data: Counts, observations: Observations) -> Self:
+        scope, timeline = Scope(simulator.population), simulator.timeline
         fraction = scope.resolve(scope(expression(data.reporting)))
         middles = (timeline.edges[:-1] + timeline.lengths / 2)[: observations.periods]
         samples = [np.zeros((len(middles), 0))]
@@ -40,7 +39,7 @@ class _Reporting:
         at = ca.Function("at", [p, w], [fraction])
         fractions, dp = ca.vertcat(*(at(p, row) for row in distinct)), ca.SX.sym("dp", p.shape[0])
         outputs = [ca.densify(fractions), ca.densify(ca.jtimes(fractions, p, dp))]
-        bands = system_of(problem).accounts.band[observations.accounts] % fraction.shape[0]
+        bands = simulator.system.accounts.band[observations.accounts] % fraction.shape[0]
         place = np.add.outer(which.ravel() * fraction.shape[0], bands).ravel()
         return cls(tuple(scope.parameters), ca.Function("reporting", [p, dp], outputs), place)
 
@@ -52,10 +51,10 @@ class _Reporting:
 class Readout:
     """Counts are periods x kept accounts x lanes, and what comes back is rows of data x lanes."""
 
-    def __init__(self, problem: Problem, observations: Observations) -> None:
+    def __init__(self, simulator: Simulator, observations: Observations) -> None:
         self._series = observations.series
         self._reporting = [
-            _Reporting.of(problem, series.declared, observations) if isinstance(series.declared, Counts) else None
+            _Reporting.of(simulator, series.declared, observations) if isinstance(series.declared, Counts) else None
             for series in self._series
         ]
 

@@ -11,7 +11,7 @@ from vaxplan.errors import InputError, VaxplanWarning
 from vaxplan.model.parameters import Entry
 from vaxplan.planning.problem import Problem
 from vaxplan.results.result import Result
-from vaxplan.simulation.system import system_of
+from vaxplan.simulation.system import System
 from vaxplan.solution import inputs
 from vaxplan.words import listing
 
@@ -57,7 +57,7 @@ def with_fit(problem: Problem, fit: Result) -> Problem:
     tables, run = fit.tables, fit.run
     fitted = _fitted(problem, tables, run["calibration"]["reporting_only"])
     then = dict(zip(tables["parameters"]["parameter"], tables["parameters"]["value"], strict=True))
-    moved = [n for n in system_of(fitted).parameters if n in then and not np.isclose(then[n], fitted.values[n], atol=0)]
+    moved = [n for n in System.of(fitted).parameters if n in then and not np.isclose(then[n], fitted.values[n], atol=0)]
     differences = [f"{name} = {then[name]:g}" for name in moved[:5]]
     if (bands := run["inputs"]["age_bands"]) != len(problem.model.population.ages):
         differences.append(f"{bands} age bands")

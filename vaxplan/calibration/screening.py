@@ -39,7 +39,7 @@ from vaxplan.simulation.adaptive import integrate
 from vaxplan.simulation.batch import Batch, some_draws
 from vaxplan.simulation.checks import check_model, impossible_draws
 from vaxplan.simulation.levers import Levers, fixed_levers
-from vaxplan.simulation.system import system_of
+from vaxplan.simulation.simulator import Simulator
 
 _CHUNK = 1024
 _TOLERANCE, _VERIFIED = 1e-4, 2e-3  # of the batch simulator's totals; of any one value, against the largest of its rule
@@ -72,16 +72,17 @@ def screen(
     require_count(draws, "The number of draws", 1, MOST_DRAWS)
     require_count(seed, "The seed", 0, 2**63)
     pool, chosen, entries = Workers(workers, scheduler), simulated(problem, strategy), entries_in(problem, rules)
-    check_model(problem)
-    observations, wanted = Observations.of(problem, rules, ["low", "high"]), named(parameters, entries)
+    simulator = Simulator.of(problem)
+    check_model(simulator)
+    observations, wanted = Observations.of(simulator, rules, ["low", "high"]), named(parameters, entries)
     names, fixed = tuple(sorted(wanted)), {name: entry.value for name, entry in entries.items()} | problem.values
-    require_effect(names, problem, rules, in_levers(problem, chosen))
-    if not set(names) & {*system_of(problem).parameters, *in_levers(problem, chosen)}:
+    require_effect(names, simulator.system, rules, in_levers(simulator, chosen))
+    if not set(names) & {*simulator.system.parameters, *in_levers(simulator, chosen)}:
         raise InputError("Only reporting fractions are named, so every simulation would be the same. Use calibrate.")
     shares = qmc.LatinHypercube(len(names), rng=seed).random(draws).clip(1e-15, 1 - 1e-15)
     sets = np.column_stack([_draw(entries[n], wanted[n], fixed[n], q) for n, q in zip(names, shares.T, strict=True)])
 
-    trial = _Trial(problem, observations, fixed_levers(problem, chosen), fixed, names)
+    trial = _Trial(simulator, observations, fixed_levers(simulator, chosen), fixed, names)
     chunks = [sets[first : first + _CHUNK] for first in range(0, draws, _CHUNK)]
     done = pool.map(trial.tuned(chunks), chunks, "Screening")
     passed, sound, expected = (np.concatenate([part[key] for part in done]) for key in ("passed", "sound", "expected"))
@@ -137,7 +138,7 @@ def _draw(entry: Entry, bounds: Range | None, value: float, shares: Floats) -> F
 class _Trial:
     """Simulates parameter sets (rows, with a column for each of `names`) and holds them to the rules."""
 
-    problem: Problem
+    simulator: Simulator
     observations: Observations
     plan: Levers
     fixed: dict[str, float]
@@ -150,7 +151,7 @@ class _Trial:
             raise InputError("Every parameter set makes a rate negative or shares not add up to 1. Correct the bounds.")
         accounts, periods = self.observations.accounts, self.observations.periods
         batch = Batch.tuned(
-            self.problem, accounts, [self.plan], self._values(sets), periods=periods, tolerance=_TOLERANCE
+            self.simulator, accounts, [self.plan], self._values(sets), periods=periods, tolerance=_TOLERANCE
         )
         return replace(self, batch=batch)
 
@@ -168,11 +169,8 @@ class _Trial:
         return {"passed": passed, "sound": np.isfinite(expected).all(axis=1), "expected": expected[passed.all(axis=1)]}
 
     def verified(self, values: dict[str, float], expected: Floats) -> float:
-        problem, observations = (
-            self.problem.set({k: v for k, v in values.items() if k in self.problem.entries}),
-            self.observations,
-        )
-        counts = integrate(problem, self.plan.at(problem.values)[0], observations.periods).counts
+        simulator, observations = self.simulator.at(values), self.observations
+        counts = integrate(simulator, self.plan.at(simulator.values)[0], observations.periods).counts
         kept = counts[: observations.periods, observations.accounts, None]
         reference = self._readout.expected(kept, self.fixed | values)[:, 0]
         error = max(
@@ -184,10 +182,10 @@ class _Trial:
 
     @cached_property
     def _readout(self) -> Readout:
-        return Readout(self.problem, self.observations)
+        return Readout(self.simulator, self.observations)
 
     def _values(self, sets: Floats) -> dict[str, float | Floats]:
         return {**self.fixed, **dict(zip(self.names, sets.T, strict=True))}
 
     def _possible(self, sets: Floats) -> np.ndarray:
-        return ~np.isin(np.arange(len(sets)), impossible_draws(self.problem, self._values(sets)))
+        return ~np.isin(np.arange(len(sets)), impossible_draws(self.simulator, self._values(sets)))

@@ -19,8 +19,7 @@ from vaxplan.results.result import Result
 from vaxplan.simulation.adaptive import integrate
 from vaxplan.simulation.checks import check_model
 from vaxplan.simulation.levers import fixed_levers
-from vaxplan.simulation.segments import segments_of
-from vaxplan.simulation.system import system_of
+from vaxplan.simulation.simulator import Simulator
 from vaxplan.words import number
 
 
@@ -60,7 +59,8 @@ def calibrate_to(
             f"One target determines one number. Name one of {', '.join(unknowns.names)}, or use calibrate."
         )
     (name,) = unknowns.names
-    require_effect([name], problem, (), in_levers(problem, chosen))
+    simulator = Simulator.of(problem)
+    require_effect([name], simulator.system, (), in_levers(simulator, chosen))
     if reproduction_number is not None and not infected:
         raise InputError("A reproduction number needs the compartments that hold infection, as in infected=[E, I].")
 
@@ -74,7 +74,7 @@ def calibrate_to(
             return next_generation.reproduction_number(
                 trial, infected, susceptible=susceptible, at=start, strategy=strategy
             )
-        count, people = _count(trial, chosen, outcome, ages, start, until)
+        count, people = _count(Simulator.of(trial), chosen, outcome, ages, start, until)
         return count if attack_rate is None else count / people
 
     what = kind if reproduction_number is not None else f"{kind} of {outcome}"
@@ -86,7 +86,7 @@ def calibrate_to(
 
 
 def _count(
-    problem: Problem,
+    simulator: Simulator,
     strategy: Strategy,
     outcome: str,
     ages: str | Sequence[str] | None,
@@ -94,15 +94,15 @@ def _count(
     until: When | None,
 ) -> tuple[float, float]:
     """The outcome's total, and the people at those ages when the counting starts."""
-    check_model(problem)
-    system, timeline = system_of(problem), problem.timeline
+    check_model(simulator)
+    system, timeline = simulator.system, simulator.timeline
     low, high = timeline.between(start, until, timeline.evaluated, "The target")
     if low < timeline.edges[0] - 1e-9 or high > timeline.edges[-1] + 1e-9:
         raise InputError(f"The target reaches outside the simulation, {timeline.dates[0]} to {timeline.dates[-1]}.")
     bands, shares = system.ages.select(ages, "The target"), timeline.overlap(low, high)
     weights, periods = system.accounts.of(outcome, bands=bands), np.flatnonzero(shares)
-    ledger = integrate(problem, fixed_levers(problem, strategy).at(problem.values)[0], int(periods[-1]) + 1)
-    state = ledger.states[segments_of(system, timeline).opening(int(periods[0]))].reshape(-1, len(system.ages))
+    ledger = integrate(simulator, fixed_levers(simulator, strategy).at(simulator.values)[0], int(periods[-1]) + 1)
+    state = ledger.states[simulator.segments.opening(int(periods[0]))].reshape(-1, len(system.ages))
     people = state[[compartment.living for compartment in system.compartments]][:, bands].sum()
     return float(shares @ ledger.counts @ weights), float(people)
 

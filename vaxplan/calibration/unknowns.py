@@ -14,7 +14,8 @@ from vaxplan.model.parameters import Entry, Parameter, Range
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.strategies import Strategy
 from vaxplan.simulation.levers import fixed_levers
-from vaxplan.simulation.system import system_of
+from vaxplan.simulation.simulator import Simulator
+from vaxplan.simulation.system import System
 
 Wanted: TypeAlias = str | Sequence[str] | Mapping[str, Range | None]
 """Names of parameters or of single ages, with bounds where the declared range is not to be used."""
@@ -66,16 +67,16 @@ def simulated(problem: Problem, name: str | None) -> Strategy:
     return strategy
 
 
-def in_levers(problem: Problem, strategy: Strategy) -> set[str]:
+def in_levers(simulator: Simulator, strategy: Strategy) -> set[str]:
     """The entries on which the sizes of a strategy's campaigns and settings hang."""
-    quantities = [quantity for quantity, _ in fixed_levers(problem, strategy).scaled]
+    quantities = [quantity for quantity, _ in fixed_levers(simulator, strategy).scaled]
     return {entry.name for parameter in find(Parameter, quantities) for entry in parameter.entries}
 
 
-def require_effect(names: Sequence[str], problem: Problem, data: object, also: set[str]) -> None:
+def require_effect(names: Sequence[str], system: System, data: object, also: set[str]) -> None:
     reported = {entry.name for parameter in find(Parameter, data) for entry in parameter.entries}
     for name in names:
-        if name not in {*system_of(problem).parameters, *reported, *also}:
+        if name not in {*system.parameters, *reported, *also}:
             raise InputError(
                 f"Parameter {name!r} enters neither the model's equations nor a reporting fraction, "
                 "so it cannot be calibrated. Leave it out."

@@ -104,11 +104,11 @@ def _source(text: str) -> tuple[str | None, Path]:
 def _own_fit(job: Job, sources: list[tuple[str | None, Path]], options: dict[str, Any]) -> "vp.Result":
     hook: Callable[..., object] | None = job.hook("calibration")
     if not callable(hook):
-        from vaxplan.simulation.system import system_of
+        from vaxplan.simulation.system import System
 
         raise InputError(
             f"Say what to fit, as in --parameter NAME=LOW:HIGH. The model of {job.source} has: "
-            f"{', '.join(system_of(job.problem).parameters[:40]) or 'no parameters; declare some with vp.Parameter'}."
+            f"{', '.join(System.of(job.problem).parameters[:40]) or 'no parameters; declare some with vp.Parameter'}."
         )
     data = inspect.signature(hook).parameters.get("data")
     if sources and data is None:
@@ -132,11 +132,11 @@ def _declared(
     problem: "vp.Problem", sources: list[tuple[str | None, Path]], wanted: Wanted, reading: Reading
 ) -> tuple[list[Any], dict[str, None]]:
     """The data, and the names of the reporting fractions that are to be fitted."""
-    from vaxplan.simulation.system import system_of
+    from vaxplan.simulation.system import System
 
     if not sources:
         raise InputError("There is nothing to fit to. Give a table with --data, or a --target.")
-    outcomes, prevalences = system_of(problem).accounts.events, problem.model.prevalences
+    outcomes, prevalences = System.of(problem).accounts.events, problem.model.prevalences
     shares = {name or "cases": text for name, _, text in (item.rpartition("=") for item in wanted.reporting or ())}
     names = [name or "cases" for name, _ in sources]
     for stray in shares.keys() - (set(names) - set(prevalences)):

@@ -150,10 +150,10 @@ def _numbers(settings: Iterable[str] | None) -> dict[str, float]:
 def _aimed(problem: "vp.Problem", name: str) -> "vp.Problem":
     """The perspective stays. The span and the smoothing belong to the problem's own objective, and go with it."""
     from vaxplan.planning.programmes import PROGRAMME_OUTCOMES
-    from vaxplan.simulation.system import system_of
+    from vaxplan.simulation.system import System
 
     lost = [{"DALY": "DALYs", "QALY": "QALYs lost"}[problem.health.unit]] if problem.health else []
-    known = ["net-benefit", "cost", *lost, *system_of(problem).accounts.events, *PROGRAMME_OUTCOMES]
+    known = ["net-benefit", "cost", *lost, *System.of(problem).accounts.events, *PROGRAMME_OUTCOMES]
     spelt = {choice.casefold().replace("-", " "): choice for choice in known}
     chosen = name if name in known else spelt.get(name.casefold().replace("-", " "))
     if chosen is None:

@@ -1,7 +1,7 @@
 """Costs and health as weights on the ledger. Reports, the optimiser and the PSA all use these same weights."""
 
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from vaxplan.planning.limits import Outcome
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.values import Cost, Death, Illness, Utility
 from vaxplan.simulation.ledger import Accounts
-from vaxplan.simulation.system import system_of
 
 _LIFE_EXPECTANCY = life_expectancy()
 
@@ -28,16 +27,13 @@ class Valuation:
     """
 
     problem: Problem
+    accounts: Accounts
     values: Values
     _known: dict[Expression, Floats] = field(default_factory=dict, init=False, repr=False)
 
-    @staticmethod
-    def of(problem: Problem) -> "Valuation":
-        return _at_base_case(problem)
-
-    @cached_property
-    def accounts(self) -> Accounts:
-        return system_of(self.problem).accounts
+    def at(self, values: Values) -> "Valuation":
+        """The same costs and health at other values, which may be drawn."""
+        return Valuation(self.problem, self.accounts, values)
 
     def price(self, cost: Cost, discounted: bool = True) -> Floats:
         price = self._by_account(cost.price, f"The price of cost {cost.component!r}")
@@ -133,8 +129,3 @@ class Valuation:
                 return value
             self._known[key] = value
         return self._known[key]
-
-
-@lru_cache(maxsize=4)
-def _at_base_case(problem: Problem) -> Valuation:
-    return Valuation(problem, problem.values)

@@ -7,22 +7,21 @@ from vaxplan.errors import SolverError
 from vaxplan.optimisation.mesh import Mesh
 from vaxplan.optimisation.sweep import Sweep
 from vaxplan.optimisation.task import Task
-from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import DOSES, PROGRAMME_OUTCOMES
 from vaxplan.simulation.ledger import Ledger
-from vaxplan.simulation.system import system_of
+from vaxplan.simulation.simulator import Simulator
 
 TOLERANCE = 1e-4
 _MOST_ELEMENTS = 200_000
 
 
-def outcome_errors(problem: Problem, counts: Floats, exact: Floats) -> dict[str, float]:
+def outcome_errors(simulator: Simulator, counts: Floats, exact: Floats) -> dict[str, float]:
     """The relative error of each outcome's total, over the periods that `counts` covers."""
-    accounts, first = system_of(problem).accounts, problem.timeline.planning.start
+    accounts, first = simulator.system.accounts, simulator.timeline.planning.start
     ours, theirs = counts[first:].sum(axis=0), exact[first : len(counts)].sum(axis=0)
     outcomes, errors = np.array(accounts.outcome), {}
     for outcome in dict.fromkeys(accounts.outcome):
-        size = max(abs(theirs[outcomes == outcome].sum()), 1e-9 * problem.model.population.people.sum())
+        size = max(abs(theirs[outcomes == outcome].sum()), 1e-9 * simulator.population.people.sum())
         # Undelivered doses are a small remainder, so all counts of a programme are set against its doses.
         size = max(size, theirs @ accounts.of(DOSES)) if outcome in PROGRAMME_OUTCOMES else size
         errors[f"the total of {outcome!r}"] = abs((ours - theirs)[outcomes == outcome].sum()) / size
@@ -36,7 +35,7 @@ def worst(errors: dict[str, float]) -> tuple[float, str]:
 def discrepancy(task: Task, levels: Floats, counts: Floats, reference: Ledger) -> tuple[float, str]:
     """The largest relative error of the objective, of any outcome's total or of any limit, and which it is."""
     exact, goal = reference.counts[: len(counts)], task.goal
-    errors = outcome_errors(task.problem, counts, exact)
+    errors = outcome_errors(task.simulator, counts, exact)
     errors["the objective"] = abs(goal.loss(counts, levels) - goal.loss(exact, levels)) / goal.size(exact, levels)
     for constraint, rows in zip(task.constraints, task.rows, strict=True):
         if task.simulated[rows].any():

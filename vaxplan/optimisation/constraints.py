@@ -16,7 +16,6 @@ from vaxplan.model.scope import evaluate
 from vaxplan.model.signals import Signal
 from vaxplan.model.units import years_in
 from vaxplan.planning import limits
-from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import DELIVERED, FIRST_DOSES, LATER_DOSES, PROGRAMME_OUTCOMES
 from vaxplan.planning.strategies import Strategy
 from vaxplan.planning.timeline import INSTANT
@@ -60,8 +59,8 @@ class Constraint:
         return np.maximum(used - self.upper, self.lower - used) > SLACK * size
 
 
-def constraints_on(problem: Problem, strategy: Strategy) -> list[Constraint]:
-    valuation = Valuation.of(problem)
+def constraints_on(valuation: Valuation, strategy: Strategy) -> list[Constraint]:
+    problem = valuation.problem
     made = [_BUILDERS[type(limit)](_Reach(limit, valuation), limit) for limit in problem.limits_on(strategy)]
     return [constraint for constraint in made if len(constraint)]
 

@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 
 from vaxplan.arrays import Floats
+from vaxplan.compilation import Compiled
 from vaxplan.economics.valuation import Valuation
 from vaxplan.errors import InputError
 from vaxplan.model.compartments import Compartment
-from vaxplan.model.scope import evaluate
+from vaxplan.model.scope import Values, evaluate
 from vaxplan.planning.limits import Outcome
 from vaxplan.planning.objectives import Minimise, NetBenefit
-from vaxplan.simulation.system import system_of
 from vaxplan.words import listing, number
 
 
@@ -32,7 +32,9 @@ class Goal:
     unit: str
 
     @classmethod
-    def of(cls, valuation: Valuation) -> Self:
+    def of(cls, compiled: Compiled, values: Values | None = None) -> Self:
+        """At the base case, or at these `values`, which may be drawn."""
+        valuation = compiled.valuation if values is None else compiled.valuation.at(values)
         problem, objective = valuation.problem, valuation.problem.objective
         perspective = problem.perspective(objective.perspective)
         if isinstance(objective, Minimise):
@@ -59,7 +61,7 @@ class Goal:
         if smoothing < 0:
             raise InputError(f"The smoothing weight is {smoothing:g}. Give zero or more.")
         description += ", with a quadratic penalty on doses" if smoothing else ""
-        targets = len(system_of(problem).targets)
+        targets = len(compiled.system.targets)
         return cls(tuple(terms), smoothing, targets, isinstance(objective, NetBenefit), description, unit)
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from vaxplan.arrays import Floats
-from vaxplan.economics.valuation import Valuation
+from vaxplan.compilation import Compiled
 from vaxplan.kernels.tape import LANES
 from vaxplan.model.scope import Values
 from vaxplan.optimisation import condensed
@@ -17,9 +17,7 @@ from vaxplan.optimisation.nlp import Nlp, minimise, remembering
 from vaxplan.optimisation.search import rivals, tidied
 from vaxplan.optimisation.sweep import Sweep
 from vaxplan.optimisation.transcription import Guess, Optimum, Transcription
-from vaxplan.planning.problem import Problem
 from vaxplan.simulation.levers import Levers
-from vaxplan.simulation.segments import segments_of
 
 
 def tail_mean(losses: Floats, tail: float) -> Floats:
@@ -30,12 +28,12 @@ def tail_mean(losses: Floats, tail: float) -> Floats:
 
 @dataclass(eq=False)
 class Hedge:
-    """A route. `problem` and its `fixed` levers reach the longest drawn horizon; limits hold at the base case.
+    """A route. `compiled` and its `fixed` levers reach the longest drawn horizon; limits hold at the base case.
 
     `tail` is the share of the worst draws whose mean loss is minimised, and `split` divides every element.
     """
 
-    problem: Problem
+    compiled: Compiled
     fixed: Levers
     values: Values
     draws: int
@@ -113,8 +111,8 @@ class _Sample:
 
     def __init__(self, hedge: Hedge, transcription: Transcription) -> None:
         self._task = task = transcription.task
-        self._goal, self._draws = Goal.of(Valuation(hedge.problem, hedge.values)), hedge.draws
-        segments, base = segments_of(task.system, hedge.problem.timeline), transcription.sweep.mesh
+        self._goal, self._draws = Goal.of(hedge.compiled, hedge.values), hedge.draws
+        segments, base = hedge.compiled.simulator.segments, transcription.sweep.mesh
         parts = np.full(segments.opening(max(self._goal.periods, task.periods)), base.parts[-1])
         parts[: len(base.parts)] = base.parts[: len(parts)]
         mesh, p = Mesh(segments, base.degree, hedge.split * parts), task.system.vector(hedge.values)

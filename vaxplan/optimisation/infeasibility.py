@@ -23,12 +23,12 @@ def require_room(task: Task, solver: str) -> None:
     """Raise if the limits conflict by arithmetic alone, before anything is simulated."""
     if task.holds(task.offset + task.linear @ task.even_spread()):
         return
-    relaxed = Elastic(Task(task.problem, task.strategy, presolve=False), solver)
+    relaxed = Elastic(Task(task.compiled, task.strategy, presolve=False), solver)
     if _conflict(relaxed, list(range(len(task.constraints)))):
         sweep = None
         if task.simulated.any():
             levels = task.levels(task.even_spread())
-            sweep = fitted_sweep(task, levels, integrate(task.problem, levels, task.periods), None, TOLERANCE)
+            sweep = fitted_sweep(task, levels, integrate(task.simulator, levels, task.periods), None, TOLERANCE)
         raise _explained(relaxed, solver, sweep, proven=True)
 
 
@@ -36,7 +36,7 @@ def feasible_start(task: Task, transcription: Transcription, solver: str) -> Flo
     """After the solver has failed: a plan that meets the limits, or the reason why none does; None if undecided."""
     if not task.constraints:
         return task.even_spread()
-    elastic = Elastic(Task(task.problem, task.strategy, presolve=False), solver, transcription.sweep)
+    elastic = Elastic(Task(task.compiled, task.strategy, presolve=False), solver, transcription.sweep)
     found = elastic.stretch(range(len(task.constraints)))
     if found is None:
         return None

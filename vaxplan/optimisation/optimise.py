@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from vaxplan import plugins
+from vaxplan.compilation import Compiled
 from vaxplan.errors import InputError, SolverError, unknown
 from vaxplan.optimisation import condensed, full
 from vaxplan.optimisation.accuracy import TOLERANCE, discrepancy, fitted_sweep, sweep_on
@@ -18,7 +19,6 @@ from vaxplan.optimisation.plan import Plan, fixed_plan
 from vaxplan.optimisation.search import NOT_IMPROVED, Search, resumed
 from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import Guess, Route, Transcription
-from vaxplan.planning.problem import Problem
 from vaxplan.planning.strategies import Strategy
 from vaxplan.simulation.adaptive import integrate
 
@@ -53,13 +53,13 @@ class Options:
         return list(_ROUTES.items())[:: -1 if task.many_simulated_rows else 1]
 
 
-def plan_for(problem: Problem, strategy: Strategy, options: Options, start: Plan | None = None) -> Plan:
+def plan_for(compiled: Compiled, strategy: Strategy, options: Options, start: Plan | None = None) -> Plan:
     """The strategy's plan: optimised from `start` if it has anything to optimise, and simulated otherwise."""
     _log.info("%s %s", "Optimising" if strategy.optimise else "Simulating", strategy.name)
     if not strategy.optimise:
-        return fixed_plan(problem, strategy, start)
+        return fixed_plan(compiled, strategy, start)
     started = time.perf_counter()
-    task = Task(problem, strategy)
+    task = Task(compiled, strategy)
     require_room(task, options.solver)
     failures = []
     for method, route in options.routes(task):
@@ -79,7 +79,7 @@ class _Attempt:
     started: float
 
     def plan(self, start: Plan | None) -> Plan:
-        task, problem, search = self.task, self.task.problem, self.search
+        task, search = self.task, self.search
         guess, transcription = self._opening(start)
         searched, failures = False, 0
         for _ in range(_ROUNDS):
@@ -91,7 +91,7 @@ class _Attempt:
                 if failures > 2 or optimum.status == STATUSES[-1]:  # a finer mesh would not cure a crawl
                     break
                 levels = task.levels(guess.v)
-                reference = integrate(problem, levels, task.periods)
+                reference = integrate(task.simulator, levels, task.periods)
                 tighter = _MESH_TOLERANCE / 10**failures
                 sweep = fitted_sweep(task, levels, reference, transcription.sweep.mesh, tighter)
                 transcription = Transcription.at(task, sweep, guess.v, reference.counts)
@@ -102,7 +102,7 @@ class _Attempt:
             guess, sweep = optimum.guess, transcription.sweep
             levels = task.levels(guess.v)
             _log.info("Verifying %s", task.strategy.name)
-            ledger = integrate(problem, levels)
+            ledger = integrate(task.simulator, levels)
             error, where = discrepancy(task, levels, sweep.run(levels)[..., 0], ledger)
             broken = [c.limit.name for c in task.constraints if c.broken(ledger.counts).any()]
             if error <= TOLERANCE and not broken:
@@ -120,7 +120,7 @@ class _Attempt:
                     **search.record(),
                 }
                 levers = task.fixed.plus(levels - task.base)
-                plan = Plan(problem, task.strategy, levers, ledger, task.constraints, record, margins, sweep.mesh)
+                plan = Plan(task.compiled, task.strategy, levers, ledger, task.constraints, record, margins, sweep.mesh)
                 return optimum.finish(plan) if optimum.finish else plan
             if error > TOLERANCE:
                 sweep = fitted_sweep(task, levels, ledger, sweep.mesh, _MESH_TOLERANCE)
@@ -148,6 +148,6 @@ class _Attempt:
             sweep = sweep_on(task, mesh, start.ledger.states)
             if np.isfinite(sweep.run(levels)).all():
                 return guess, Transcription.at(task, sweep, guess.v)
-        reference = integrate(task.problem, levels, task.periods)
+        reference = integrate(task.simulator, levels, task.periods)
         sweep = fitted_sweep(task, levels, reference, None, _MESH_TOLERANCE)
         return guess, Transcription.at(task, sweep, guess.v)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from vaxplan.arrays import Floats
-from vaxplan.economics.valuation import Valuation
+from vaxplan.compilation import Compiled
 from vaxplan.errors import SolverError
 from vaxplan.optimisation.accuracy import TOLERANCE, outcome_errors, worst
 from vaxplan.optimisation.constraints import Constraint, constraints_on
@@ -22,8 +22,7 @@ from vaxplan.simulation.adaptive import integrate
 from vaxplan.simulation.batch import Batch
 from vaxplan.simulation.ledger import Ledger
 from vaxplan.simulation.levers import Levers, as_doses, fixed_levers
-from vaxplan.simulation.segments import segments_of
-from vaxplan.simulation.system import system_of
+from vaxplan.simulation.simulator import Simulator
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +51,7 @@ class AddedRow:
 class Plan:
     """`record` is the strategy's entry in `run.json`. Only an optimised plan has margins and a mesh."""
 
-    problem: Problem
+    compiled: Compiled
     strategy: Strategy
     levers: Levers
     ledger: Ledger
@@ -62,6 +61,10 @@ class Plan:
     mesh: Mesh | None = None
     added: Sequence[AddedRow] = ()
 
+    @property
+    def problem(self) -> Problem:
+        return self.compiled.problem
+
     @cached_property
     def levels(self) -> Floats:
         return np.asarray(self.levers.at(self.problem.values)[0])
@@ -70,18 +73,18 @@ class Plan:
     def people(self) -> Floats:
         """At the edge of every period, by compartment and reported age group."""
         timeline, (_, grouping) = self.problem.timeline, self.problem.age_groups
-        edges = np.searchsorted(segments_of(system_of(self.problem), timeline).period, range(len(timeline) + 1))
+        edges = np.searchsorted(self.compiled.simulator.segments.period, range(len(timeline) + 1))
         return np.asarray(self.ledger.states[edges].reshape(len(edges), -1, len(grouping)) @ grouping)
 
-    def stands_in(self, problem: Problem) -> bool:
-        """Whether the same levels would give the same ledger in that problem, as after a change of price."""
-        system, ours, theirs = system_of(problem), self.problem.timeline, problem.timeline
+    def stands_in(self, simulator: Simulator) -> bool:
+        """Whether the same levels would give the same ledger there, as after a change of price."""
+        own, ours, theirs = self.compiled.simulator, self.compiled.timeline, simulator.timeline
         return (
-            system_of(self.problem) is system
+            own.system is simulator.system
             and ours.clock == theirs.clock
             and np.array_equal(ours.edges, theirs.edges)
             and ours.planning == theirs.planning
-            and np.array_equal(system.vector(self.problem.values), system.vector(problem.values))
+            and np.array_equal(own.p, simulator.p)
         )
 
     @property
@@ -89,30 +92,30 @@ class Plan:
         return [constraint for constraint in self.constraints if constraint.broken(self.ledger.counts).any()]
 
 
-def fixed_plan(problem: Problem, strategy: Strategy, earlier: Plan | None = None) -> Plan:
+def fixed_plan(compiled: Compiled, strategy: Strategy, earlier: Plan | None = None) -> Plan:
     """Simulate what the strategy decides in advance, unless an earlier plan's ledger still stands."""
-    started = time.perf_counter()
-    levers, constraints = fixed_levers(problem, strategy), constraints_on(problem, strategy)
+    started, problem, simulator = time.perf_counter(), compiled.problem, compiled.simulator
+    levers, constraints = fixed_levers(simulator, strategy), constraints_on(compiled.valuation, strategy)
     levels = levers.at(problem.values)[0]
-    if earlier and earlier.stands_in(problem) and np.array_equal(earlier.levels, levels):
+    if earlier and earlier.stands_in(simulator) and np.array_equal(earlier.levels, levels):
         ledger, error = earlier.ledger, earlier.record["verification_error"]
     else:
-        ledger, error = _simulated(problem, strategy, levers)
+        ledger, error = _simulated(simulator, strategy, levers)
     objective = None
     if not isinstance(problem.objective, NetBenefit) or (problem.health and problem.objective_wtp is not None):
-        goal = Goal.of(Valuation.of(problem))
-        objective = goal.reported(goal.loss(ledger.counts, as_doses(problem, levels, ledger.counts)))
+        goal = Goal.of(compiled)
+        objective = goal.reported(goal.loss(ledger.counts, as_doses(compiled.system, levels, ledger.counts)))
     record = {"status": "fixed", "objective": objective, "solver": None, "method": "simulation"}
     record |= {"seconds": time.perf_counter() - started, "verification_error": error}
-    return Plan(problem, strategy, levers, ledger, constraints, record)
+    return Plan(compiled, strategy, levers, ledger, constraints, record)
 
 
-def _simulated(problem: Problem, strategy: Strategy, levers: Levers) -> tuple[Ledger, float]:
+def _simulated(simulator: Simulator, strategy: Strategy, levers: Levers) -> tuple[Ledger, float]:
     """By the reference integrator, and how far the batch simulator is from it."""
-    ledger = integrate(problem, levers.at(problem.values)[0])
-    batch = Batch.tuned(problem, np.arange(len(ledger.accounts)), [levers], problem.values)
-    _, counts = next(batch.run(levers, problem.values))
-    error, where = worst(outcome_errors(problem, counts[..., 0], ledger.counts))
+    ledger = integrate(simulator, levers.at(simulator.values)[0])
+    batch = Batch.tuned(simulator, np.arange(len(ledger.accounts)), [levers], simulator.values)
+    _, counts = next(batch.run(levers, simulator.values))
+    error, where = worst(outcome_errors(simulator, counts[..., 0], ledger.counts))
     if error > TOLERANCE:
         raise SolverError(
             f"Strategy {strategy.name!r} could not be verified: two integrators differ on {where} by "

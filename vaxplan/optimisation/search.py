@@ -93,7 +93,7 @@ def resumed(task: Task, plan: Plan) -> Guess | None:
     if plan.problem.timeline.planning != planning or plan.levels.shape[1] != task.base.shape[1]:
         return None
     levels = np.zeros_like(task.base)  # the horizons may differ
-    levels[planning] = as_doses(plan.problem, plan.levels, plan.ledger.counts)[planning] - task.base[planning]
+    levels[planning] = as_doses(plan.compiled.system, plan.levels, plan.ledger.counts)[planning] - task.base[planning]
     v = task.variables.nearest(levels)
     if plan.margins is None:
         return Guess(v)
@@ -113,9 +113,9 @@ def rivals(transcription: Transcription) -> Iterator[tuple[str, Floats]]:
     run_in = slice(problem.timeline.planning.start)
     for strategy in (*problem.strategies, *problem.references):
         if not strategy.optimise:
-            levels = fixed_levers(problem, strategy).at(problem.values)[0].copy()
+            levels = fixed_levers(task.simulator, strategy).at(problem.values)[0].copy()
             levels[run_in] = task.base[run_in]
-            doses = as_doses(problem, levels, transcription.sweep.run(levels)[..., 0])
+            doses = as_doses(task.system, levels, transcription.sweep.run(levels)[..., 0])
             if np.isfinite(doses).all():
                 yield strategy.name, task.variables.nearest(doses - task.base)
 

@@ -7,16 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from vaxplan.arrays import Floats
-from vaxplan.economics.valuation import Valuation
+from vaxplan.compilation import Compiled
 from vaxplan.optimisation.constraints import Constraint, constraints_on
 from vaxplan.optimisation.goal import Goal
 from vaxplan.optimisation.variables import Variables
-from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import DELIVERED, FIRST_DOSES, LATER_DOSES
 from vaxplan.planning.strategies import Coverage, Strategy
 from vaxplan.simulation.levers import fixed_levers
-from vaxplan.simulation.segments import segments_of
-from vaxplan.simulation.system import system_of
 
 
 class Task:
@@ -26,13 +23,13 @@ class Task:
     (every planned dose delivered, and nothing else counted), and the true value comes from the ledger.
     """
 
-    def __init__(self, problem: Problem, strategy: Strategy, *, presolve: bool = True) -> None:
-        self.problem, self.strategy, self.system = problem, strategy, system_of(problem)
-        self.segments = segments_of(self.system, problem.timeline)
-        self.goal = Goal.of(Valuation.of(problem))
-        self.constraints = constraints_on(problem, strategy)
-        self.fixed = fixed_levers(problem, strategy)
-        self.base = self.fixed.at(problem.values)[0]
+    def __init__(self, compiled: Compiled, strategy: Strategy, *, presolve: bool = True) -> None:
+        self.compiled, self.problem, self.strategy = compiled, compiled.problem, strategy
+        self.simulator, self.system, self.segments = compiled.simulator, compiled.system, compiled.simulator.segments
+        self.goal = Goal.of(compiled)
+        self.constraints = constraints_on(compiled.valuation, strategy)
+        self.fixed = fixed_levers(self.simulator, strategy)
+        self.base = self.fixed.at(self.simulator.values)[0]
         ends = accumulate(map(len, self.constraints), initial=0)
         self.rows = [slice(first, last) for first, last in pairwise(ends)]
         self.lower = self.stack([constraint.lower for constraint in self.constraints])
@@ -44,7 +41,7 @@ class Task:
         on_levels = sparse.csr_array(sparse.vstack([sparse.csr_array((0, self.base.size)), *pieces]))
         self.offset = on_levels @ self.base.ravel()
 
-        variables = Variables.of(problem, strategy)
+        variables = Variables.of(self.simulator, strategy)
         most, shut = self._most_doses(sparse.coo_array(on_levels @ variables.matrix), len(variables))
         self.variables = variables.rescaled(np.where(most > 0, most, 1.0), (most > 0) | (not presolve))
         self.linear = sparse.csr_array(on_levels @ self.variables.matrix)

@@ -10,9 +10,9 @@ from vaxplan.arrays import Floats, Integers
 from vaxplan.errors import require_distinct
 from vaxplan.model.parameters import Control
 from vaxplan.model.units import YEARS_IN
-from vaxplan.planning.problem import Problem
 from vaxplan.planning.strategies import Strategy
-from vaxplan.simulation.system import Target, system_of
+from vaxplan.simulation.simulator import Simulator
+from vaxplan.simulation.system import Target
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +27,8 @@ class Variables:
     shape: tuple[int, int]
 
     @classmethod
-    def of(cls, problem: Problem, strategy: Strategy) -> Self:
-        system, timeline = system_of(problem), problem.timeline
+    def of(cls, simulator: Simulator, strategy: Strategy) -> Self:
+        system, timeline = simulator.system, simulator.timeline
         require_distinct(f"item optimised by {strategy.name!r}", (item.name for item in strategy.optimise))
         periods = np.arange(len(timeline))[timeline.planning]
         block = np.unique(timeline.blocks(strategy.hold or "period")[periods], return_inverse=True)[1]

@@ -24,6 +24,7 @@ from vaxplan.planning.strategies import Strategy
 from vaxplan.planning.timeline import Timeline
 from vaxplan.planning.values import Cost, Discounting, Health
 from vaxplan.population.ages import AgeBands
+from vaxplan.population.population import Population
 
 T = TypeVar("T")
 
@@ -212,10 +213,7 @@ class Problem:
 
     def number(self, quantity: Quantity, what: str) -> float:
         """The value of a quantity that is one number, with durations in years."""
-        value = evaluate(quantity, self.model.population, self.values)
-        if value.size != 1 or not np.isfinite(value).all():
-            raise InputError(f"{what} must be one finite number, not {value.ravel().tolist()}.")
-        return float(value.item())
+        return one_number(quantity, self.model.population, self.values, what)
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -278,3 +276,10 @@ class Problem:
     def __repr__(self) -> str:
         names = ", ".join(strategy.name for strategy in self.strategies)
         return f"<Problem {self.name!r}: {len(self.model.population.ages)} age bands; strategies {names}>"
+
+
+def one_number(quantity: Quantity, population: Population, values: Mapping[str, float], what: str) -> float:
+    value = evaluate(quantity, population, values)
+    if value.size != 1 or not np.isfinite(value).all():
+        raise InputError(f"{what} must be one finite number, not {value.ravel().tolist()}.")
+    return float(value.item())

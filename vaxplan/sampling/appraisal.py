@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from vaxplan.arrays import Floats, Integers
+from vaxplan.compilation import Compiled
 from vaxplan.errors import SolverError
 from vaxplan.optimisation.accuracy import TOLERANCE
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.limits import Outcome
-from vaxplan.planning.problem import Problem
 from vaxplan.sampling.appraiser import REASONS, Appraiser, entries_in, simulation_inputs
 from vaxplan.sampling.workers import Workers
-from vaxplan.simulation.system import system_of
 
 CHUNK = 512  # draws; fixed, so that no number hangs on how the work is shared out
 _STEP_TOLERANCES = (2e-5, 2e-6, 2e-7)
@@ -51,7 +50,7 @@ class Appraisal:
 
 
 def appraise(
-    problem: Problem,
+    compiled: Compiled,
     plans: Mapping[str, Plan],
     draws: pd.DataFrame,
     *,
@@ -64,10 +63,11 @@ def appraise(
     If there is anything to simulate, `checks` draws of every plan are repeated by the adaptive integrator. If
     they differ by more than 1e-4, all is done again with shorter steps, or fails.
     """
+    problem = compiled.problem
     plans = {name: next(p for p in plans.values() if _alike(p, plan)) for name, plan in plans.items()}
     chunks = [draws.iloc[first : first + CHUNK] for first in range(0, len(draws), CHUNK)]
     for tolerance in _STEP_TOLERANCES:
-        appraiser = Appraiser.of(problem, plans, draws, outcomes, tolerance)
+        appraiser = Appraiser.of(compiled, plans, draws, outcomes, tolerance)
         simulated = appraiser.batch is not None
         parts = ((simulated and workers) or Workers(None if simulated else 1)).map(
             appraiser, chunks, f"Running {len(draws):,} draws in chunks"
@@ -89,10 +89,11 @@ def appraise(
     )
 
 
-def idle_entries(problem: Problem, plans: Mapping[str, Plan], among: Iterable[str]) -> list[str]:
+def idle_entries(compiled: Compiled, plans: Mapping[str, Plan], among: Iterable[str]) -> list[str]:
     """Those that change neither the cost nor the effect of a fixed plan, such as the bound of a limit."""
+    problem = compiled.problem
     valued = entries_in([problem.costs, problem.health, problem.discounting, problem.horizon])
-    used = {*valued, *simulation_inputs(problem, [plan.levers for plan in plans.values()])}
+    used = {*valued, *simulation_inputs(compiled.system, [plan.levers for plan in plans.values()])}
     return [name for name in among if name not in used]
 
 
@@ -101,7 +102,7 @@ def _alike(one: Plan, other: Plan) -> bool:
     if one is other or one.levers.scaled or other.levers.scaled or one.levels.shape != other.levels.shape:
         return one is other
     trace = np.full(one.levels.shape[1], 1e-12)
-    trace[: len(system_of(one.problem).targets)] = 1e-10 * one.problem.model.population.people.sum()
+    trace[: len(one.compiled.system.targets)] = 1e-10 * one.problem.model.population.people.sum()
     return bool((abs(one.levels - other.levels) <= trace).all())
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from vaxplan.arrays import Floats, Integers
-from vaxplan.economics.valuation import Valuation
+from vaxplan.compilation import Compiled
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.expressions import find
 from vaxplan.model.parameters import Parameter
@@ -22,7 +22,8 @@ from vaxplan.simulation.batch import Batch
 from vaxplan.simulation.checks import impossible_draws
 from vaxplan.simulation.horizon import REACH, carried_on, reaching
 from vaxplan.simulation.levers import Levers
-from vaxplan.simulation.system import system_of
+from vaxplan.simulation.simulator import Simulator
+from vaxplan.simulation.system import System
 
 REASONS = (
     "",
@@ -37,7 +38,7 @@ _IMPOSSIBLE, _UNVALUED, _BROKEN = 1, 2, 3
 class Appraiser:
     """Its sums are the cost from each perspective, the effect, and then the total of each outcome."""
 
-    problem: Problem  # on a timeline that reaches the longest horizon
+    compiled: Compiled  # on a timeline that reaches the longest horizon
     plans: tuple[Levers, ...]
     outcomes: tuple[Outcome, ...]
     accounts: Integers  # those that some sum needs
@@ -48,34 +49,43 @@ class Appraiser:
     @classmethod
     def of(
         cls,
-        problem: Problem,
+        compiled: Compiled,
         plans: Mapping[str, Plan],
         draws: pd.DataFrame,
         outcomes: Sequence[Outcome],
         tolerance: float,
     ) -> "Appraiser":
+        problem = compiled.problem
         for name in draws.columns.difference(list(problem.entries)):
             raise unknown("parameter", name, problem.entries)
         levers = tuple(plan.levers for plan in plans.values())
-        inputs, accounts = simulation_inputs(problem, levers), _needed(problem, outcomes)
+        inputs, accounts = simulation_inputs(compiled.system, levers), _needed(compiled, outcomes)
         varied = tuple(name for name in inputs if name in draws and (draws[name] != problem.values[name]).any())
         horizons = evaluate(problem.horizon, problem.model.population, values_at(problem, draws))
         if (longest := horizons[np.isfinite(horizons)].max(initial=0)) > problem.timeline.edges[-1] + 1e-9:
-            base, problem = problem, reaching(problem, float(longest))
-            levers = tuple(carried_on(plan.levers, plan.strategy, base, problem) for plan in plans.values())
-        elif not varied and all(_stands(plan, problem) for plan in plans.values()):
+            own, compiled = compiled.simulator, Compiled.of(reaching(problem, float(longest)))
+            levers = tuple(
+                carried_on(plan.levers, plan.strategy, problem, own, compiled.simulator) for plan in plans.values()
+            )
+        elif not varied and all(_stands(plan, compiled.simulator) for plan in plans.values()):
             ledgers = tuple(plan.ledger.counts[:, accounts] for plan in plans.values())
-            return cls(problem, levers, tuple(outcomes), accounts, varied, None, ledgers)
-        probes = _probes(problem, levers, draws[list(varied)])
-        batch = Batch.tuned(problem, accounts, levers, values_at(problem, probes), tolerance=tolerance)
-        return cls(problem, levers, tuple(outcomes), accounts, varied, batch, ())
+            return cls(compiled, levers, tuple(outcomes), accounts, varied, None, ledgers)
+        probes = _probes(compiled, levers, draws[list(varied)])
+        batch = Batch.tuned(
+            compiled.simulator, accounts, levers, values_at(compiled.problem, probes), tolerance=tolerance
+        )
+        return cls(compiled, levers, tuple(outcomes), accounts, varied, batch, ())
+
+    @property
+    def problem(self) -> Problem:
+        return self.compiled.problem
 
     def __call__(self, draws: pd.DataFrame) -> dict[str, NDArray[Any]]:
         """`sums` as sum x plan x draw, and for each draw its place in `REASONS`."""
         sums = np.full((len(self.problem.perspectives) + 1 + len(self.outcomes), len(self.plans), len(draws)), np.nan)
         reasons = np.zeros(len(draws), dtype=np.int8)
         if self.simulating:
-            reasons[_impossible(self.problem, self.plans, draws)] = _IMPOSSIBLE
+            reasons[_impossible(self.compiled, self.plans, draws)] = _IMPOSSIBLE
         try:
             if (sound := reasons == 0).any():
                 sums[..., sound] = self._sums(draws[sound])
@@ -89,11 +99,11 @@ class Appraiser:
 
     def error(self, draw: pd.DataFrame, sums: Floats) -> float:
         """The largest relative difference between one draw's sums and those of the adaptive integrator."""
-        problem = self.problem.set({name: draw[name].item() for name in self.simulating})
+        simulator = self.compiled.simulator.at({name: draw[name].item() for name in self.simulating})
         weights, errors = self._weights(draw), []
-        least = 1e-9 * problem.model.population.people.sum()
+        least = 1e-9 * simulator.population.people.sum()
         for plan, found in zip(self.plans, sums.T, strict=True):
-            counts = integrate(problem, plan.at(problem.values)[0]).counts[:, self.accounts]
+            counts = integrate(simulator, plan.at(simulator.values)[0]).counts[:, self.accounts]
             for ours, (times, weight) in zip(found, weights, strict=True):
                 terms = (times @ counts) * weight
                 # Against the sum of sizes, since incomes and costs may cancel.
@@ -123,7 +133,7 @@ class Appraiser:
         distinct, source = np.unique(draws[list(self.simulating)].to_numpy(float), axis=0, return_inverse=True)
         values = self.problem.values | dict(zip(self.simulating, distinct.T, strict=True))
         sharing = np.split(np.argsort(source, kind="stable"), np.bincount(source).cumsum()[:-1])
-        inputs = [simulation_inputs(self.problem, [plan]) for plan in self.plans]
+        inputs = [simulation_inputs(self.compiled.system, [plan]) for plan in self.plans]
         drawn = [not set(self.simulating).isdisjoint(names) for names in inputs]
         for number, lanes, counts in self.batch.run_together(self.plans, values):
             if not drawn[number]:
@@ -135,7 +145,7 @@ class Appraiser:
 
     def _weights(self, draws: pd.DataFrame) -> list[tuple[Floats, Floats]]:
         """For each sum, its weights on the periods and on the accounts."""
-        valuation = Valuation(self.problem, {**values_at(self.problem, draws), REACH: 0.0})
+        valuation = self.compiled.valuation.at({**values_at(self.problem, draws), REACH: 0.0})
         if not (evaluate(self.problem.horizon, self.problem.model.population, valuation.values) > 0).all():
             raise InputError("A horizon is not positive.")
         alike = self.problem.discounting.health is None
@@ -154,10 +164,10 @@ class Appraiser:
         return []
 
 
-def simulation_inputs(problem: Problem, plans: Sequence[Levers]) -> list[str]:
+def simulation_inputs(system: System, plans: Sequence[Levers]) -> list[str]:
     """The entries that the equations or the plans hang on. Any other touches only the valuation."""
     sizes = [quantity for plan in plans for quantity, _ in plan.scaled]
-    return sorted({*system_of(problem).parameters, *entries_in(sizes)})
+    return sorted({*system.parameters, *entries_in(sizes)})
 
 
 def entries_in(declared: object) -> list[str]:
@@ -168,36 +178,36 @@ def values_at(problem: Problem, draws: pd.DataFrame) -> dict[str, float | Floats
     return {**problem.values, **{str(name): column.to_numpy(dtype=float) for name, column in draws.items()}}
 
 
-def _stands(plan: Plan, problem: Problem) -> bool:
+def _stands(plan: Plan, simulator: Simulator) -> bool:
     """Whether the plan's own ledger is what the problem's values would give."""
-    return plan.stands_in(problem) and np.array_equal(plan.levels, plan.levers.at(problem.values)[0])
+    return plan.stands_in(simulator) and np.array_equal(plan.levels, plan.levers.at(simulator.values)[0])
 
 
-def _needed(problem: Problem, outcomes: Sequence[Outcome]) -> Integers:
-    accounts = system_of(problem).accounts
+def _needed(compiled: Compiled, outcomes: Sequence[Outcome]) -> Integers:
+    problem, accounts = compiled.problem, compiled.system.accounts
     valued = [accounts.of(cost.per, cost.programmes) for cost in problem.costs]
     valued += [accounts.of(term.per) for term in (problem.health.terms if problem.health else ())]
     needed = np.flatnonzero(sum([*valued, *map(accounts.of, outcomes)], np.zeros(len(accounts))))
     return needed if len(needed) else np.array([0])
 
 
-def _impossible(problem: Problem, plans: Sequence[Levers], draws: pd.DataFrame) -> NDArray[np.bool_]:
-    values = values_at(problem, draws)
-    bad = np.zeros(max(system_of(problem).vector(values).shape[1], 1), dtype=bool)
-    bad[impossible_draws(problem, values)] = True
-    doses = slice(len(system_of(problem).targets))
+def _impossible(compiled: Compiled, plans: Sequence[Levers], draws: pd.DataFrame) -> NDArray[np.bool_]:
+    values = values_at(compiled.problem, draws)
+    bad = np.zeros(max(compiled.system.vector(values).shape[1], 1), dtype=bool)
+    bad[impossible_draws(compiled.simulator, values)] = True
+    doses = slice(len(compiled.system.targets))
     for quantity, pattern in (pair for plan in plans for pair in plan.scaled):
-        size = evaluate(quantity, problem.model.population, values)[:, 0]
+        size = evaluate(quantity, compiled.simulator.population, values)[:, 0]
         bad = bad | ~np.isfinite(size) | ((size < 0) & pattern[:, doses].any())
     return np.broadcast_to(bad, len(draws))
 
 
-def _probes(problem: Problem, plans: Sequence[Levers], draws: pd.DataFrame) -> pd.DataFrame:
+def _probes(compiled: Compiled, plans: Sequence[Levers], draws: pd.DataFrame) -> pd.DataFrame:
     """The possible draws in which some column is at its lowest or highest, a block at a time to bound memory."""
     found = []
     for first in range(0, len(draws) * bool(len(draws.columns)), 4096):
         block = draws.iloc[first : first + 4096]
-        block = block[~_impossible(problem, plans, block)]
+        block = block[~_impossible(compiled, plans, block)]
         if len(block):
             found.append(block.iloc[np.unique([block.to_numpy().argmin(axis=0), block.to_numpy().argmax(axis=0)])])
     return pd.concat(found) if found else pd.DataFrame()

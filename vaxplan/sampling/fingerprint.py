@@ -70,7 +70,9 @@ def _parts(thing: object, seen: dict[int, tuple[int, object]]) -> Iterator[bytes
         yield cloudpickle.dumps(thing)
 
 
-def _state(thing: object) -> dict[str, object]:
+def _state(thing: object) -> object:
+    if "__reduce__" in vars(type(thing)):  # compiled things count by the declarations that they pickle as
+        return thing.__reduce__()[1]
     if dataclasses.is_dataclass(thing):
         return {field.name: getattr(thing, field.name) for field in dataclasses.fields(thing)}
     return {k: v for k, v in vars(thing).items() if not isinstance(getattr(type(thing), k, None), cached_property)}

@@ -5,7 +5,6 @@ shares neither steps nor machine code with the collocation and the batch simulat
 """
 
 import warnings
-from functools import lru_cache
 
 import casadi as ca
 import numpy as np
@@ -14,20 +13,18 @@ from scipy.integrate import ode
 from vaxplan.arrays import Floats, Symbolic
 from vaxplan.errors import InputError, SolverError
 from vaxplan.model.scope import call_by_column
-from vaxplan.planning.problem import Problem
 from vaxplan.simulation.checks import check_at
 from vaxplan.simulation.dynamics import Dynamics
 from vaxplan.simulation.ledger import Ledger
-from vaxplan.simulation.segments import segments_of
-from vaxplan.simulation.system import system_of
+from vaxplan.simulation.simulator import Simulator
 
 TOLERANCE = 1e-8
 
 
-def integrate(problem: Problem, levels: Floats, periods: int | None = None) -> Ledger:
+def integrate(simulator: Simulator, levels: Floats, periods: int | None = None) -> Ledger:
     """Simulate the levels (periods x levers) from the model's start, for all `periods` or the first few."""
-    system, timeline = system_of(problem), problem.timeline
-    segments, dynamics, p = segments_of(system, timeline), system.dynamics, system.vector(problem.values)
+    system, timeline = simulator.system, simulator.timeline
+    segments, dynamics, p = simulator.segments, system.dynamics, simulator.p
     n, rates = dynamics.x.shape[0], levels * segments.per_year
     states = np.zeros((segments.opening(periods or len(timeline)) + 1, n))
     counts = np.zeros((len(timeline), len(system.accounts)))
@@ -44,7 +41,7 @@ def integrate(problem: Problem, levels: Floats, periods: int | None = None) -> L
             end = solver.set_initial_value(y, segments.edges[segment]).integrate(segments.edges[segment + 1])
             if not (solver.successful() and np.isfinite(end).all()):
                 for state in (states[segment], end[:n]):
-                    check_at(problem, state, u, np.array([segment]))
+                    check_at(simulator, state, u, np.array([segment]))
                 raise SolverError(
                     f"The simulation broke down in the {timeline.period} from {timeline.dates[period]}. A rate "
                     "there is undefined, grows without bound, or is too fast (minutes, in a model of months)."
@@ -52,7 +49,7 @@ def integrate(problem: Problem, levels: Floats, periods: int | None = None) -> L
             states[segment + 1] = end[:n]
             counts[period] += end[n:]
     for edge, state in np.argwhere(states < -1e-7 * abs(states).max(axis=0) - 1e3 * smallest)[:1]:
-        check_at(problem, states[max(edge - 1, 0)], rates[segments.period[edge - 1]], np.array([max(edge - 1, 0)]))
+        check_at(simulator, states[max(edge - 1, 0)], rates[segments.period[edge - 1]], np.array([max(edge - 1, 0)]))
         raise InputError(
             f"Compartment {system.describe(state)} falls to {states[edge, state]:.3g} by "
             f"{timeline.clock.date(segments.edges[edge])}. A flow takes more from it than it holds: "
@@ -65,7 +62,7 @@ class _RightHandSide:
     """y' for y = (states, counts). CasADi reads `u` and `line` in place, so the caller may change them."""
 
     def __init__(self, dynamics: Dynamics, u: Floats, line: Floats, p: Floats) -> None:
-        function, constants = _functions(dynamics)
+        function, constants = dynamics.derived(_functions)
         self._time, self._x, self._change = np.zeros(1), np.zeros(dynamics.x.shape[0]), np.zeros(function.nnz_out(0))
         self._arguments = self._time, self._x, u, line, call_by_column(constants, p)[0][0]
         self._buffer, self._call = function.buffer()
@@ -79,7 +76,6 @@ class _RightHandSide:
         return self._change
 
 
-@lru_cache(maxsize=8)
 def _functions(dynamics: Dynamics) -> tuple[Symbolic, Symbolic]:
     t = ca.SX.sym("t")
     terms, c, constants = dynamics.hoisted(ca.vertcat(dynamics.change, dynamics.counting))

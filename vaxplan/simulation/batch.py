@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import TypeAlias
 
 import casadi as ca
@@ -12,12 +11,11 @@ from numpy.typing import NDArray
 from vaxplan.arrays import Floats, Integers
 from vaxplan.errors import SolverError
 from vaxplan.model.scope import Values, call_by_column
-from vaxplan.planning.problem import Problem
 from vaxplan.simulation.dynamics import Dynamics
 from vaxplan.simulation.levers import Levers
 from vaxplan.simulation.runge_kutta import RungeKutta
-from vaxplan.simulation.segments import segments_of
-from vaxplan.simulation.system import System, system_of
+from vaxplan.simulation.simulator import Simulator
+from vaxplan.simulation.system import System
 
 _STABLE = 4.0  # step x rate; the method damps a decay up to 4.65
 _MOST_STEPS = 2_000_000
@@ -29,14 +27,14 @@ Vectors: TypeAlias = Iterator[tuple[Integers, Floats, Floats]]
 class Batch:
     """The compiled simulator for some of the ledger's `accounts`. It pickles, and compiles again on use."""
 
-    problem: Problem
+    simulator: Simulator
     accounts: tuple[int, ...]
     steps: tuple[int, ...]  # in each segment
 
     @classmethod
     def tuned(
         cls,
-        problem: Problem,
+        simulator: Simulator,
         accounts: Integers,
         plans: Sequence[Levers],
         values: Values,
@@ -50,12 +48,12 @@ class Batch:
         are shortened where the error arises, and everywhere if that does not help. Only the first `periods`
         are simulated, if given.
         """
-        segments, probes = segments_of(system_of(problem), problem.timeline), _extremes(values)
-        lengths = np.diff(segments.edges)[: segments.opening(periods or len(problem.timeline))]
-        steps = stable = np.ceil(lengths * _fastest_rate(problem, probes) / _STABLE - 1e-9).astype(np.int64).clip(1)
+        segments, probes = simulator.segments, _extremes(values)
+        lengths = np.diff(segments.edges)[: segments.opening(periods or len(simulator.timeline))]
+        steps = stable = np.ceil(lengths * _fastest_rate(simulator, probes) / _STABLE - 1e-9).astype(np.int64).clip(1)
         before = np.inf
         while steps.sum() < _MOST_STEPS:
-            batch = cls(problem, tuple(accounts.tolist()), tuple(steps.tolist()))
+            batch = cls(simulator, tuple(accounts.tolist()), tuple(steps.tolist()))
             excess, by_period, sound = batch._doubling(plans, probes, tolerance)
             # A draw that stays undefined at far shorter steps is at fault itself, and will be reported.
             judged = sound if sound.any() and (steps > 16 * stable).all() else np.ones_like(sound)
@@ -83,9 +81,9 @@ class Batch:
 
     def run_together(self, plans: Sequence[Levers], values: Values) -> Iterator[tuple[int, Integers, Floats]]:
         """Like `run`, with each plan's number first, and faster for many draws. The run-in may go uncounted."""
-        system, first = system_of(self.problem), self.problem.timeline.planning.start
+        system, first = self.simulator.system, self.simulator.timeline.planning.start
         p, steps, starts = system.vector(values), np.array(self.steps), None
-        run_in = np.arange(len(steps)) < segments_of(system, self.problem.timeline).opening(first)
+        run_in = np.arange(len(steps)) < self.simulator.segments.opening(first)
         if first and not any(plan.at(values)[:, :first].any() for plan in plans):
             shared = self._method(steps[run_in], np.ones(first, dtype=bool)).run(p, plans[0].numbers[None])
             starts, steps = np.concatenate([ends.T.copy() for _, _, ends in shared]), np.where(run_in, 0, steps)
@@ -96,7 +94,7 @@ class Batch:
                 yield number, draws, counts
 
     def _mended(self, found: Vectors, plan: Levers, values: Values) -> Iterator[tuple[Integers, Floats]]:
-        people = self.problem.model.population.people.sum()
+        people = self.simulator.population.people.sum()
         for draws, counts, final in found:
             for lane in np.flatnonzero(~_sound(final, people)):
                 _, again, end = next(self._run(plan, some_draws(values, draws[[lane]]), 4))
@@ -105,9 +103,9 @@ class Batch:
 
     def _doubling(self, plans: Sequence[Levers], values: Values, tolerance: float) -> tuple[Floats, Floats, Flags]:
         """The error over what is allowed, in each run and in each period; and which runs are sound at half steps."""
-        outcomes = np.array(system_of(self.problem).accounts.outcome)[list(self.accounts)]
+        outcomes = np.array(self.simulator.system.accounts.outcome)[list(self.accounts)]
         by_outcome = np.equal.outer(np.unique(outcomes), outcomes) * 1.0
-        floor = 1e-10 * self.problem.model.population.people.sum()  # undelivered doses may be nothing but rounding
+        floor = 1e-10 * self.simulator.population.people.sum()  # undelivered doses may be nothing but rounding
         in_runs, in_periods, sound = [], [], []
         for plan in plans:
             pairs = zip(self._run(plan, values), self._run(plan, values, 2), strict=True)
@@ -122,11 +120,11 @@ class Batch:
         return np.where(np.isnan(excess), np.inf, excess), np.max(in_periods, axis=0), np.concatenate(sound)
 
     def _run(self, plan: Levers, values: Values, finer: int = 1) -> Vectors:
-        return self._method(finer * np.array(self.steps)).run(system_of(self.problem).vector(values), plan.at(values))
+        return self._method(finer * np.array(self.steps)).run(self.simulator.system.vector(values), plan.at(values))
 
     def _method(self, steps: Integers, idle: Flags | None = None) -> RungeKutta:
-        system = system_of(self.problem)
-        return RungeKutta(_keeping(system, self.accounts), segments_of(system, self.problem.timeline), steps, idle)
+        system = self.simulator.system
+        return RungeKutta(system.derived(_keeping, self.accounts), self.simulator.segments, steps, idle)
 
 
 def some_draws(values: Values, draws: Integers | slice) -> dict[str, float | Floats]:
@@ -142,16 +140,15 @@ def _extremes(values: Values) -> Values:
     return some_draws(values, np.unique([0, *map(np.argmin, drawn), *map(np.argmax, drawn)]))
 
 
-def _fastest_rate(problem: Problem, values: Values) -> float:
+def _fastest_rate(simulator: Simulator, values: Values) -> float:
     """The quickest that anyone leaves a compartment at the start. It is only a first guess at the step."""
-    system = system_of(problem)
-    dynamics, segments, p = system.dynamics, segments_of(system, problem.timeline), system.vector(values)
+    system = simulator.system
+    dynamics, segments, p = system.dynamics, simulator.segments, system.vector(values)
     leaving = ca.Function("leaving", dynamics.function.sx_in(), [ca.diag(system.local_jacobian)])
     (x,), w = call_by_column(dynamics.start, p), segments.signals(np.array([0]), segments.edges[:1])
     (rates,) = call_by_column(leaving, x.T, np.zeros((len(system.levers), 1)), w.T, p)
     return float(abs(rates[np.isfinite(rates)]).max(initial=1e-9))
 
 
-@lru_cache(maxsize=8)
 def _keeping(system: System, accounts: tuple[int, ...]) -> Dynamics:
     return system.dynamics.keeping(np.array(accounts, dtype=np.int64))

@@ -1,7 +1,5 @@
 """Numeric checks that name the declaration at fault: negative or undefined rates, and shares that do not add up."""
 
-from functools import lru_cache
-
 import casadi as ca
 import numpy as np
 
@@ -9,29 +7,28 @@ from vaxplan.arrays import Floats, Integers, Symbolic
 from vaxplan.errors import InputError
 from vaxplan.model.parameters import Control
 from vaxplan.model.scope import Values, call_by_column
-from vaxplan.planning.problem import Problem
-from vaxplan.simulation.segments import segments_of
-from vaxplan.simulation.system import System, system_of
+from vaxplan.simulation.simulator import Simulator
+from vaxplan.simulation.system import System
 
 
-def check_model(problem: Problem) -> None:
+def check_model(simulator: Simulator) -> None:
     """Try the starting state wherever a signal turns, with all controls at their lowest and then highest."""
-    system = system_of(problem)
-    segments = segments_of(system, problem.timeline)
+    system = simulator.system
+    segments = simulator.segments
     turns = 1 + np.flatnonzero(~np.isclose(segments.lines[1:], segments.lines[:-1]).all(axis=1))
     segment = np.unique([0, *turns, *(turns - 1), len(segments) - 1])
-    (x,) = call_by_column(system.dynamics.start, system.vector(problem.values))
+    (x,) = call_by_column(system.dynamics.start, simulator.p)
     for side in ("at_least", "at_most"):
         u = [getattr(lever, side) if isinstance(lever, Control) else 0.0 for lever in system.levers]
-        check_at(problem, x[0], np.array(u), segment)
+        check_at(simulator, x[0], np.array(u), segment)
 
 
-def check_at(problem: Problem, x: Floats, u: Floats, segment: Integers) -> None:
-    system, timeline = system_of(problem), problem.timeline
-    segments = segments_of(system, timeline)
+def check_at(simulator: Simulator, x: Floats, u: Floats, segment: Integers) -> None:
+    system, timeline = simulator.system, simulator.timeline
+    segments = simulator.segments
     times = segments.edges[segment]
     found = call_by_column(
-        _inspector(system), x[:, None], u[:, None], segments.signals(segment, times).T, system.vector(problem.values)
+        system.derived(_inspector), x[:, None], u[:, None], segments.signals(segment, times).T, simulator.p
     )
     amounts, sums, counts = (array.reshape(len(segment), -1, len(system.ages)) for array in found)
     balance = system.balance
@@ -52,19 +49,18 @@ def check_at(problem: Problem, x: Floats, u: Floats, segment: Integers) -> None:
             )
 
 
-def impossible_draws(problem: Problem, values: Values) -> Integers:
+def impossible_draws(simulator: Simulator, values: Values) -> Integers:
     """The draws in which a rate or share starts out negative or undefined, or shares do not add up."""
-    system = system_of(problem)
-    segments, p = segments_of(system, problem.timeline), system.vector(values)
+    system = simulator.system
+    segments, p = simulator.segments, system.vector(values)
     (x,) = call_by_column(system.dynamics.start, p)
     u = np.array([lever.resting if isinstance(lever, Control) else 0.0 for lever in system.levers])
     w = segments.signals(np.array([0]), segments.edges[:1])
-    amounts, sums, _ = call_by_column(_inspector(system), x.T, u[:, None], w.T, p)
+    amounts, sums, _ = call_by_column(system.derived(_inspector), x.T, u[:, None], w.T, p)
     sound = ((amounts >= -1e-12) & (amounts < np.inf)).all(axis=1) & (abs(sums - 1) <= 1e-9).all(axis=1)
     return np.flatnonzero(~sound)
 
 
-@lru_cache(maxsize=8)
 def _inspector(system: System) -> Symbolic:
     balance, dynamics = system.balance, system.dynamics
     groups = (balance.never_negative, balance.always_one, balance.counts)

@@ -7,10 +7,11 @@ from typing import Self
 import casadi as ca
 
 from vaxplan.arrays import Integers, Symbolic
+from vaxplan.simulation.reuse import Reusing
 
 
 @dataclass(frozen=True, eq=False)
-class Dynamics:
+class Dynamics(Reusing):
     """x' = `change`(x, u, w, p) from x = `initial`(p), with the ledger's accounts growing at `counting`.
 
     u holds the levers, which are constant in each period; w the signals; p the parameters. Time is in years.

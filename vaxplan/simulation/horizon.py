@@ -7,7 +7,7 @@ from vaxplan.model.parameters import Parameter
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.strategies import Coverage, Setting, Strategy
 from vaxplan.simulation.levers import Levers, fixed_levers
-from vaxplan.simulation.system import system_of
+from vaxplan.simulation.simulator import Simulator
 
 REACH = "reach of the timeline"
 
@@ -20,15 +20,15 @@ def reaching(problem: Problem, years: float) -> Problem:
     )
 
 
-def carried_on(levers: Levers, strategy: Strategy, problem: Problem, longer: Problem) -> Levers:
+def carried_on(levers: Levers, strategy: Strategy, problem: Problem, own: Simulator, longer: Simulator) -> Levers:
     """The same plan on the longer timeline. No doses are added, but a coverage or setting without end goes on."""
     planned = problem.timeline.planning.stop
     optimised = np.zeros((len(longer.timeline), levers.numbers.shape[1]))
-    optimised[:planned] = (levers.numbers - fixed_levers(problem, strategy).numbers)[:planned]
+    optimised[:planned] = (levers.numbers - fixed_levers(own, strategy).numbers)[:planned]
     carried = fixed_levers(longer, strategy).plus(optimised)
     for item in strategy.fixed:
         if problem.planning is None and isinstance(item, Coverage | Setting) and item.until is None:
-            lever = system_of(problem).levers.index(item.control if isinstance(item, Setting) else item)
+            lever = own.system.levers.index(item.control if isinstance(item, Setting) else item)
             for levels in (carried.numbers, *(pattern for _, pattern in carried.scaled)):
                 levels[planned:, lever] = levels[planned - 1, lever]
     return carried

@@ -12,11 +12,12 @@ from vaxplan.model.expressions import NUMBER, Expression, find, with_power
 from vaxplan.model.parameters import Control, Parameter
 from vaxplan.model.scope import Values, evaluate
 from vaxplan.model.units import read_unit
-from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import FIRST_DOSES
 from vaxplan.planning.strategies import Campaign, Coverage, Schedule, Setting, Strategy
+from vaxplan.planning.timeline import Timeline
 from vaxplan.population.population import Population
-from vaxplan.simulation.system import System, system_of
+from vaxplan.simulation.simulator import Simulator
+from vaxplan.simulation.system import System
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,15 +42,15 @@ class Levers:
         return replace(self, numbers=self.numbers + levels)
 
 
-def fixed_levers(problem: Problem, strategy: Strategy) -> Levers:
+def fixed_levers(simulator: Simulator, strategy: Strategy) -> Levers:
     """All that the strategy decides in advance. Optimised programmes are off, and optimised controls rest."""
-    system, timeline = system_of(problem), problem.timeline
+    system, timeline = simulator.system, simulator.timeline
     resting = [lever.resting if isinstance(lever, Control) else 0.0 for lever in system.levers]
     numbers, scaled = np.tile(resting, (len(timeline), 1)), []
     taken = np.zeros_like(numbers)
     for item in strategy.fixed:
         if isinstance(item, Schedule):
-            numbers += _scheduled(item.table, problem, system)
+            numbers += _scheduled(item.table, timeline, system)
             continue
         what = f"A {type(item).__name__.lower()} of strategy {strategy.name!r}"
         start, until = timeline.between(item.start, item.until, timeline.planning, what)
@@ -68,20 +69,20 @@ def fixed_levers(problem: Problem, strategy: Strategy) -> Levers:
             if taken.max() > 1 + 1e-9 or item.control in strategy.optimise:
                 raise InputError(f"{what} sets {item.control.name!r}, which is already decided. Keep one.")
             numbers -= item.control.resting * pattern
-            scaled.append((_setting(item, problem, what), pattern))
+            scaled.append((_setting(item, simulator, what), pattern))
         else:
             doses = with_power(item.doses, NUMBER, f"{what}: its doses")
-            if problem.number(doses, f"{what}: its doses") < 0:
+            if simulator.number(doses, f"{what}: its doses") < 0:
                 raise InputError(f"{what} has a negative number of doses. Give zero or more.")
             over_time = running * timeline.lengths
             pattern += np.outer(over_time / over_time.sum(), _by_size(item, system, what))
             scaled.append((doses, pattern))
-    return Levers(numbers, tuple(scaled), problem.model.population)
+    return Levers(numbers, tuple(scaled), simulator.population)
 
 
-def as_doses(problem: Problem, levels: Floats, counts: Floats) -> Floats:
+def as_doses(system: System, levels: Floats, counts: Floats) -> Floats:
     """The levels with every coverage turned into the first doses that it took."""
-    system, doses = system_of(problem), levels.copy()
+    doses = levels.copy()
     for i, coverage in enumerate(system.levers):
         if isinstance(coverage, Coverage) and levels[:, i].any():
             doses[:, i] = 0
@@ -91,7 +92,7 @@ def as_doses(problem: Problem, levels: Floats, counts: Floats) -> Floats:
     return doses.clip(0, out=doses, where=np.arange(levels.shape[1]) < len(system.targets))
 
 
-def _setting(setting: Setting, problem: Problem, what: str) -> Expression:
+def _setting(setting: Setting, simulator: Simulator, what: str) -> Expression:
     """The value in the control's own unit, in which a plain number is taken to be."""
     control = setting.control
     in_percent = control.time_power == NUMBER and any(
@@ -102,7 +103,7 @@ def _setting(setting: Setting, problem: Problem, what: str) -> Expression:
     else:
         value = with_power(setting.value, NUMBER, what)
     rounding = 1e-12 * (control.at_most - control.at_least)  # of the change of unit
-    if not control.at_least - rounding <= problem.number(value, what) <= control.at_most + rounding:
+    if not control.at_least - rounding <= simulator.number(value, what) <= control.at_most + rounding:
         raise InputError(f"{what} puts {control.name!r} outside its bounds. Correct the value or the bounds.")
     return value
 
@@ -122,8 +123,7 @@ def _by_size(campaign: Campaign, system: System, what: str) -> Floats:
     return np.asarray(sizes / sizes.sum())
 
 
-def _scheduled(table: pd.DataFrame, problem: Problem, system: System) -> Floats:
-    timeline = problem.timeline
+def _scheduled(table: pd.DataFrame, timeline: Timeline, system: System) -> Floats:
     periods = {date: k for k, date in enumerate(timeline.dates[:-1]) if k >= timeline.planning.start}
     levels = np.full((len(timeline), len(system.levers)), np.nan)
     programmes = table["programme"] if "programme" in table else [None] * len(table)

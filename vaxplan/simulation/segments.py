@@ -1,7 +1,6 @@
 """Segments: the periods, cut wherever an input has a knot, so that the equations are smooth within each."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -38,7 +37,6 @@ class Segments:
         return segment, self.edges[segment] + within * length, length
 
 
-@lru_cache(maxsize=8)
 def segments_of(system: System, timeline: Timeline) -> Segments:
     knots = np.concatenate([np.empty(0), *(signal.knots(timeline.clock) for signal in system.signals)])
     edges = merge(timeline.edges, knots[(knots > timeline.edges[0]) & (knots < timeline.edges[-1])])

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -22,6 +23,7 @@ from vaxplan.planning.strategies import Coverage
 from vaxplan.simulation.balance import Balance
 from vaxplan.simulation.dynamics import Dynamics
 from vaxplan.simulation.ledger import Accounts
+from vaxplan.simulation.reuse import Reusing
 from vaxplan.simulation.transmission import add_demography, add_flow, add_tally
 from vaxplan.simulation.vaccination import add_coverage, add_doses, add_later_doses
 
@@ -47,15 +49,7 @@ class Lifted:
     counting: Symbolic
 
 
-@lru_cache(maxsize=8)
-def system_of(problem: Problem) -> "System":
-    """The problem's equations. Problems that differ only in values, limits or prices share them."""
-    controls = sorted(problem.declared(Control), key=lambda control: control.name)
-    parts = problem.programmes, tuple(controls), problem.declared(Coverage), problem.declared(Tally)
-    return _system(problem.model, *parts, problem.period)
-
-
-class System:
+class System(Reusing):
     """States run compartment by compartment, each over the age bands.
 
     The levers are, in order: first doses for each target, the controls, and a switch for each coverage.
@@ -70,6 +64,7 @@ class System:
         tallies: tuple[Tally, ...],
         period: str,
     ) -> None:
+        self._declared = model, programmes, controls, coverages, tallies, period
         self.model, self.ages = model, model.population.ages
         declared = find(Compartment, (model.initial, model, programmes, tallies))
         self.compartments = tuple(dict.fromkeys(part for whole in declared for part in whole.parts))
@@ -115,6 +110,16 @@ class System:
         p = ca.vertcat(ca.SX(0, 1), *scope.parameters.values())
         self.lifted = Lifted(scope.couplings, scope.coupled, change, counting)
         self.dynamics = Dynamics(x, u, w, p, initial, *self.resolve([change, counting]))
+
+    @staticmethod
+    def of(problem: Problem) -> "System":
+        """The problem's equations. Problems that differ only in values, limits or prices share them."""
+        controls = sorted(problem.declared(Control), key=lambda control: control.name)
+        parts = problem.programmes, tuple(controls), problem.declared(Coverage), problem.declared(Tally)
+        return _shared(problem.model, *parts, problem.period)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _shared, self._declared
 
     def resolve(self, terms: list[Symbolic]) -> list[Symbolic]:
         """Terms of the balance, with their couplings written out."""
@@ -165,4 +170,7 @@ class System:
         return initial
 
 
-_system = lru_cache(maxsize=8)(System)
+@lru_cache(maxsize=8)
+def _shared(*declared: Any) -> System:
+    """The one owner of reuse between solves: all compiled code hangs from the last few systems, by `derived`."""
+    return System(*declared)

@@ -12,7 +12,7 @@ from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import Extensible, Transcription
 from vaxplan.planning.problem import Problem
 from vaxplan.simulation.adaptive import integrate
-from vaxplan.solution.solving import Solution, checked, plan_of, solved
+from vaxplan.solution.solving import Solution, checked, compiled_of, plan_of, solved
 
 
 def pyomo_model(subject: Problem | Solution, strategy: str) -> Any:
@@ -20,16 +20,16 @@ def pyomo_model(subject: Problem | Solution, strategy: str) -> Any:
 
     Its variables hold the solution's plan or, for a problem, an even spread of doses.
     """
-    problem = subject.problem if isinstance(subject, Solution) else subject
-    if not (chosen := checked(problem, [strategy])[-1]).optimise:
+    compiled = compiled_of(subject)
+    if not (chosen := checked(compiled, [strategy])[-1]).optimise:
         raise InputError(f"Strategy {strategy!r} optimises nothing, so it has no Pyomo model. Name one that does.")
-    task = Task(problem, chosen)
+    task = Task(compiled, chosen)
     v, mesh = task.even_spread(), None
     if isinstance(subject, Solution):
         plan = plan_of(subject, strategy)
         v, mesh = task.variables.nearest(plan.levels - task.base), plan.mesh
     levels = task.levels(v)
-    sweep = fitted_sweep(task, levels, integrate(problem, levels, task.periods), mesh, TOLERANCE)
+    sweep = fitted_sweep(task, levels, integrate(task.simulator, levels, task.periods), mesh, TOLERANCE)
     route: Extensible = plugins.load("method", "pyomo")
     return route.model(Transcription.at(task, sweep, v), v)
 

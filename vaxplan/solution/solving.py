@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from vaxplan.economics.valuation import Valuation
+from vaxplan.compilation import Compiled
 from vaxplan.errors import InputError, VaxplanWarning, unknown
 from vaxplan.optimisation.constraints import constraints_on
 from vaxplan.optimisation.goal import Goal
@@ -20,7 +20,6 @@ from vaxplan.planning.strategies import Strategy
 from vaxplan.results.result import Result
 from vaxplan.simulation.checks import check_model
 from vaxplan.simulation.levers import fixed_levers
-from vaxplan.simulation.system import system_of
 from vaxplan.solution import findings, inputs, tables
 from vaxplan.words import number
 
@@ -29,22 +28,25 @@ class Solution(Result):
     """A result that still has its problem and its ledgers, so that further analyses can start from it."""
 
     problem: Problem
+    _compiled: Compiled
     _plans: dict[str, Plan]
 
-    def __init__(self, problem: Problem, plans: Sequence[Plan], options: Options) -> None:
-        made = tables.of_plans(problem, plans) | inputs.tables(problem)
+    def __init__(self, compiled: Compiled, plans: Sequence[Plan], options: Options) -> None:
+        problem = compiled.problem
+        made = tables.of_plans(compiled, plans) | inputs.tables(problem)
         run = {"analysis": "solve", **inputs.record(problem), "seed": options.seed}
         run["strategies"] = {
             plan.strategy.name: {**plan.record, "description": plan.strategy.description} for plan in plans
         }
         if any(plan.record["objective"] is not None for plan in plans):
-            goal = Goal.of(Valuation.of(problem))
+            goal = Goal.of(compiled)
             run["objective"] = {"description": goal.description, "unit": goal.unit, "maximised": goal.maximised}
         run["shown"] = ["cea" if "cea" in made else "totals"]
         run["findings"] = findings.of_solution(made, run)
         run["findings"]["cautions"][:0] = [sentence for plan in plans for sentence in _stray_doses(plan)]
         super().__init__(made, run)
-        vars(self).update(problem=problem, _plans={plan.strategy.name: plan for plan in plans}, _options=options)
+        vars(self).update(problem=problem, _compiled=compiled, _options=options)
+        vars(self).update(_plans={plan.strategy.name: plan for plan in plans})
 
     def counts(self, outcome: Outcome, strategy: str) -> pd.DataFrame:
         """An outcome in each period (rows, with any run-in) and age group. For a compartment, person-years."""
@@ -55,7 +57,7 @@ class Solution(Result):
     def states(self, strategy: str) -> pd.DataFrame:
         """The people in each compartment and age group (columns) at the edge of every period (rows)."""
         problem, people = self.problem, plan_of(self, strategy).people
-        names = [compartment.name for compartment in system_of(problem).compartments]
+        names = [compartment.name for compartment in self._compiled.system.compartments]
         columns = pd.MultiIndex.from_product([names, problem.age_groups[0]], names=["compartment", "age_group"])
         dates = pd.DatetimeIndex(problem.timeline.dates, name="date")
         return pd.DataFrame(people.reshape(len(dates), -1), dates, columns)
@@ -105,17 +107,17 @@ def solve(
 
 
 def solved(problem: Problem, strategies: Sequence[str] | None, options: Options, start: Solution | None) -> Solution:
-    chosen = checked(problem, strategies)
+    compiled = Compiled.of(problem)
+    chosen = checked(compiled, strategies)
     earlier = plans_of(start) if start else {}
-    return Solution(problem, [plan_for(problem, s, options, earlier.get(s.name)) for s in chosen], options)
+    return Solution(compiled, [plan_for(compiled, s, options, earlier.get(s.name)) for s in chosen], options)
 
 
-def checked(problem: Problem, strategies: Sequence[str] | None) -> list[Strategy]:
+def checked(compiled: Compiled, strategies: Sequence[str] | None) -> list[Strategy]:
     """The chosen strategies, once every declaration has been tried, so that no bad input waits for a solve."""
-    if not isinstance(problem, Problem):
-        raise InputError(f"Expected a Problem, not {problem!r}. Open one by name or path with load_problem.")
-    chosen, valuation = problem.chosen(strategies), Valuation.of(problem)
-    check_model(problem)
+    problem, valuation = compiled.problem, compiled.valuation
+    chosen = problem.chosen(strategies)
+    check_model(compiled.simulator)
     valuation.totals(np.zeros((len(problem.timeline), len(valuation.accounts))), problem.perspectives[0])
     for cost in problem.costs:
         if (valuation.price(cost) < 0).any():
@@ -123,10 +125,10 @@ def checked(problem: Problem, strategies: Sequence[str] | None) -> list[Strategy
             warnings.warn(message, VaxplanWarning, stacklevel=3)
     inputs.record(problem)
     for strategy in chosen:
-        fixed_levers(problem, strategy)
-        constraints_on(problem, strategy)
+        fixed_levers(compiled.simulator, strategy)
+        constraints_on(valuation, strategy)
         if strategy.optimise:
-            Goal.of(valuation)
+            Goal.of(compiled)
     return chosen
 
 
@@ -140,6 +142,11 @@ def plan_of(solution: Solution, strategy: str) -> Plan:
     if strategy not in plans_of(solution):
         raise unknown("strategy", strategy, plans_of(solution))
     return plans_of(solution)[strategy]
+
+
+def compiled_of(subject: Problem | Solution) -> Compiled:
+    """A solution's own equations and weights, or a problem's."""
+    return subject._compiled if isinstance(subject, Solution) else Compiled.of(problem_of(subject))
 
 
 def options_of(solution: Solution) -> Options:

@@ -4,14 +4,13 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from vaxplan.economics.valuation import Valuation
+from vaxplan.compilation import Compiled
 from vaxplan.errors import InputError
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.limits import Allowance, Limit
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import DOSES
 from vaxplan.planning.strategies import Strategy
-from vaxplan.simulation.system import system_of
 from vaxplan.words import listing
 
 
@@ -21,14 +20,14 @@ def doses(plan: Plan) -> float:
 
 def programme_cost(plan: Plan) -> float:
     """Undiscounted, from the first perspective, as a Budget counts it by default."""
-    valuation = Valuation.of(plan.problem)
+    valuation = plan.compiled.valuation
     prices = valuation.cost(plan.problem.perspectives[0], programme_only=True, discounted=False)
     return float(valuation.times[0] @ plan.ledger.counts @ prices[0])
 
 
 def value(plan: Plan) -> tuple[float, float]:
     """The discounted cost from the first perspective, and the effect; NaN if the problem does not value health."""
-    cost, effect = Valuation.of(plan.problem).totals(plan.ledger.counts, plan.problem.perspectives[0])
+    cost, effect = plan.compiled.valuation.totals(plan.ledger.counts, plan.problem.perspectives[0])
     return float(cost[0]), float(effect[0]) if plan.problem.health else math.nan
 
 
@@ -37,9 +36,9 @@ def averted(outcome: str, plan: Plan, base: Plan) -> float:
     return base.ledger.total(outcome) - plan.ledger.total(outcome) if known else math.nan
 
 
-def widest(problem: Problem, name: str | None) -> Strategy:
+def widest(compiled: Compiled, name: str | None) -> Strategy:
     """The named strategy, or else the one that optimises the most target groups and controls."""
-    targets = system_of(problem).targets
+    problem, targets = compiled.problem, compiled.system.targets
     chosen = max(
         problem.strategies if name is None else [problem.strategy(name)],
         key=lambda s: len(s.optimise) + sum(target.programme in s.optimise for target in targets),

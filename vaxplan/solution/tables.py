@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vaxplan.arrays import Floats
+from vaxplan.compilation import Compiled
 from vaxplan.economics.frontier import icers
 from vaxplan.economics.valuation import Valuation
 from vaxplan.model.parameters import Control
@@ -16,7 +17,6 @@ from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import DELIVERED, PROGRAMME_OUTCOMES, TESTS, TO_IMMUNE
 from vaxplan.planning.values import Death, Illness
 from vaxplan.simulation.levers import as_doses
-from vaxplan.simulation.system import system_of
 
 _ALLOCATION = "programme age_group period_start doses delivered undelivered to_immune tests"
 _LIMITS = "limit period_start bound used shadow_price sense unit status"
@@ -24,8 +24,8 @@ _ALWAYS = {"allocation": _ALLOCATION, "limits": _LIMITS, "outcomes": "outcome ye
 Rows = Iterator[tuple[str, dict[str, Any]]]  # the name of a table, and some of its rows by column
 
 
-def of_plans(problem: Problem, plans: Sequence[Plan]) -> dict[str, pd.DataFrame]:
-    valuation = Valuation.of(problem)
+def of_plans(compiled: Compiled, plans: Sequence[Plan]) -> dict[str, pd.DataFrame]:
+    problem, valuation = compiled.problem, compiled.valuation
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in _ALWAYS}
     for plan in plans:
         for rows in (
@@ -75,8 +75,8 @@ def _dates(plan: Plan, periods: np.ndarray | slice) -> pd.DatetimeIndex:
 
 
 def _levers(plan: Plan) -> Rows:
-    system, timeline, counts = system_of(plan.problem), plan.problem.timeline, plan.ledger.counts
-    levels = as_doses(plan.problem, plan.levels, counts)
+    system, timeline, counts = plan.compiled.system, plan.problem.timeline, plan.ledger.counts
+    levels = as_doses(system, plan.levels, counts)
     for i, target in enumerate(system.targets):
         optimised = target.programme in plan.strategy.optimise
         given = timeline.planning.start + np.flatnonzero(levels[timeline.evaluated, i])
@@ -124,7 +124,7 @@ def _outcomes(plan: Plan) -> Rows:
 
 def _prevalences(plan: Plan) -> Rows:
     """At the start of every year, or of every month if the horizon is short, and at the end."""
-    problem, system, timeline = plan.problem, system_of(plan.problem), plan.problem.timeline
+    problem, system, timeline = plan.problem, plan.compiled.system, plan.problem.timeline
     labels, _ = problem.age_groups
     blocks = timeline.blocks("year" if timeline.edges[-1] > 5 else "month")[timeline.evaluated]
     periods = np.append(timeline.planning.start + np.unique(blocks, return_index=True)[1], len(timeline))

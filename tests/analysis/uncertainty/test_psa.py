@@ -5,6 +5,7 @@ from examples import JAB, TOWN, I, S, town
 from scipy import stats
 
 import vaxplan as vp
+from vaxplan.compilation import Compiled
 from vaxplan.sampling import appraisal
 from vaxplan.sampling.appraisal import appraise
 from vaxplan.solution.solving import plans_of
@@ -63,7 +64,7 @@ def test_each_draw_is_what_a_solve_at_its_values_gives():
 def test_coverage_without_end_goes_on_when_the_horizon_is_drawn_longer():
     drive = vp.Strategy("drive", fixed=[vp.Coverage(JAB, 0.1, within=vp.years(1))])
     problem = town(strategies=[NONE, drive], planning=None, horizon=vp.Parameter("horizon", 1.04, unit="years"))
-    found = appraise(problem, plans_of(vp.solve(problem)), pd.DataFrame({"horizon": [0.5, 3.0]}))
+    found = appraise(Compiled.of(problem), plans_of(vp.solve(problem)), pd.DataFrame({"horizon": [0.5, 3.0]}))
     for row, years in enumerate([0.5, 3.0]):
         same_as_solving(problem, found.sample().query(f"draw == {row}"), {"horizon": years}, 1e-4)
 
@@ -71,7 +72,9 @@ def test_coverage_without_end_goes_on_when_the_horizon_is_drawn_longer():
 def test_an_optimised_plan_is_carried_to_a_longer_horizon():
     problem = town(horizon=vp.Parameter("horizon", 2, unit="years"))
     solution = vp.solve(problem)
-    found = appraise(problem, plans_of(solution), pd.DataFrame({"horizon": [2.0, 4.0]}), outcomes=["doses"])
+    found = appraise(
+        Compiled.of(problem), plans_of(solution), pd.DataFrame({"horizon": [2.0, 4.0]}), outcomes=["doses"]
+    )
     expected = solution.cea.set_index("strategy").loc[list(found.strategies), "cost"]
     np.testing.assert_allclose(found.cost[0, :, 0], expected, rtol=1e-4)
     np.testing.assert_allclose(found.totals[0, 1], solution.allocation["doses"].sum(), rtol=1e-6)
@@ -194,7 +197,9 @@ def test_korea_hepa_agrees_with_the_adaptive_integrator():
 
     problem = vp.load_problem("korea-hepa")
     plans = plans_of(vp.solve(problem, ["S1-paper", "S2-paper", "S3-paper"]))
-    found = appraise(problem, plans, draw_parameters(problem, 600, 1), outcomes=["cases", "deaths"], checks=12)
+    found = appraise(
+        Compiled.of(problem), plans, draw_parameters(problem, 600, 1), outcomes=["cases", "deaths"], checks=12
+    )
     assert found.failures.empty
     assert len(found.checked) == 12
     assert found.error < 1e-4

@@ -5,6 +5,7 @@ from typing import Literal
 
 import pandas as pd
 
+from vaxplan.compilation import Compiled
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.expressions import finite
 from vaxplan.optimisation.optimise import Options
@@ -75,7 +76,7 @@ def compare(
 
 
 def _compared(problem: Problem, strategies: Sequence[str] | None) -> list[str]:
-    chosen = checked(problem, strategies)
+    chosen = checked(Compiled.of(problem), strategies)
     free = [s.name for s in chosen if any(item in problem.programmes for item in s.optimise)]
     for strategy in chosen[1:] if strategies else ():
         if strategy.name not in free:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from vaxplan.compilation import Compiled
 from vaxplan.errors import InfeasibleError, InputError
 from vaxplan.optimisation.optimise import Options, plan_for
 from vaxplan.optimisation.plan import Plan
@@ -14,8 +15,8 @@ from vaxplan.planning.programmes import Programme
 from vaxplan.planning.strategies import Schedule, Setting, Strategy
 from vaxplan.results.result import Result, extended
 from vaxplan.simulation.levers import fixed_levers
-from vaxplan.simulation.system import system_of
-from vaxplan.solution.solving import Solution, checked, options_for, plans_of, problem_of
+from vaxplan.simulation.simulator import Simulator
+from vaxplan.solution.solving import Solution, checked, compiled_of, options_for, plans_of, problem_of
 from vaxplan.solution.spending import doses, programme_cost, value
 from vaxplan.words import health_gain, listing, number
 
@@ -45,21 +46,23 @@ def evaluate(
     options = options_for(subject, Options(solver, method, starts, seed))
     if not isinstance(schedule, pd.DataFrame) or schedule.empty:
         raise InputError("The schedule must be a DataFrame with some rows. Read a file with read_table.")
-    offered = [strategy for strategy in checked(problem, strategies) if strategy.optimise]
+    compiled = compiled_of(subject)
+    offered = [strategy for strategy in checked(compiled, strategies) if strategy.optimise]
     taken = {strategy.name for strategy in (*problem.strategies, *problem.references)}
     parts = (
         schedule.groupby("strategy", sort=False, dropna=False) if "strategy" in schedule else [("schedule", schedule)]
     )
-    pairs = [_paired(problem, str(name), rows, offered, taken) for name, rows in parts]
+    pairs = [_paired(compiled.simulator, str(name), rows, offered, taken) for name, rows in parts]
     problem = problem.replace(strategies=[*problem.strategies, *(own for own, _ in pairs)])
+    compiled = Compiled.of(problem)
 
-    plans, told = {s.name: plan_for(problem, s, options) for s in problem.chosen([own.name for own, _ in pairs])}, []
+    plans, told = {s.name: plan_for(compiled, s, options) for s in problem.chosen([own.name for own, _ in pairs])}, []
     for best in dict.fromkeys(best for _, best in pairs if best):
         try:
-            plans[best.name] = plan_for(problem, best, options, plans_of(start).get(best.name) if start else None)
+            plans[best.name] = plan_for(compiled, best, options, plans_of(start).get(best.name) if start else None)
         except InfeasibleError as error:
             told.append(f"There is no optimum to compare with. {error}")
-    solution = Solution(problem, list(plans.values()), options)
+    solution = Solution(compiled, list(plans.values()), options)
     table = pd.DataFrame(
         [_row(plans[own.name], plans.get(best.name) if best else None, solution) for own, best in pairs]
     )
@@ -69,11 +72,11 @@ def evaluate(
 
 
 def _paired(
-    problem: Problem, name: str, rows: pd.DataFrame, offered: list[Strategy], taken: set[str]
+    simulator: Simulator, name: str, rows: pd.DataFrame, offered: list[Strategy], taken: set[str]
 ) -> tuple[Strategy, Strategy | None]:
     """The schedule as a strategy, and the optimised strategy that it stands in for."""
     own = Strategy(f"{name} (schedule)" if name in taken else name, fixed=[Schedule(rows)], description="Your schedule")
-    levels, targets = fixed_levers(problem, own).numbers, system_of(problem).targets
+    levels, targets = fixed_levers(simulator, own).numbers, simulator.system.targets
     used = {target.programme for i, target in enumerate(targets) if levels[:, i].any()}
     covering = sorted(
         (s for s in offered if used <= _programmes(s)), key=lambda s: (s.name != name, len(_programmes(s)))
@@ -96,7 +99,7 @@ def _row(plan: Plan, best: Plan | None, solution: Solution) -> dict[str, object]
         np.nan if p is None or p.record["objective"] is None else p.record["objective"] for p in (plan, best)
     )
     (cost, effect), (best_cost, best_effect) = value(plan), value(best) if best else (np.nan, np.nan)
-    late = plan.levels[plan.problem.timeline.planning.stop :, : len(system_of(plan.problem).targets)].any()
+    late = plan.levels[plan.problem.timeline.planning.stop :, : len(plan.compiled.system.targets)].any()
     broken = [constraint.limit.name for constraint in plan.broken] + ["the planning period"] * bool(late)
     return {
         "strategy": plan.strategy.name,

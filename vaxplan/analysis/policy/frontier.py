@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from vaxplan.compilation import Compiled
 from vaxplan.errors import InfeasibleError, InputError
 from vaxplan.model.expressions import finite
 from vaxplan.optimisation.constraints import constraints_on
@@ -17,7 +18,7 @@ from vaxplan.planning.objectives import Minimise, NetBenefit, Objective
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import DOSES, UNDELIVERED
 from vaxplan.results.result import Result, extended
-from vaxplan.solution.solving import Solution, checked, options_for, problem_of
+from vaxplan.solution.solving import Solution, checked, compiled_of, options_for, problem_of
 from vaxplan.solution.spending import doses, programme_cost, rebudgeted, totals_replaced, value, widest
 from vaxplan.solution.tables import allocation_of
 from vaxplan.words import health_gain, number
@@ -52,20 +53,20 @@ def frontier(
         objective: By default the most health, discounted; if the problem does not value health, its objective.
     """
     given, options = problem_of(subject), options_for(subject, Options(solver, method, starts, seed))
-    name = widest(given, strategy).name
+    name = widest(compiled_of(subject), strategy).name
     if objective is None:
         lost = given.health and {"DALY": "DALYs", "QALY": "QALYs lost"}[given.health.unit]
         objective = Minimise(lost) if lost else given.objective
     free = rebudgeted(given, {name: ()}).replace(objective=objective)
     fixed = [s.name for s in (*free.strategies, *free.references) if not s.optimise and s.name != free.comparator_name]
-    checked(_at(free, name, 0.0), [name, *fixed])
+    checked(Compiled.of(_at(free, name, 0.0)), [name, *fixed])
     amounts = _amounts(budgets, free, name, options)
 
     worthwhile = None
     if free.health and free.wtp is not None:
         # Net benefit peaks where the next unit of health costs just the threshold, net of what it saves.
         paying = free.replace(objective=NetBenefit())
-        worthwhile = programme_cost(plan_for(paying, paying.strategy(name), options))
+        worthwhile = programme_cost(plan_for(Compiled.of(paying), paying.strategy(name), options))
         worthwhile = next((a for a in amounts if abs(a - worthwhile) <= 1e-5 * amounts[-1]), worthwhile)
         amounts = sorted({*amounts, worthwhile})
     curve = _curve(free, name, amounts, options)
@@ -79,11 +80,11 @@ def frontier(
     shown = worthwhile if worthwhile in feasible else max(feasible)
     chosen = feasible[shown]
     others = [
-        plan_for(chosen.problem, s, options)
+        plan_for(chosen.compiled, s, options)
         for s in chosen.problem.chosen([free.comparator_name, *fixed])
         if s.name != name
     ]
-    solution = Solution(chosen.problem, [*others, chosen], options)
+    solution = Solution(chosen.compiled, [*others, chosen], options)
 
     table = _table(curve, others, free, name)
     allocations = [allocation_of(plan).assign(budget=budget) for budget, plan in feasible.items()]
@@ -108,7 +109,7 @@ def _amounts(budgets: int | Iterable[float], problem: Problem, name: str, option
         return amounts
     if not isinstance(budgets, int) or not 1 <= budgets <= 200:
         raise InputError(f"budgets is {budgets!r}. Give a list of amounts, or a number of steps from 1 to 200.")
-    most = plan_for(problem, problem.strategy(name), options)
+    most = plan_for(Compiled.of(problem), problem.strategy(name), options)
     # With no price on them, doses that reach nobody cost the optimiser nothing.
     useful = programme_cost(most) * (1 - most.ledger.total(UNDELIVERED) / (most.ledger.total(DOSES) or 1))
     if useful <= 0:
@@ -123,7 +124,9 @@ def _curve(problem: Problem, name: str, amounts: list[float], options: Options) 
         _log.info("Tracing the frontier", extra={"progress": (done, len(amounts))})
         limited = _at(problem, name, budget)
         try:
-            plan = plan_for(limited, limited.strategy(name), options, last if last and doses(last) else None)
+            plan = plan_for(
+                Compiled.of(limited), limited.strategy(name), options, last if last and doses(last) else None
+            )
         except InfeasibleError:
             if last:
                 raise
@@ -138,7 +141,7 @@ def _curve(problem: Problem, name: str, amounts: list[float], options: Options) 
 
 
 def _table(curve: dict[float, Plan | None], others: list[Plan], problem: Problem, name: str) -> pd.DataFrame:
-    limits = constraints_on(problem, problem.strategy(name))
+    limits = constraints_on(Compiled.of(problem).valuation, problem.strategy(name))
     rows: list[dict[str, object]] = []
     for budget, plan in (*curve.items(), *((None, plan) for plan in others)):
         row = {"strategy": plan.strategy.name if plan else name, "kind": "fixed" if budget is None else "optimised"}

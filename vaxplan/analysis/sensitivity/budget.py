@@ -5,14 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from vaxplan.economics.valuation import Valuation
+from vaxplan.compilation import Compiled
 from vaxplan.optimisation.plan import Plan
-from vaxplan.planning.problem import Problem
 
 
-def budget_impact(problem: Problem, plans: Mapping[str, Plan]) -> pd.DataFrame:
+def budget_impact(compiled: Compiled, plans: Mapping[str, Plan]) -> pd.DataFrame:
     """In the base case. A cost that lasts beyond its event is charged whole in the year of the event."""
-    valuation, evaluated = Valuation.of(problem), problem.timeline.evaluated
+    problem, valuation, evaluated = compiled.problem, compiled.valuation, compiled.timeline.evaluated
     years, shares = problem.timeline.calendar_years
     yearly = {name: shares @ plan.ledger.counts[evaluated] for name, plan in plans.items()}
     parts = []

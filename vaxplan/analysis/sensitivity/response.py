@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from vaxplan.arrays import Floats, Integers
-from vaxplan.economics.valuation import Valuation
+from vaxplan.compilation import Compiled
 from vaxplan.errors import VaxplanError
 from vaxplan.model.scope import evaluate
 from vaxplan.optimisation.optimise import Options, plan_for
@@ -19,7 +19,7 @@ from vaxplan.planning.problem import Problem
 from vaxplan.sampling.appraisal import appraise
 from vaxplan.sampling.appraiser import entries_in, simulation_inputs, values_at
 from vaxplan.sampling.workers import Workers
-from vaxplan.solution.solving import Solution, checked, options_of, plans_of
+from vaxplan.solution.solving import Solution, checked, compiled_of, options_of, plans_of
 
 Point: TypeAlias = Mapping[str, float]  # the entries that leave the base case
 
@@ -72,14 +72,14 @@ class Response:
     """No point is worked out twice. `failures` holds the reason for each that has no answer."""
 
     def __init__(self, solution: Solution, reoptimise: bool, workers: Workers) -> None:
-        self.problem, self.reoptimise = solution.problem, reoptimise
+        self.problem, self.compiled, self.reoptimise = solution.problem, compiled_of(solution), reoptimise
         plans, comparator = plans_of(solution), solution.problem.comparator_name
         self.plans = {comparator: plans[comparator], **plans}
         self.strategies = list(self.plans)
         self.failures: dict[tuple[tuple[str, float], ...], str] = {}
         self.error: float | None = None  # against the adaptive integrator
         self._options, self._workers = options_of(solution), workers
-        self._known = {self._key({}): _sums(self.problem, list(self.plans.values()))}
+        self._known = {self._key({}): _sums(self.compiled, list(self.plans.values()))}
 
     @property
     def mode(self) -> str:
@@ -107,7 +107,7 @@ class Response:
 
     def _appraise(self, points: Sequence[Point]) -> None:
         """Points that touch only the valuation go apart, and so need no simulation."""
-        inputs = simulation_inputs(self.problem, [plan.levers for plan in self.plans.values()])
+        inputs = simulation_inputs(self.compiled.system, [plan.levers for plan in self.plans.values()])
         simulating = {*inputs, *entries_in(self.problem.horizon)}
         for apart in (True, False):
             some = [point for point in points if simulating.isdisjoint(point) == apart]
@@ -115,7 +115,7 @@ class Response:
             some.sort(key=lambda point: [pair for pair in point.items() if pair[0] in inputs])
             if some:
                 checks = 2 if self.error is None or len(some) > 50 else 0  # not at every step towards a root
-                found = appraise(self.problem, self.plans, self._table(some), workers=self._workers, checks=checks)
+                found = appraise(self.compiled, self.plans, self._table(some), workers=self._workers, checks=checks)
                 sums = np.concatenate([found.cost, found.effect[None]])
                 self._known |= {self._key(point): sums[..., i] for i, point in enumerate(some)}
                 self.failures |= {self._key(some[i]): found.failures[i] for i in found.failures.index}
@@ -131,9 +131,9 @@ class Response:
 
 def _reoptimised(problem: Problem, plans: Sequence[Plan], options: Options, point: Point) -> dict[str, NDArray[Any]]:
     try:
-        changed = problem.set(point)
+        changed = Compiled.of(problem.set(point))
         checked(changed, [problem.comparator_name])
-        inputs = simulation_inputs(problem, [plan.levers for plan in plans])
+        inputs = simulation_inputs(changed.system, [plan.levers for plan in plans])
         revalued = point.keys().isdisjoint([*inputs, *entries_in([problem.horizon, problem.planning])])
         made = [p if revalued and not p.strategy.optimise else plan_for(changed, p.strategy, options, p) for p in plans]
         return {"sums": _sums(changed, made)}
@@ -141,8 +141,8 @@ def _reoptimised(problem: Problem, plans: Sequence[Plan], options: Options, poin
         return {"sums": np.full((len(problem.perspectives) + 1, len(plans)), np.nan), "reason": np.array(str(error))}
 
 
-def _sums(problem: Problem, plans: Sequence[Plan]) -> Floats:
+def _sums(compiled: Compiled, plans: Sequence[Plan]) -> Floats:
     """The cost from each perspective and then the effect, by plan."""
-    valuation = Valuation.of(problem)
+    problem, valuation = compiled.problem, compiled.valuation
     totals = np.array([[valuation.totals(p.ledger.counts, view) for p in plans] for view in problem.perspectives])
     return np.vstack([totals[:, :, 0, 0], totals[0, :, 1, 0]])

@@ -70,7 +70,8 @@ def sensitivity(
     tornado = _tornado(response, grids)
     widest = tornado[tornado["strategy"] == tornado["perspective"].map(foci)]
     tables = {"one_way": one_way, "tornado": tornado, "widest_swings": _brief(widest)}
-    tables |= {"thresholds": threshold_table(response, grids), "budget_impact": budget_impact(problem, response.plans)}
+    tables |= {"thresholds": threshold_table(response, grids)}
+    tables["budget_impact"] = budget_impact(response.compiled, response.plans)
     if two_way is None and not reoptimise:
         maps = _widest_pair(widest, ranges)
     if maps:
@@ -176,7 +177,7 @@ def _method(response: Response, ranges: Sequence[Varied]) -> str:
     if response.reoptimise:
         return "Plans were re-optimised at every point."
     problem = response.problem
-    idle = set(idle_entries(problem, response.plans, problem.entries)) - set(entries_in(problem.wtp))
+    idle = set(idle_entries(response.compiled, response.plans, problem.entries)) - set(entries_in(problem.wtp))
     text = "Plans were held fixed at the base case."
     if names := [one.name for one in ranges if idle.issuperset(one.entries)]:
         text += f" {listing(names)} can act only through the plans: re-optimise to see how."

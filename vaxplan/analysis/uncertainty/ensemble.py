@@ -10,8 +10,7 @@ from vaxplan.planning.problem import Problem
 from vaxplan.results.result import Result, extended
 from vaxplan.sampling.appraisal import appraise
 from vaxplan.sampling.workers import Workers
-from vaxplan.simulation.system import system_of
-from vaxplan.solution.solving import Solution, as_solution, plans_of, problem_of
+from vaxplan.solution.solving import Solution, as_solution, compiled_of, plans_of, problem_of
 
 _QUARTILES = {"median": 0.5, "lower_quartile": 0.25, "upper_quartile": 0.75}
 
@@ -42,9 +41,9 @@ def quartiles(
             "with with_fit or joint_draws=."
         )
     for outcome in outcomes:
-        system_of(problem).accounts.of(outcome)  # refuses an unknown one before the solve
+        compiled_of(subject).system.accounts.of(outcome)  # refuses an unknown one before the solve
     solution, sets = as_solution(subject), problem.joint_draws.reset_index(drop=True)
-    found = appraise(problem, plans_of(solution), sets, outcomes=outcomes, workers=pool)
+    found = appraise(compiled_of(solution), plans_of(solution), sets, outcomes=outcomes, workers=pool)
     if len(found.failures):
         raise InputError(
             f"{len(found.failures):,} of {len(sets):,} parameter sets cannot be run: in row "

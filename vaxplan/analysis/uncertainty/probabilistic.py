@@ -17,7 +17,7 @@ from vaxplan.results.result import Result, extended
 from vaxplan.sampling.appraisal import Appraisal, appraise, idle_entries
 from vaxplan.sampling.draws import SAMPLING, check_sampling, draw_parameters
 from vaxplan.sampling.workers import Workers
-from vaxplan.solution.solving import Solution, as_solution, plan_of, plans_of, problem_of
+from vaxplan.solution.solving import Solution, as_solution, compiled_of, plan_of, plans_of, problem_of
 from vaxplan.words import listing, number, percent
 
 TABLES = ("psa", "psa_means", "psa_parameters", "psa_failures", "ceac", "pairwise", "quadrants", "intervals", "voi")
@@ -58,7 +58,7 @@ def psa(
     started, plans = time.perf_counter(), plans_of(solution)
     for name in left_out:
         plan_of(solution, name)
-    found = appraise(problem, plans, drawn, workers=pool)
+    found = appraise(compiled_of(solution), plans, drawn, workers=pool)
     sound, failures = draws - len(found.failures), _failures(found)
     if not sound:
         raise InputError(f"Every draw failed: {found.failures.iloc[0]}. Narrow the parameters' distributions.")
@@ -75,7 +75,7 @@ def psa(
     record = {"draws": draws, "failed": draws - sound, "sampling": sampling, "plans": "held fixed", "without": left_out}
     record |= {"simulated": found.simulated, "checked_draws": list(found.checked), "verification_error": found.error}
     told = [*failures, *findings, *_method(problem, drawn, found, sampling, seed)]
-    if idle := idle_entries(problem, plans, drawn.columns):
+    if idle := idle_entries(compiled_of(solution), plans, drawn.columns):
         told.append(f"Drawn, but with no effect on cost or health while plans are held fixed: {listing(idle)}.")
     if len(groups.keys() & alone.keys()) < sum(map(bool, alone.values())):
         told.append("There are too few draws for the EVPPI of every parameter. Use a thousand or more.")

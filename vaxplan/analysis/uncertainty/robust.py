@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from vaxplan.arrays import Floats
+from vaxplan.compilation import Compiled
 from vaxplan.economics.sample import mc_error
-from vaxplan.economics.valuation import Valuation
 from vaxplan.errors import InfeasibleError, InputError, SolverError
 from vaxplan.model.expressions import finite
 from vaxplan.model.scope import evaluate
@@ -25,7 +25,7 @@ from vaxplan.sampling.draws import check_sampling, draw_parameters
 from vaxplan.sampling.workers import Workers
 from vaxplan.simulation.horizon import REACH, carried_on, reaching
 from vaxplan.simulation.levers import fixed_levers
-from vaxplan.solution.solving import Solution, checked, options_for, plans_of, problem_of
+from vaxplan.solution.solving import Solution, checked, compiled_of, options_for, plans_of, problem_of
 from vaxplan.solution.spending import widest
 from vaxplan.words import number
 
@@ -63,12 +63,13 @@ def robust(
     options = options_for(subject, Options(solver, "condensed", seed=seed))
     aim = given.objective
     aim = replace(aim, over="horizon") if isinstance(aim, NetBenefit) else NetBenefit(perspective=aim.perspective)
-    nominal = widest(given, strategy)
+    nominal = widest(compiled_of(subject), strategy)
     hedged = replace(
         nominal, name=f"{nominal.name} (robust)", description=f"{nominal.name}, planned over {draws} draws"
     )
     problem = given.replace(objective=aim, strategies=[*given.strategies, hedged])
-    checked(problem, [nominal.name])
+    compiled = Compiled.of(problem)
+    checked(compiled, [nominal.name])
     for count in (draws, fresh, foresight or 1):
         check_sampling(problem, count, seed, "lhs")
     if draws > MOST_PLANNING_DRAWS or fresh < 2 or not 0 < finite(1 if tail is None else tail, "tail") <= 1:
@@ -78,11 +79,11 @@ def robust(
         )
 
     earlier = plans_of(subject) if isinstance(subject, Solution) else {}
-    plans = {s.name: plan_for(problem, s, options, earlier.get(s.name)) for s in problem.chosen([nominal.name])}
+    plans = {s.name: plan_for(compiled, s, options, earlier.get(s.name)) for s in problem.chosen([nominal.name])}
     sample = draw_parameters(problem, draws, seed)
-    sample = sample.loc[_benefits(problem, {nominal.name: plans[nominal.name]}, sample, pool)[0].index]
-    plans[hedged.name] = _hedged(problem, hedged.name, plans[nominal.name], sample, tail or 1.0, options, pool)
-    benefits, _ = _benefits(problem, plans, draw_parameters(problem, fresh, seed + 1), pool)
+    sample = sample.loc[_benefits(compiled, {nominal.name: plans[nominal.name]}, sample, pool)[0].index]
+    plans[hedged.name] = _hedged(compiled, hedged.name, plans[nominal.name], sample, tail or 1.0, options, pool)
+    benefits, _ = _benefits(compiled, plans, draw_parameters(problem, fresh, seed + 1), pool)
 
     table = _summary(benefits, nominal.name, tail or _TAIL)
     tables = {"robustness": table, "robustness_draws": benefits.reset_index().melt("draw", value_name="net_benefit")}
@@ -94,15 +95,16 @@ def robust(
             plans[hedged.name], draw_parameters(problem, foresight, seed + 2), options, pool
         )
         told.append(_worth(tables["foresight"]["gain"], hedged.name, problem.currency))
-    solution = Solution(problem, list(plans.values()), options)
+    solution = Solution(compiled, list(plans.values()), options)
     return extended(solution, "robust", tables, shown=["robustness"], findings={"robustness": told}, robust=record)
 
 
 def _benefits(
-    problem: Problem, plans: dict[str, Plan], draws: pd.DataFrame, pool: Workers
+    compiled: Compiled, plans: dict[str, Plan], draws: pd.DataFrame, pool: Workers
 ) -> tuple[pd.DataFrame, Floats]:
     """Net benefit as draws x plans, without the draws that failed; and the size of the terms that it is made of."""
-    found = appraise(problem, plans, draws, workers=pool)
+    problem = compiled.problem
+    found = appraise(compiled, plans, draws, workers=pool)
     if len(found.failures) == len(draws):
         raise InputError(f"Every draw failed: {found.failures.iloc[0]}. Narrow the parameters' distributions.")
     cost = found.cost[found.perspectives.index(problem.perspective(problem.objective.perspective))].T
@@ -114,20 +116,22 @@ def _benefits(
 
 
 def _hedged(
-    problem: Problem, name: str, start: Plan, sample: pd.DataFrame, tail: float, options: Options, pool: Workers
+    compiled: Compiled, name: str, start: Plan, sample: pd.DataFrame, tail: float, options: Options, pool: Workers
 ) -> Plan:
+    problem = compiled.problem
     strategy, values = problem.strategy(name), values_at(problem, sample)
-    longer = reaching(problem, float(evaluate(problem.horizon, problem.model.population, values).max()))
-    fixed = carried_on(fixed_levers(problem, strategy), strategy, problem, longer)
+    longer = Compiled.of(reaching(problem, float(evaluate(problem.horizon, problem.model.population, values).max())))
+    own = compiled.simulator
+    fixed = carried_on(fixed_levers(own, strategy), strategy, problem, own, longer.simulator)
     for split in (1, 2, 4, 8):
         hedge = Hedge(longer, fixed, values | {REACH: 0.0}, len(sample), tail, split)
         try:
-            start = plan_for(problem, strategy, replace(options, route=hedge), start)
+            start = plan_for(compiled, strategy, replace(options, route=hedge), start)
         except SolverError:
             if split == 8:
                 raise
             continue  # a fast draw may need a finer mesh than the base case does
-        benefits, sizes = _benefits(problem, {name: start}, sample, pool)
+        benefits, sizes = _benefits(compiled, {name: start}, sample, pool)
         if len(benefits) == len(sample):
             error = float((abs(benefits[name].to_numpy() + hedge.losses) / sizes[:, 0]).max())
             if error <= TOLERANCE:
@@ -181,17 +185,17 @@ class _Foreseen:
 
     def __call__(self, draw: dict[str, float]) -> dict[str, Floats]:
         try:
-            problem = self.start.problem.set(draw)
-            plan = plan_for(problem, self.start.strategy, self.options, self.start)
+            compiled = Compiled.of(self.start.problem.set(draw))
+            plan = plan_for(compiled, self.start.strategy, self.options, self.start)
         except (InputError, InfeasibleError, SolverError):
             return {"benefit": np.array([np.nan])}
-        return {"benefit": np.array([-Goal.of(Valuation.of(problem)).loss(plan.ledger.counts, 0 * plan.levels)])}
+        return {"benefit": np.array([-Goal.of(compiled).loss(plan.ledger.counts, 0 * plan.levels)])}
 
 
 def _foresight(plan: Plan, draws: pd.DataFrame, options: Options, pool: Workers) -> pd.DataFrame:
     rows = [{str(name): float(value) for name, value in row.items()} for _, row in draws.iterrows()]
     found = pool.map(_Foreseen(plan, replace(options, method="auto")), rows, "Optimising for each draw")
-    benefits, sizes = _benefits(plan.problem, {"held": plan}, draws, pool)
+    benefits, sizes = _benefits(plan.compiled, {"held": plan}, draws, pool)
     held, noise = (benefits.assign(noise=2e-5 * sizes[:, 0]).reindex(draws.index)[name] for name in ("held", "noise"))
     table = pd.DataFrame({"robust": held, "foresight": [part["benefit"][0] for part in found]})
     gain = table["foresight"] - held  # the two come from different integrators

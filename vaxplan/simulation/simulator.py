@@ -1,0 +1,46 @@
+"""All that a simulation needs of a problem: its equations, its timeline and its parameters' values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+from vaxplan.arrays import Floats
+from vaxplan.model.expressions import Quantity
+from vaxplan.planning.problem import Problem, one_number
+from vaxplan.planning.timeline import Timeline
+from vaxplan.population.population import Population
+from vaxplan.simulation.segments import Segments, segments_of
+from vaxplan.simulation.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Simulator:
+    """The integrators take this and the levels of the levers. It knows nothing of costs, health or limits."""
+
+    system: System
+    timeline: Timeline
+    segments: Segments
+    values: Mapping[str, float]
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        system = System.of(problem)
+        return cls(system, problem.timeline, segments_of(system, problem.timeline), problem.values)
+
+    def at(self, values: Mapping[str, float]) -> Self:
+        """The same equations, with other values for some parameters."""
+        return replace(self, values={**self.values, **values})
+
+    @property
+    def population(self) -> Population:
+        return self.system.model.population
+
+    @cached_property
+    def p(self) -> Floats:
+        """The values that the equations use, as one column."""
+        return self.system.vector(self.values)
+
+    def number(self, quantity: Quantity, what: str) -> float:
+        """The value of a quantity that is one number, with durations in years."""
+        return one_number(quantity, self.population, self.values, what)
