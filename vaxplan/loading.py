@@ -28,44 +28,51 @@ class ProblemFile:
     path: Path | None = None  # of a user's file
 
     def hook(self, name: str) -> Any:
-        """What the module calls `name`, or None."""
+        """The module's function or value of that name, such as `calibration`, or None if it has none."""
         found = getattr(self.module, name, None)
-        return _blaming(self.path)(found) if self.path and inspect.isfunction(found) else found
+        return _errors_located_in(self.path)(found) if self.path and inspect.isfunction(found) else found
 
 
 def load_problem(name_or_path: str | os.PathLike[str]) -> Problem:
-    """An installed problem, such as "korea-hepa", or the one in a Python file, which is run.
+    """Open an installed problem by its name, or the problem that a Python file declares. The file is run.
 
-    From "file.py" comes what it calls `problem`, or else its only Problem; "file.py:name" picks another. Either
-    may be a function of no arguments that returns the Problem.
+    Args:
+        name_or_path: A name from `vaxplan list`, such as "korea-hepa", or a path. "plan.py" gives what the file
+            calls `problem`, or else its only Problem; "plan.py:cheap" gives what it calls `cheap`. Either may be
+            a function of no arguments that returns the Problem.
+
+    Example:
+        >>> vp.load_problem("korea-hepa").name
+        'korea-hepa'
     """
     return open_problem(name_or_path).problem
 
 
 def open_problem(name_or_path: str | os.PathLike[str]) -> ProblemFile:
+    """Like `load_problem`, but with the module that declares the problem."""
     if not isinstance(name_or_path, str | os.PathLike):
         raise InputError(f"Expected the name of a problem or the path of a Python file, not {name_or_path!r}.")
     text = os.fspath(name_or_path)
     if text in plugins.names("problem"):
         module = importlib.import_module(plugins.module_of("problem", text))
-        return ProblemFile(_built(plugins.load("problem", text), f"The installed problem {text!r}"), module)
+        return ProblemFile(_as_problem(plugins.load("problem", text), f"The installed problem {text!r}"), module)
     file, _, name = text.rpartition(":")
     if not (file.lower().endswith(".py") and name.isidentifier()):
         file, name = text, ""
     path = Path(os.path.expanduser(file))  # noqa: PTH111, which raises for an unknown user
-    source = _source(path, file)
+    source = _read_source(path, file)
     module = ModuleType(f"vaxplan_problem_{uuid.uuid4().hex}")
     module.__file__ = str(path.resolve())
     sys.modules[module.__name__] = module  # dataclasses look their module up
-    with _blaming(path), _importing_from(path.resolve().parent):
+    with _errors_located_in(path), _importing_from(path.resolve().parent):
         exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
-        name = _chosen(module, name, path)
-        problem = _built(getattr(module, name), f"{name!r} in {path}")
+        name = _problem_name(module, name, path)
+        problem = _as_problem(getattr(module, name), f"{name!r} in {path}")
     return ProblemFile(problem.replace(name=path.stem) if problem.name == Problem.name else problem, module, path)
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def _errors_located_in(path: Path) -> Iterator[None]:
     """Turn whatever goes wrong in a user's file into an InputError with its line."""
     try:
         yield
@@ -75,13 +82,13 @@ def _blaming(path: Path) -> Iterator[None]:
         frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path.resolve())]
         if isinstance(error, SyntaxError):
             where = path if error.filename in (None, str(path.resolve())) else Path(error.filename)
-            raise InputError(_at(where, error.lineno, f"SyntaxError: {error.msg}", error.text)) from error
+            raise InputError(_located(where, error.lineno, f"SyntaxError: {error.msg}", error.text)) from error
         if not frames:
             raise
-        raise InputError(_at(path, frames[-1].lineno, _cause(error), frames[-1].line)) from error
+        raise InputError(_located(path, frames[-1].lineno, _cause(error), frames[-1].line)) from error
 
 
-def _at(path: Path, line: int | None, cause: str, code: str | None) -> str:
+def _located(path: Path, line: int | None, cause: str, code: str | None) -> str:
     return f"{path}{f', line {line}' if line else ''}: {cause}" + (f"\n    {code.strip()[:200]}" if code else "")
 
 
@@ -98,7 +105,7 @@ def _cause(error: BaseException) -> str:
     return cause
 
 
-def _source(path: Path, given: str) -> bytes:
+def _read_source(path: Path, given: str) -> bytes:
     if path.suffix.lower() != ".py":
         if os.path.isfile(path):  # noqa: PTH113, which raises for a name that is too long
             raise InputError(f"{path} is not a Python file. A problem is declared in a file that ends in .py.")
@@ -126,7 +133,7 @@ def _importing_from(folder: Path) -> Iterator[None]:
         sys.path.reverse()
 
 
-def _chosen(module: ModuleType, name: str, path: Path) -> str:
+def _problem_name(module: ModuleType, name: str, path: Path) -> str:
     declared = vars(module)
     problems = [key for key, value in declared.items() if isinstance(value, Problem)]
     if (name or "problem") in declared:
@@ -141,7 +148,7 @@ def _chosen(module: ModuleType, name: str, path: Path) -> str:
     return problems[0]
 
 
-def _built(declared: object, what: str) -> Problem:
+def _as_problem(declared: object, what: str) -> Problem:
     if callable(declared):
         try:
             inspect.signature(declared).bind()
