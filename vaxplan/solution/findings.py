@@ -72,12 +72,6 @@ def _limits(limits: pd.DataFrame, run: Mapping[str, Any]) -> list[str]:
 
 def _cautions(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> list[str]:
     sentences = []
-    for strategy, rows in tables["allocation"].groupby("strategy", sort=False):
-        if (wasted := rows["undelivered"].sum()) > 0.01 * rows["doses"].sum():
-            sentences.append(
-                f"{strategy} plans {number(wasted)} first doses ({wasted / rows['doses'].sum():.0%}) that reach "
-                "nobody, because too few eligible people are left. They are paid for all the same."
-            )
     for strategy, record in run["strategies"].items():
         if "starts" in record:
             failed = record["starts"].count(None)

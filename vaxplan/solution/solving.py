@@ -1,7 +1,7 @@
 """Solving a problem: a plan for each strategy, then the tables and findings that they give."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,13 +15,11 @@ from vaxplan.optimisation.optimise import Options, plan_for
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.limits import Outcome
 from vaxplan.planning.problem import Problem
-from vaxplan.planning.programmes import FIRST_DOSES, LATER_DOSES
 from vaxplan.planning.strategies import Strategy
 from vaxplan.results.result import Result
 from vaxplan.simulation.checks import check_model
 from vaxplan.simulation.levers import fixed_levers
-from vaxplan.solution import findings, inputs, tables
-from vaxplan.words import number
+from vaxplan.solution import cautions, findings, inputs, tables
 
 
 class Solution(Result):
@@ -43,7 +41,7 @@ class Solution(Result):
             run["objective"] = {"description": goal.description, "unit": goal.unit, "maximised": goal.maximised}
         run["shown"] = ["cea" if "cea" in made else "totals"]
         run["findings"] = findings.of_solution(made, run)
-        run["findings"]["cautions"][:0] = [sentence for plan in plans for sentence in _stray_doses(plan)]
+        run["findings"]["cautions"][:0] = cautions.of_solution(compiled, plans)
         super().__init__(made, run)
         vars(self).update(problem=problem, _compiled=compiled, _options=options)
         vars(self).update(_plans={plan.strategy.name: plan for plan in plans})
@@ -61,24 +59,6 @@ class Solution(Result):
         columns = pd.MultiIndex.from_product([names, problem.age_groups[0]], names=["compartment", "age_group"])
         dates = pd.DatetimeIndex(problem.timeline.dates, name="date")
         return pd.DataFrame(people.reshape(len(dates), -1), dates, columns)
-
-
-def _stray_doses(plan: Plan) -> Iterator[str]:
-    """Doses that the planner may not expect: beyond the limits' reach, or following another programme's."""
-    ledger = plan.ledger
-    late = ledger.counts[ledger.timeline.planning.stop :].sum(axis=0) @ ledger.accounts.of(FIRST_DOSES)
-    if late >= 1 and any(constraint.limit.until is None for constraint in plan.constraints):
-        yield (
-            f"{plan.strategy.name} gives {number(late)} first doses after the planning period, where a limit may "
-            "not count them unless its until= says so."
-        )
-    for programme in plan.problem.programmes:
-        later = ledger.counts[ledger.timeline.evaluated].sum(axis=0) @ ledger.accounts.of(LATER_DOSES, [programme])
-        if later >= 1 and ledger.counts.sum(axis=0) @ ledger.accounts.of(FIRST_DOSES, [programme]) < 1e-6 * later:
-            yield (
-                f"{plan.strategy.name} gives {number(later)} later doses of {programme.name!r}, but no first doses "
-                "of it: they go to everyone in their source. If that is not meant, give it a compartment of its own."
-            )
 
 
 def solve(
@@ -109,6 +89,7 @@ def solve(
 def solved(problem: Problem, strategies: Sequence[str] | None, options: Options, start: Solution | None) -> Solution:
     compiled = Compiled.of(problem)
     chosen = checked(compiled, strategies)
+    cautions.warn_of_input(compiled)
     earlier = plans_of(start) if start else {}
     return Solution(compiled, [plan_for(compiled, s, options, earlier.get(s.name)) for s in chosen], options)
 

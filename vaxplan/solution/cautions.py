@@ -1,0 +1,34 @@
+"""Cautions: what a reader should know before relying on an answer. Each check yields whole sentences.
+
+A check in `ON_INPUT` looks for declarations that are allowed but probably not meant. Its sentences are raised as
+warnings before anything is solved. A check in `ON_PLANS` looks at one solved plan. Both are kept with the result.
+"""
+
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+
+from vaxplan.compilation import Compiled
+from vaxplan.errors import VaxplanWarning
+from vaxplan.optimisation.plan import Plan
+from vaxplan.planning.problem import Problem
+from vaxplan.solution import dose_cautions
+
+ON_INPUT: tuple[Callable[[Problem], Iterable[str]], ...] = ()
+ON_PLANS: tuple[Callable[[Plan], Iterable[str]], ...] = (
+    dose_cautions.stray_doses,
+    dose_cautions.undelivered_doses,
+)
+
+
+def warn_of_input(compiled: Compiled) -> None:
+    for sentence in _on_input(compiled):
+        warnings.warn(sentence, VaxplanWarning, stacklevel=4)
+
+
+def of_solution(compiled: Compiled, plans: Sequence[Plan]) -> list[str]:
+    on_plans = (sentence for plan in plans for check in ON_PLANS for sentence in check(plan))
+    return list(dict.fromkeys([*_on_input(compiled), *on_plans]))
+
+
+def _on_input(compiled: Compiled) -> list[str]:
+    return [sentence for check in ON_INPUT for sentence in check(compiled.problem)]
