@@ -18,6 +18,7 @@ BOUNDS = {
 
 
 def yearly(outcome: str, counts: dict[str, float]) -> vp.Counts:
+    """The year's count of an outcome in each age group, as data to fit to."""
     year = {"period_start": "2023-10-01", "period_end": "2024-09-30"}
     return vp.Counts(outcome, {**year, "age_group": [*counts], "count": [*counts.values()]}, likelihood="poisson")
 
@@ -34,6 +35,6 @@ def calibration(problem: vp.Problem, **options: Any) -> vp.Result:
 
 
 def at_attack_rate(problem: vp.Problem, share: float) -> vp.Problem:
-    """With transmission alone refitted, as for a new variant."""
+    """The problem with transmission alone refitted, as for a new variant, so that this `share` is infected."""
     bounds = {"transmission": BOUNDS["transmission"]}
     return vp.with_fit(problem, vp.calibrate_to(problem, bounds, attack_rate=share, outcome="infections"))

@@ -40,6 +40,7 @@ def summary(solution: vp.Solution) -> pd.DataFrame:
 
 
 def table_3(solution: vp.Solution, attack: int) -> Iterator[vp.Published]:
+    """The rows of the paper's Table 3 for an attack rate of 20 or 30%, with its chances of being cost-effective."""
     ours = summary(solution).to_dict("index")
     pairwise = vp.psa(solution, draws=3000, wtp=solution.run["wtp"]).pairwise.query("perspective == 'healthcare'")
     chances = 100 * pairwise.set_index("strategy")["probability"]
@@ -61,6 +62,7 @@ def table_3(solution: vp.Solution, attack: int) -> Iterator[vp.Published]:
 
 
 def break_even(problem: vp.Problem, allocations: list[str], **values: float) -> float:
+    """The highest price of a dose at which one of the allocations is cost-effective, with some `values` changed."""
     return float(summary(vp.solve(problem.set(values), allocations))["break_even"][allocations].max())
 
 
@@ -82,6 +84,7 @@ def other_assumptions(problem: vp.Problem) -> pd.DataFrame:
 
 
 def reproduction(problem: vp.Problem) -> vp.Result:
+    """Run the paper's allocations at both attack rates, and compare every figure that it prints for them."""
     solution, severe = vp.solve(problem), fit.at_attack_rate(problem, 0.3)
     figures = [*table_3(vp.solve(problem, ALLOCATIONS), 20), *table_3(vp.solve(severe, ALLOCATIONS), 30)]
     perfect = {"booster_against_infection": 1.0}

@@ -61,6 +61,7 @@ start = {S: 1 - sum(infected.values()), **infected}
 
 
 def model() -> vp.Model:
+    """The transmission model, from 1 October 2023."""
     admitted = admission * (1 - against_admission)
     return vp.Model(
         vp.Population.of("South Korea", 2023.75, AGES),
@@ -147,6 +148,7 @@ health = vp.QALYs(
 
 
 def problem() -> vp.Problem:
+    """The paper's three allocations and the optimal one, at an attack rate of 20% and an uptake of 20%."""
     return vp.Problem(
         model(),
         name="korea-covid",

@@ -20,6 +20,7 @@ COSTS = {  # total cost, added cost and ICER against the baseline, in US dollars
 
 
 def reproduction(problem: vp.Problem) -> vp.Result:
+    """Run the paper's three schedules, and compare their DALYs, costs and ICERs with its Table 3."""
     solution = vp.solve(problem, [f"{name}-paper" for name in SCENARIOS])
     ours = {
         (row["perspective"], row["strategy"].removesuffix("-paper")): row for row in solution.cea.to_dict("records")

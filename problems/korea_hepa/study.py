@@ -19,6 +19,7 @@ inferred = partial(vp.Parameter, status="inferred", source=f"From the schedules 
 
 
 def decades(*values: float) -> dict[str, float]:
+    """One value for each ten-year age band, youngest first."""
     return dict(zip(DECADES, values, strict=True))
 
 
@@ -58,6 +59,7 @@ S, E, I, A, Q, Ra, Ru, V, VM = vp.compartments("S E I A Q Ra Ru V VM")
 
 
 def model(ages: Iterable[str] | Iterable[float], external_infection: vp.Quantity) -> vp.Model:
+    """The transmission model in these age bands. `external_infection` is from food and water, per million people."""
     infection = vp.force_of_infection(per_contact, I + A, external=external_infection * exposure / 1e6)
     return vp.Model(
         vp.Population.of("South Korea", 2016, ages),
@@ -93,6 +95,7 @@ capacity = vp.Capacity(inferred("capacity", 50_000, unit="first doses a month"),
 
 
 def optimised(name: str, description: str, programmes: list[vp.Programme], doses: float) -> vp.Strategy:
+    """A strategy that must give exactly `doses` first doses, at the best ages and dates that its programmes allow."""
     budget = vp.DoseBudget(exactly=inferred(f"doses_{name}", doses, unit="first doses"))
     return vp.Strategy(name, optimise=programmes, limits=[budget], description=description)
 
@@ -201,6 +204,13 @@ def build(
     ages: Iterable[str] | Iterable[float] = DECADES,
     external_infection: vp.Quantity = external * outbreaks,
 ) -> vp.Problem:
+    """The problem as the paper poses it, in any age bands and with any exposure to food and water.
+
+    Args:
+        name: What results call the problem.
+        ages: Labels of age bands, or their lower ends in years. Every tenth birthday up to 70 must be an edge.
+        external_infection: The rate of infection from food and water, per million susceptible people.
+    """
     return vp.Problem(
         model(ages, external_infection),
         name=name,

@@ -53,6 +53,7 @@ FITTED: dict[str, tuple[float | None, ...]] = {
 
 
 def fitted(column: int, name: str, unit: str) -> vp.Parameter:
+    """A parameter with its values from a column of `FITTED`: 0 for ten-year bands, 1 for five-year, 2 for one-year."""
     values = {key[len(name) + 1 : -1]: row[column] for key, row in FITTED.items() if key.partition("[")[0] == name}
     value: Any = values.get("", values)
     return vp.Parameter(name, value, unit=unit, status="fitted", source="Fitted to KDCA data of 2016-2024")
@@ -74,7 +75,10 @@ def exposure(column: int) -> vp.Quantity:
 
 
 def surveillance(column: int) -> list[vp.Tally]:
-    """Carriers are some of the silent infections, and a background of positive tests that grew until 2020."""
+    """What is notified: symptomatic cases, and carriers.
+
+    Carriers are a share of the silent infections, and a background of positive tests that grew until 2020.
+    """
     finding = vp.interpolated({2016: fitted(column, "carrier_finding_2016", "share of that from 2020"), 2020: 1})
     background = fitted(column, "carrier_rate", "per million per year") * finding * vp.people() / 1e6
     onsets = E / paper.latent
@@ -83,7 +87,7 @@ def surveillance(column: int) -> list[vp.Tally]:
 
 
 def cohort_immunity(column: int) -> Mapping[vp.Compartment, vp.Quantity]:
-    """Fine bands need immunity within the decades: it climbs steeply among those born before about 1980."""
+    """Who is immune in 2016, by single age: the share climbs steeply among those born before about 1980."""
     survey = partial(paper.stand_in, unit="%", source="KNHANES 2015 at ages 10-29; otherwise assumed")
     lowest = survey("seroprevalence_2016", {"0-9": 68, "10-14": 59.7, "15-19": 24.0, "20+": 11.9})
     highest = paper.stand_in("seroprevalence_of_elderly", 99.7, unit="%")
@@ -93,6 +97,7 @@ def cohort_immunity(column: int) -> Mapping[vp.Compartment, vp.Quantity]:
 
 
 def build(name: str, column: int, ages: Iterable[str] | Iterable[float], bands: str) -> vp.Problem:
+    """A refit in these `ages`, with its values from a `column` of `FITTED`. `bands` describes the ages in words."""
     external = fitted(column, "external_infection", "per million per month") * exposure(column)
     problem: vp.Problem = paper.build(name, ages, external)
     model = dataclasses.replace(
@@ -127,7 +132,7 @@ def one_year() -> vp.Problem:
 
 
 def calibration(problem: vp.Problem, data: Path, **options: Any) -> vp.Result:
-    """Notifications by age and carriers by year; for the finer bands, also seroprevalence from age 30."""
+    """Fit to notifications by age and carriers by year and, in the finer bands, to seroprevalence from age 30."""
     carriers = read(data, "hav_kor_cases_by_year.csv", "cases", needing="of_which_pathogen_carriers")
     observed: list[vp.Counts | vp.Prevalence] = [
         vp.Counts("notifications", notifications(data)),

@@ -21,7 +21,7 @@ BOUNDS = {"contact_multiplier": (0.1, 40.0), "infectious_2012": (1.0, 200.0)}
 
 @cache
 def hundred_thousands() -> "pd.Series[float]":
-    """The population in the middle of each year that is projected."""
+    """Korea's population in the middle of each year from 2018 to 2030, in hundreds of thousands."""
     sizes = {year: vp.Population.of("South Korea", year + 0.5, [0]).people.sum() for year in range(2018, 2031)}
     return pd.Series(sizes) / 1e5
 

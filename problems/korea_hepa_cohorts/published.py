@@ -21,17 +21,19 @@ VARIANTS = {
 
 
 def incidence(solution: vp.Solution) -> pd.DataFrame:
-    """Years by strategies."""
+    """Notified cases per 100,000 people, with a row for each year and a column for each strategy."""
     cases = solution.outcomes.query("outcome == 'cases'").pivot_table("value", "year", "strategy", aggfunc="sum")
     return cases.div(fit.hundred_thousands(), axis=0)
 
 
 def reductions(solution: vp.Solution) -> "pd.Series[float]":
+    """How far each strategy lowers the peak of incidence, in percent."""
     peaks = incidence(solution).max()
     return 100 * (1 - peaks / float(peaks[NONE]))
 
 
 def tables_4_and_5(problem: vp.Problem) -> Iterator[vp.Published]:
+    """The peaks of incidence without waning, and with vaccine failure."""
     for variant, (values, peaks) in VARIANTS.items():
         ours = incidence(vp.solve(problem.set(values), AT_20)).max()
         for name, peak in zip([NONE, *AT_20], peaks, strict=True):
@@ -56,6 +58,7 @@ def other_fits(values: Mapping[str, float]) -> pd.DataFrame:
 
 
 def reproduction(problem: vp.Problem) -> vp.Result:
+    """Run the thesis's scenarios, and compare their peaks of incidence with its Tables 3 to 5."""
     solution = vp.solve(problem)
     ours, cut, highest = incidence(solution), reductions(solution), max(fit.STATUS_QUO)
     curve = [

@@ -49,11 +49,12 @@ recall = vp.Control("adult second doses", at_most=1)  # a switch: on wherever ad
 
 
 def pace(missed: vp.Quantity, months: int) -> vp.Quantity:
-    """The steady rate that leaves a share `missed` after some months, as the thesis spreads doses over ages."""
+    """The steady rate of vaccination that leaves the share `missed` unvaccinated after some months."""
     return -vp.log(missed) / vp.months(months)
 
 
 def model(ages: Iterable[float], contacts: str | pd.DataFrame) -> vp.Model:
+    """The transmission model in bands with these lower ends, from 2012."""
     infection = vp.force_of_infection(per_contact, I)
     notified = reported * E / latent
     return vp.Model(
@@ -120,7 +121,12 @@ optimal = vp.Strategy(
 
 
 def build(ages: Iterable[float], contacts: str | pd.DataFrame = "Finland") -> vp.Problem:
-    """`contacts` is a country, or a matrix such as the POLYMOD survey of Finland that the thesis used."""
+    """The problem in any age bands, with `optimal` optimised in those same bands.
+
+    Args:
+        ages: The lower end of each band, in years: `MONTHS` or `YEARS`.
+        contacts: A country, or a matrix such as the POLYMOD survey of Finland that the thesis used.
+    """
     return vp.Problem(
         model(ages, contacts),
         name="korea-hepa-cohorts",

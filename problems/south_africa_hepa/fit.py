@@ -14,6 +14,7 @@ SCREENED = (
 
 
 def rule(name: str, ages: str, years: Iterable[int], **bound: float) -> vp.Prevalence:
+    """A `low` or `high` bound on the seroprevalence at some ages, in each of some years."""
     return vp.Prevalence("seroprevalence", {"year": list(years), "age_group": ages, **bound}, name=name)
 
 
@@ -25,5 +26,8 @@ RULES = [
 
 
 def calibration(problem: vp.Problem, *, draws: int = 100_000, **options: Any) -> vp.Result:
-    """`accepted.csv` holds the first 1,000 rows of its table `fit_draws`, to five digits."""
+    """Try `draws` parameter sets, and keep those that pass the paper's rules.
+
+    `accepted.csv` holds the first 1,000 rows of the table `fit_draws`, to five digits.
+    """
     return vp.screen(problem, RULES, SCREENED, draws=draws, **options)

@@ -19,7 +19,7 @@ ONE_WAY = {"clinic_cost": (0,), "transplant_access": (0, 100), "discount_rate": 
 
 
 def medians(result: vp.Result) -> pd.DataFrame:
-    """As in the paper, each difference is one between medians."""
+    """A row of medians for each strategy. As in the paper, what a strategy adds is a difference between medians."""
     table = result.quartiles.pivot(index="strategy", columns="quantity", values="median")
     table = table.rename(columns={"healthcare cost": "cost"})
     table = table.join((table - table.loc["baseline"]).add_prefix("added "))
@@ -27,6 +27,7 @@ def medians(result: vp.Result) -> pd.DataFrame:
 
 
 def table_5(table: pd.DataFrame) -> Iterator[vp.Published]:
+    """The paper's Table 5.5, with the doses, cases and deaths in its text, beside our `medians`."""
     ours = table.to_dict("index")
     base, mean = ours["baseline"], "the paper's is the mean of 2023 and 2030"
     yield vp.Published("baseline: cases a year", (49_778 + 48_878) / 2, base["cases"] / 8, note=mean)
@@ -56,6 +57,7 @@ def one_way(problem: vp.Problem) -> pd.DataFrame:
 
 
 def reproduction(problem: vp.Problem) -> vp.Result:
+    """Run the scenarios at every accepted parameter set, and compare the medians with the paper's."""
     result = vp.quartiles(problem, ["doses", "doses to immune", "cases", "deaths"])
     table, changes = medians(result), one_way(problem)
     full, none = (changes.set_index("change").to_dict("index")[f"transplant_access={share}"] for share in (100, 0))

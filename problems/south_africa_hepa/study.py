@@ -20,6 +20,7 @@ inferred = partial(vp.Parameter, status="inferred")
 
 
 def days(name: str, value: float, lowest: float, highest: float) -> vp.Parameter:
+    """A published duration in days, with the range that the paper samples it from."""
     return published(name, value, unit="days", range=(lowest, highest))
 
 
@@ -55,7 +56,7 @@ D = vp.Compartment("D", living=False)
 
 
 def never_infected() -> Mapping[str, vp.Quantity]:
-    """By age in 2000: the steady state under infection from the environment alone."""
+    """The share of each age group never infected by 2000, in the steady state of infection from the environment."""
     risk, shares = per_exposure * contaminated[2000], {}
     left = 1 + 0 * risk
     for label, exposure in zip(AGES, EXPOSURES, strict=True):
@@ -64,6 +65,7 @@ def never_infected() -> Mapping[str, vp.Quantity]:
 
 
 def model() -> vp.Model:
+    """The transmission model and the course of illness, from 2000."""
     environment = exposures * per_exposure * vp.stepwise(dict(contaminated.items()))
     infection = vp.force_of_infection(per_contact, A + Sy + O + Hi, external=environment)
     naive = vp.by_age(never_infected())
@@ -163,6 +165,7 @@ counted = inferred("life_years_counted", 0, source="The paper's DALYs are too fe
 
 
 def health() -> vp.DALYs:
+    """DALYs as the paper counts them: years of life lost count only if `life_years_counted` is 1."""
     remaining = vp.Population.of("South Africa", 2023, AGES).table()["life_expectancy"]
     return vp.DALYs(
         vp.Illness("outpatients", weight=table_4("outpatient_weight", 0.051), lasting=illness),
@@ -177,6 +180,7 @@ def health() -> vp.DALYs:
 
 
 def problem() -> vp.Problem:
+    """The paper's four scenarios and an optimal catch-up, with the accepted parameter sets as joint draws."""
     return vp.Problem(
         model(),
         name="south-africa-hepa",

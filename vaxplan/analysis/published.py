@@ -15,10 +15,18 @@ _ROLES = ("predicted", "fitted")
 
 @dataclass(frozen=True)
 class Published:
-    """A figure that a study prints, and ours.
+    """A figure that a study prints, beside the one that our model gives.
 
-    role: "fitted" if anything was tuned to the published figure, so that agreement proves nothing.
-    Either number is NaN where there is none, such as the ICER of a strategy that saves money.
+    Args:
+        quantity: What the figure is. It labels the row, so no two may be alike.
+        published: The study's number, or NaN if it has none.
+        ours: Our number, or NaN if there is none, such as the ICER of a strategy that saves money.
+        role: "fitted" if anything was tuned to the published figure, so that agreement proves nothing.
+        note: A few words to show beside it, such as the table that it comes from.
+
+    Example:
+        >>> vp.Published("deaths averted", 800, 900, note="Table 3").gap
+        0.125
     """
 
     quantity: str
@@ -40,7 +48,17 @@ class Published:
 
 @dataclass(frozen=True)
 class Aim:
-    """Something that a reconstruction sets out to predict, whether it does, and the evidence in a few words."""
+    """Something that a reconstruction sets out to predict, and whether it does.
+
+    Args:
+        statement: The aim, worded as a claim.
+        met: Whether the claim holds.
+        evidence: A few words on why.
+
+    Example:
+        >>> print(vp.Aim("the old should go first", True, "in 3 of 3 scenarios"))
+        Met: the old should go first (in 3 of 3 scenarios).
+    """
 
     statement: str
     met: bool
@@ -48,7 +66,18 @@ class Aim:
 
     @classmethod
     def within(cls, statement: str, figures: Iterable[Published], tolerance: float, *, absolute: bool = False) -> Self:
-        """Met if every gap is at most `tolerance`: a share of the published figure or, if `absolute`, in its unit."""
+        """The aim that each of our figures lies close to the published one.
+
+        Args:
+            statement: The aim, worded as a claim.
+            figures: The figures to judge. One that was fitted is refused, since it could not fail.
+            tolerance: The widest gap allowed, as a share of the published figure.
+            absolute: Take the tolerance in the figures' own unit instead.
+
+        Example:
+            >>> print(vp.Aim.within("deaths are within 10%", [vp.Published("deaths", 800, 900)], 0.1))
+            Missed: deaths are within 10% (the gap is +12.5%).
+        """
         figures = list(figures)
         if not figures:
             raise InputError(f"The aim {statement!r} has no figures. Give at least one.")
@@ -73,14 +102,28 @@ def reproduction(
     notes: Sequence[str] = (),
     tables: Mapping[str, pd.DataFrame] | None = None,
 ) -> Result:
-    """`base` with the table `reproduction`, and findings that state each aim as met or missed.
+    """Set a study's published figures beside ours, and say which aims are met.
 
-    A study's module returns this from its hook `reproduction(problem)`, which `vaxplan reproduce` calls.
+    A study's module returns this from its function `reproduction(problem)`, which `vaxplan reproduce` calls.
 
     Args:
         base: The solution, or further analysis, that our figures come from.
+        figures: A `Published` for each figure.
+        aims: An `Aim` for each thing that the reconstruction sets out to predict.
         notes: Sentences on the causes of the gaps, and on faults in the source.
         tables: Further tables of the study's own, to print and save.
+
+    Returns:
+        `base` with the table `reproduction`, and findings that state each aim as met or missed.
+
+    Example:
+        >>> S, D = vp.compartments("S D")
+        >>> flows = [vp.Flow("cases", S, D, rate=vp.per_year(0.1))]
+        >>> model = vp.Model(vp.Population({"0+": 1000}), flows=flows, initial={S: 1})
+        >>> solution = vp.solve(vp.Problem(model, start=2025, horizon=vp.years(1)))
+        >>> cases = vp.Published("cases", 100, solution.counts("cases", "baseline").sum().item())
+        >>> vp.reproduction(solution, [cases]).reproduction["gap"].round(2).tolist()
+        [-0.05]
     """
     figures, aims = list(figures), list(aims)
     if not figures:
