@@ -4,13 +4,16 @@ import errno
 import itertools
 import os
 import shutil
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import vaxplan as vp
-from vaxplan.storage.folder import check_destination
+from vaxplan.storage import disk
+from vaxplan.storage.folder import check_destination, check_not_in_use
 from vaxplan.storage.saved import write_result
 
 TABLES = {"old": ("cea", "psa"), "new": ("cea", "voi")}
@@ -112,10 +115,112 @@ def test_a_failed_save_gives_its_space_back(folder, monkeypatch):
     assert not list((folder / ".vaxplan").rglob("*.csv"))
 
 
-def test_saves_at_the_same_time_take_turns(folder):
+@pytest.mark.parametrize("refusal", [None, errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_saves_at_the_same_time_take_turns_on_drives_with_and_without_locks(folder, monkeypatch, refusal):
+    def no_flock(*_):
+        raise OSError(refusal, os.strerror(refusal))
+
+    if refusal:
+        monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", no_flock)
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(lambda which: save(which, folder), ["new", "old"] * 6))
+        list(pool.map(lambda which: save(which, folder), ["new", "old"] * 3))
     assert whole(folder) in TABLES
+
+
+@pytest.mark.parametrize(
+    "look", [lambda folder: save("old", folder), whole, lambda f: check_destination(f, ["voi.csv"])]
+)
+def test_a_save_that_overtakes_a_reader_is_not_taken_for_damage(folder, monkeypatch, look):
+    """The reader has the earlier run.json in hand when another save replaces all the files."""
+    read_bytes, overtaken = Path.read_bytes, []
+
+    def read_and_be_overtaken(path):
+        content = read_bytes(path)
+        if not overtaken:
+            overtaken.append(threading.Thread(target=save, args=("new", folder)))
+            overtaken[0].start()
+            overtaken[0].join()
+        return content
+
+    monkeypatch.setattr(Path, "read_bytes", read_and_be_overtaken)
+    look(folder)
+    assert overtaken
+    assert whole(folder) in TABLES
+
+
+@pytest.fixture
+def hold_open(monkeypatch):
+    """As on Windows, a file that another program has open can be read, but not renamed, replaced or deleted."""
+    refusals = {}
+
+    def guarded(real):
+        def call(*paths, **options):
+            for path in map(Path, paths):
+                if refusals.get(path):
+                    refusals[path] -= 1
+                    raise PermissionError(errno.EACCES, "The file is being used by another process", str(path))
+            return real(*paths, **options)
+
+        return call
+
+    for name in ("rename", "replace", "unlink"):
+        monkeypatch.setattr(os, name, guarded(getattr(os, name)))
+    monkeypatch.setattr(disk.time, "sleep", lambda seconds: None)
+    return refusals
+
+
+@pytest.mark.parametrize("name", ["cea.csv", "tables.xlsx", "figures/old.svg", "run.json", ".vaxplan/next/voi.csv"])
+def test_a_file_held_open_leaves_the_earlier_result_in_place_and_keeps_the_new_one(folder, hold_open, name):
+    before = contents(folder)
+    hold_open[folder / name] = 1000
+    with pytest.raises(vp.InputError, match=f"{Path(name).name}. Close any program.*has changed.*unsaved"):
+        save("new", folder)
+    assert contents(folder) == before
+    assert whole(folder) == "old"
+    assert vp.load(folder / ".vaxplan" / "unsaved").run["run"] == "new"
+    hold_open.clear()
+    save("new", folder)
+    assert whole(folder) == "new"
+    assert [path.name for path in (folder / ".vaxplan").iterdir() if path.is_dir()] == []
+
+
+def test_a_file_held_open_is_found_before_the_work(folder, hold_open):
+    check_not_in_use(folder)
+    hold_open[folder / "tables.xlsx"] = 1000
+    with pytest.raises(vp.InputError, match=r"tables\.xlsx. Close any program"):
+        check_not_in_use(folder)
+
+
+def test_a_virus_scanner_is_waited_for(folder, hold_open):
+    held = ["tables.xlsx", ".vaxplan/staged", ".vaxplan/next/report.html"]
+    hold_open.update({folder / name: 3 for name in held})
+    save("new", folder)
+    assert whole(folder) == "new"
+    assert not any(hold_open.values())
+
+
+@pytest.mark.parametrize("moves", range(1, 13))
+def test_ctrl_c_while_files_move_leaves_the_earlier_result_in_place(folder, monkeypatch, moves):
+    before, count, replace = contents(folder), itertools.count(), os.replace
+
+    def move_then_interrupt(source, target):
+        replace(source, target)
+        if next(count) == moves:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(os, "replace", move_then_interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        save("new", folder)
+    assert contents(folder) == before if moves < 12 else whole(folder) == "new"  # the twelfth move is the last
+
+
+def test_a_drive_that_cannot_flush_still_saves(folder, monkeypatch):
+    def refuse(_):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(os, "fsync", refuse)
+    save("new", folder)
+    assert whole(folder) == "new"
 
 
 @pytest.mark.parametrize(

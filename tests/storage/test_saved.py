@@ -2,7 +2,9 @@
 
 import csv
 import datetime as dt
+import io
 import json
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -98,6 +100,17 @@ def test_the_workbook_has_numbers_dates_and_gaps_and_runs_over_sheets(tmp_path, 
         "psa": [header, (None, dt.datetime(2025, 3, 1), True), (1 / 3, dt.datetime(2108, 1, 1), False)],
         "psa (2)": [header, (7, None, True)],
     }
+
+
+@pytest.mark.parametrize("text", ["plain", "\x01<&>" * 200, "예방" * 200])
+def test_only_a_sheet_past_the_zip_limit_is_written_as_zip64(monkeypatch, text):
+    monkeypatch.setattr(zipfile, "ZIP64_LIMIT", 20_000)  # stands for 2 GiB
+    long = pd.DataFrame({"text": [text] * 400, "number": np.arange(400) / 7})
+    xlsx.write_workbook({"short": pd.DataFrame({"a": [1]}), "long": long}, file := io.BytesIO())
+    short_part, long_part = zipfile.ZipFile(file).infolist()[-2:]
+    assert (short_part.extract_version, long_part.extract_version) == (20, 45)
+    assert long_part.file_size > 20_000
+    assert pd.read_excel(file, "long")["number"].tolist() == long["number"].tolist()
 
 
 def test_the_record_is_strict_json(tmp_path):

@@ -14,22 +14,26 @@ _log = logging.getLogger("vaxplan")
 
 
 def save(result: Result, folder: str | os.PathLike[str]) -> Path:
-    """Save a result in a folder: its tables as CSV and xlsx, run.json, the figures and report.html.
+    """Save a result in a folder: its tables as CSV files and a workbook, its figures, report.html and run.json.
 
-    They replace any earlier result there as a whole, or not at all. Other files are left alone, and so is a file
-    that has been edited: if one is in the way, `InputError` says which.
+    An earlier result in the folder is replaced as a whole. If the save cannot finish, the earlier result stays as it
+    was. Your own files in the folder are never touched.
 
     Args:
-        result: What any analysis returned.
-        folder: Where to save. It is made if need be, and returned as a `Path`.
+        result: What an analysis, such as `solve` or `psa`, returned.
+        folder: Where to save it. The folder is made if need be.
+
+    Returns:
+        The folder, which `load` reads back.
+
+    Raises:
+        InputError: The folder cannot be written, or saving would overwrite a file that you made or edited.
 
     Example:
-        >>> import tempfile
         >>> import pandas as pd
-        >>> table = pd.DataFrame({"strategy": ["none", "jab"], "cost": [0, 900], "effect": [0, 3]})
-        >>> result = vp.cea(table, wtp=500)
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     (vp.save(result, folder) / "report.html").exists()
+        >>> options = pd.DataFrame({"strategy": ["none", "all"], "cost": [0, 4e5], "effect": [0, 400]})
+        >>> folder = vp.save(vp.cea(options, wtp=2_000), "saved")
+        >>> (folder / "report.html").exists()
         True
     """
     if not isinstance(result, Result):

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from vaxplan.errors import InputError, require_distinct
 from vaxplan.reading.text import guard, unguard
 from vaxplan.results.result import Result
-from vaxplan.storage.folder import RECORD, Writer, is_unchanged, read_record, replace_files
+from vaxplan.storage.folder import RECORD, Writer, checksum, read_folder, replace_files
 from vaxplan.storage.xlsx import write_workbook
 
 WORKBOOK = "tables.xlsx"
@@ -25,7 +25,7 @@ _Schema = dict[str, Any]
 
 
 def write_result(result: Result, folder: Path, others: Mapping[str, bytes]) -> None:
-    """Replace the folder's result with this one, and with the `others` by their relative paths."""
+    """Replace the folder's result with this one. `others` holds further files, such as figures, by relative path."""
     tables = {name: _typed(table) for name, table in result.tables.items()}
     require_distinct("table", map(str.casefold, tables))
     writers: dict[str, Writer] = {f"{name}.csv": partial(_write_csv, table) for name, table in tables.items()}
@@ -37,9 +37,28 @@ def write_result(result: Result, folder: Path, others: Mapping[str, bytes]) -> N
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
-    """The result that `save` or a command wrote in a folder. No code is run, and the problem is not needed."""
-    folder = Path(folder)
-    run = read_record(folder)
+    """Read back a result that `save` or a command wrote.
+
+    It has the same tables and findings, and prints and plots as before. No code is run, and the problem is not
+    needed. Further analyses, such as a PSA, need the model, and so start from the problem again.
+
+    Args:
+        folder: The folder that the result was saved in.
+
+    Raises:
+        InputError: The folder holds no result, or one of its tables is missing or has been edited.
+
+    Example:
+        >>> import pandas as pd
+        >>> options = pd.DataFrame({"strategy": ["none", "all"], "cost": [0, 4e5], "effect": [0, 400]})
+        >>> folder = vp.save(vp.cea(options, wtp=2_000), "saved")
+        >>> vp.load(folder).cea["strategy"].tolist()
+        ['none', 'all']
+    """
+    return read_folder(Path(folder), partial(_read_result, Path(folder)))
+
+
+def _read_result(folder: Path, run: dict[str, Any]) -> Result:
     manifest = run.pop("manifest")
     del run["format_version"]
     try:
@@ -57,7 +76,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
 
 
 def _plain(value: Any) -> Any:
-    """As strict JSON holds it. A number that is not finite becomes null."""
+    """The value in types that strict JSON can hold. A number that is not finite becomes null."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
@@ -74,7 +93,7 @@ def _plain(value: Any) -> Any:
 
 
 def _typed(table: pd.DataFrame) -> pd.DataFrame:
-    """A tidy table whose every column is numbers, truth values, dates or text."""
+    """The table with its index as columns, and each column as numbers, truth values, dates or text."""
     require_distinct("column", map(str, table.columns))
     table = table.rename(columns=str).reset_index(drop=not any(table.index.names))
     for name, values in table.items():
@@ -85,7 +104,7 @@ def _typed(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _schema(values: "pd.Series[Any]") -> _Schema | str:
-    """A column's type. In text an empty cell is "", unless it is listed here as missing."""
+    """A column's type, for the manifest. For text it also says which empty cells are missing values, and not ""."""
     if values.dtype.kind != "O":
         return str(values.dtype)
     schema: _Schema = {"text": str(values.dtype)}
@@ -104,8 +123,8 @@ def _write_csv(table: pd.DataFrame, file: BinaryIO) -> None:
 
 
 def _cells(values: "pd.Series[Any]") -> list[str]:
-    """Each distinct value is spelled once. A missing one has the code -1, which picks the empty cell."""
-    codes, distinct = values.factorize()
+    """A column's cells as text. For speed, each distinct value is formatted once."""
+    codes, distinct = values.factorize()  # a missing value has the code -1, which picks the last text, ""
     if values.dtype.kind == "O":
         texts = [_quoted(str(value)) for value in distinct]
     elif values.dtype.kind == "M":
@@ -116,20 +135,22 @@ def _cells(values: "pd.Series[Any]") -> list[str]:
 
 
 def _quoted(text: str) -> str:
-    """Semicolons and tabs are quoted too, since some spreadsheets split at them."""
+    """Text as a CSV cell. Semicolons and tabs are quoted as commas are, since some spreadsheets split at them."""
     text = guard(text)
     return '"' + text.replace('"', '""') + '"' if any(sign in text for sign in ',;\t"\r\n') else text
 
 
-def _read_csv(path: Path, digest: str, schemas: Mapping[str, _Schema | str]) -> pd.DataFrame:
-    if not is_unchanged(path, digest):
-        raise InputError(
-            f"{path} {'has changed since it was saved' if path.exists() else 'is missing'}, so the result cannot be "
-            "trusted. Put the original back, or run the analysis again."
-        )
-    if not schemas:
-        return pd.DataFrame()
-    cells = pd.read_csv(path, dtype=object, na_filter=False, skip_blank_lines=False, header=None)
+def _read_csv(path: Path, expected: str, schemas: Mapping[str, _Schema | str]) -> pd.DataFrame:
+    fix = "so the result cannot be trusted. Put the original back, or run the analysis again."
+    if not path.is_file():
+        raise InputError(f"{path} is missing, {fix}")
+    with path.open("rb") as file:  # opened once, so that what is read is what was checked
+        if checksum(file) != expected:
+            raise InputError(f"{path} has changed since it was saved, {fix}")
+        if not schemas:
+            return pd.DataFrame()
+        file.seek(0)
+        cells = pd.read_csv(file, dtype=object, na_filter=False, skip_blank_lines=False, header=None)
     columns = {unguard(column.iloc[0]): column.to_numpy()[1:] for _, column in cells.items()}
     if [*columns] != [*schemas]:
         raise KeyError(path)

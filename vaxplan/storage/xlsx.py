@@ -17,6 +17,7 @@ import pandas as pd
 SHEET_ROWS = 1_048_575  # below the header
 _ROWS_AT_ONCE = 20_000
 _SCHEMAS = "http://schemas.openxmlformats.org"
+_DECLARATION = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
 _MAIN = f'xmlns="{_SCHEMAS}/spreadsheetml/2006/main"'
 _LINKS = f"{_SCHEMAS}/officeDocument/2006/relationships"
 _TYPE = "application/vnd.openxmlformats-"
@@ -35,7 +36,7 @@ _DAY_ZERO, _FIRST_SAFE_DAY = pd.Timestamp("1899-12-30").as_unit("s"), 61  # Exce
 
 
 def write_workbook(tables: Mapping[str, pd.DataFrame], file: IO[bytes]) -> None:
-    """A table that is too long for one sheet goes on in the next, as "psa (2)"."""
+    """Write each table as a sheet of its name. One that is too long for a sheet goes on in the next, as "psa (2)"."""
     sheets: dict[str, pd.DataFrame] = {}
     for name, table in (tables or {"empty": pd.DataFrame()}).items():
         for first in range(0, max(len(table), 1), SHEET_ROWS):
@@ -51,25 +52,36 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], file: IO[bytes]) -> None:
     )
     tabs = "".join(f'<sheet name={quoteattr(t)} sheetId="{i}" r:id="rId{i}"/>' for i, t in enumerate(sheets, 1))
     parts = {
-        "[Content_Types].xml": [
+        "[Content_Types].xml": (
             f'<Types xmlns="{_SCHEMAS}/package/2006/content-types">'
             f'<Default Extension="rels" ContentType="{_TYPE}package.relationships+xml"/>{types}</Types>'
-        ],
-        "_rels/.rels": [_links({"xl/workbook.xml": "officeDocument"})],
-        "xl/workbook.xml": [
+        ),
+        "_rels/.rels": _links({"xl/workbook.xml": "officeDocument"}),
+        "xl/workbook.xml": (
             f'<workbook {_MAIN} xmlns:r="{_LINKS}"><bookViews><workbookView/></bookViews>'
             f"<sheets>{tabs}</sheets></workbook>"
-        ],
-        "xl/_rels/workbook.xml.rels": [_links(kinds)],
-        "xl/styles.xml": [_STYLES],
-        **{f"xl/{path}": _sheet(table) for path, table in zip(paths, sheets.values(), strict=True)},
+        ),
+        "xl/_rels/workbook.xml.rels": _links(kinds),
+        "xl/styles.xml": _STYLES,
     }
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=2) as archive:
-        for path, pieces in parts.items():
-            with archive.open(path, "w") as part:
-                part.write(b'<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n')
-                for piece in pieces:
+        for path, text in parts.items():
+            # A ZipInfo has a fixed date, so the same tables give the same bytes.
+            archive.writestr(zipfile.ZipInfo(path), _DECLARATION + text, zipfile.ZIP_DEFLATED)
+        for path, table in zip(paths, sheets.values(), strict=True):
+            # A part over 2 GiB must be marked as zip64 beforehand. Others are not, as older spreadsheets refuse it.
+            with archive.open(f"xl/{path}", "w", force_zip64=_most_bytes(table) > zipfile.ZIP64_LIMIT) as part:
+                for piece in _sheet(table):
                     part.write(piece.encode())
+
+
+def _most_bytes(table: pd.DataFrame) -> int:
+    """An upper bound on a sheet's XML: 100 bytes of markup for a cell, and 7 for a character, as in _x0001_."""
+    characters = sum(len(str(name)) for name in table.columns)
+    for _, values in table.items():
+        if values.dtype.kind == "O":
+            characters += sum(len(str(text)) * int(count) for text, count in values.value_counts().items())
+    return 1000 + 100 * (len(table) + 2) * (len(table.columns) + 1) + 7 * characters
 
 
 def _links(kinds: Mapping[str, str]) -> str:
@@ -86,7 +98,7 @@ def _sheet(table: pd.DataFrame) -> Iterator[str]:
         for i, (name, values) in enumerate(table.items(), 1)
     )
     yield (
-        f'<worksheet {_MAIN}><sheetViews><sheetView workbookViewId="0">'
+        f'{_DECLARATION}<worksheet {_MAIN}><sheetViews><sheetView workbookViewId="0">'
         '<pane ySplit="1" topLeftCell="A2" activePane="bottomLeft" state="frozen"/></sheetView></sheetViews>'
         f"{f'<cols>{widths}</cols>' if widths else ''}<sheetData>"
         f'<row r="1">{"".join(_text(name, style=1) for name in table.columns)}</row>'
