@@ -1,5 +1,7 @@
 """Exit statuses, messages, and what goes to which stream."""
 
+import errno
+import io
 import logging
 import re
 import shlex
@@ -8,6 +10,7 @@ import subprocess
 import sys
 import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -126,6 +129,38 @@ def test_standard_output_has_the_result_alone(vaxplan, monkeypatch):
     assert ran.err.startswith("chatter\nDrawing lots: 1 of 1,000\nWarning: Mind the gap.\nDrawing lots: 100 of")
     assert (ran.err.count("Drawing lots"), ran.err.count("Mind"), ran.err.count("A step")) == (11, 1, 1)
     assert f"Saved in {Path('results/town-solve')}" in ran.err
+
+
+@pytest.mark.parametrize("stream", ["stdout", "stderr"])
+@pytest.mark.parametrize("code", [errno.EPIPE, errno.EINVAL], ids=["posix", "windows"])
+def test_the_result_is_saved_though_its_reader_closes_the_pipe(vaxplan, monkeypatch, stream, code):
+    class Closed(io.StringIO):
+        def write(self, text):
+            raise OSError(code, "The pipe is closed")
+
+    solving(monkeypatch, lambda: logging.getLogger("vaxplan").info("Working"))
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, stream, Closed())
+        status = vaxplan("solve town.py").status
+    assert status == 0
+    assert vp.load("results/town-solve").run == RESULT.run
+
+
+@pytest.mark.parametrize(
+    ("system", "file", "typed"),
+    [
+        ("linux", "my plan.py", "'my plan.py'"),
+        ("win32", "my plan.py", '"my plan.py"'),
+        ("win32", "r&d.py", '"r&d.py"'),
+        ("win32", r"plans\kenya.py", r"plans\kenya.py"),
+    ],
+)
+def test_the_next_command_is_quoted_for_the_users_shell(vaxplan, monkeypatch, system, file, typed):
+    monkeypatch.setattr("vaxplan.cli.new._starter", lambda *_: "")
+    monkeypatch.setattr(
+        "vaxplan.cli.console.sys", SimpleNamespace(platform=system, stdout=sys.stdout, stderr=sys.stderr)
+    )
+    assert f"Next: vaxplan solve {typed}" in vaxplan(f"new {shlex.quote(file)} --country Kenya").out
 
 
 @pytest.mark.parametrize("name", COMMANDS)

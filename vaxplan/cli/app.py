@@ -54,6 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _explain(error: Exception, debug: bool) -> int:
+    """Print an error for the user, and return its exit status."""
     if debug:
         traceback.print_exception(error)
     notes = "".join(f"\n{note}" for note in getattr(error, "__notes__", ()))
@@ -112,7 +113,7 @@ def _application() -> typer.Typer:
 
 
 def _flattened(command: Callable[..., None]) -> Callable[..., None]:
-    """The command as Typer needs it: a parameter that is a dataclass of shared options gives way to its fields."""
+    """Wrap a command for Typer, replacing each parameter that is a dataclass of shared options by its fields."""
     declared = inspect.signature(command).parameters
     groups: dict[str, Any] = {n: p.annotation for n, p in declared.items() if dataclasses.is_dataclass(p.annotation)}
     fields = {name: inspect.signature(group).parameters for name, group in groups.items()}

@@ -1,15 +1,18 @@
 """Results go to standard output. Progress, warnings and errors go to standard error."""
 
+import errno
 import io
 import logging
 import os
+import re
+import shlex
 import signal
 import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, Self
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any, Self, TextIO
 
 from vaxplan.errors import VaxplanWarning
 
@@ -24,16 +27,33 @@ def show(text: object) -> None:
     for reporter in _reporters():
         reporter.stop_if_interrupted()
         reporter.clear()
-    try:
-        print(text, flush=True)
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough; the result must still be saved
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    _print(text, sys.stdout)
 
 
 def say(text: str) -> None:
+    """Print a message that is no part of the result."""
     for reporter in _reporters():
         reporter.clear()
-    print(text, file=sys.stderr, flush=True)
+    _print(text, sys.stderr)
+
+
+def shell_word(path: object) -> str:
+    """A path as it must be typed in this system's shell. Windows' cmd knows only double quotes."""
+    if sys.platform != "win32":
+        return shlex.quote(str(path))
+    return str(path) if re.fullmatch(r"[\w.:/\\-]+", str(path)) else f'"{path}"'
+
+
+def _print(text: object, stream: TextIO) -> None:
+    """If the reader, such as `head`, has closed the pipe, go on without it: the result must still be saved."""
+    try:
+        print(text, file=stream, flush=True)
+    except OSError as error:
+        if not (isinstance(error, BrokenPipeError) or error.errno == errno.EINVAL):  # Windows gives EINVAL
+            raise
+        # What is left in the buffer would fail again when Python exits.
+        with suppress(OSError, AttributeError), open(os.devnull, "w") as nowhere:  # noqa: PTH123
+            os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def _reporters() -> "list[_Reporter]":
@@ -41,7 +61,7 @@ def _reporters() -> "list[_Reporter]":
 
 
 class Interrupts:
-    """Remembers Ctrl-C, which a solver's C code may swallow or turn into a failure of its own."""
+    """Records whether Ctrl-C was pressed, since a solver's C code may swallow it or report it as its own failure."""
 
     seen = False
 
@@ -62,7 +82,7 @@ class Interrupts:
 
 
 class _Reporter(logging.Handler):
-    """On a terminal, one line with a spinner or a bar. Elsewhere, a line for each step and each tenth of a bar."""
+    """Shows the library's log as progress: a spinner or a bar on a terminal, and plain lines elsewhere."""
 
     def __init__(self, interrupts: Interrupts) -> None:
         super().__init__(logging.INFO)

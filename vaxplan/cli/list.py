@@ -24,7 +24,7 @@ def command() -> None:
 
 
 def _summary(name: str) -> str:
-    """From its docstring, since building the problem would take seconds. A module's `problem` has the module's."""
+    """The first line of the docstring of a problem's function or module. Building the problem would take seconds."""
     import importlib
 
     from vaxplan import plugins

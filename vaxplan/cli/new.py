@@ -1,14 +1,13 @@
 """vaxplan new"""
 
 import datetime as dt
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 import vaxplan as vp
-from vaxplan.cli.console import show
+from vaxplan.cli.console import shell_word, show
 from vaxplan.errors import InputError
 
 _AGES = ("0-4", "5-19", "20-49", "50-64", "65+")
@@ -44,11 +43,11 @@ def command(
     except OSError as error:
         cause = "exists already, and is left as it is" if file.exists() else f"cannot be written ({error.strerror})"
         raise InputError(f"{file} {cause}. Choose another name.") from error
-    show(f"Wrote {file}. Next: vaxplan solve {shlex.quote(str(file))}")
+    show(f"Wrote {file}. Next: vaxplan solve {shell_word(file)}")
 
 
 def _starter(country: str, year: int) -> str:
-    """Sized to the country: the same R0 and the same doses a head everywhere."""
+    """The text of a starter problem, scaled so that every country has the same R0 and the same doses a head."""
     import numpy as np
     from jinja2 import Environment, PackageLoader, StrictUndefined
 

@@ -22,18 +22,19 @@ SOLVE_TABLES = (
 
 
 def destination(out: Path | None, name: str, tables: Iterable[str], inputs: Iterable[Path | None] = ()) -> Path:
-    """The folder to save in, once it is known that nothing there is in the way."""
-    from vaxplan.storage.folder import check_destination
+    """The folder to save in: `out`, or else results/`name`. Raises InputError now if saving there would fail later."""
+    from vaxplan.storage.folder import check_destination, check_not_in_use
     from vaxplan.storage.saved import WORKBOOK
 
     folder = out or Path("results", re.sub(r"\W+", "-", name).strip("-")[-100:])
     names = [*(f"{table}.csv" for table in tables), WORKBOOK, "report.html"]
     check_destination(folder, names, [path for path in inputs if path])
+    check_not_in_use(folder)
     return folder
 
 
 def deliver(result: "vp.Result", folder: Path) -> None:
-    """Printing comes first, so that the answer is seen even if it cannot be saved."""
+    """Print a result, and save it. Printing comes first, so that the answer is seen even if the save fails."""
     show(result)
     replacing = ", in place of the earlier result" * (folder / "run.json").exists()
     vp.save(result, folder)
