@@ -4,12 +4,12 @@ import dataclasses
 import datetime as dt
 import hashlib
 import inspect
-import platform
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache, cached_property, partial
 from importlib.metadata import version
+from importlib.resources import files
 from pathlib import Path
 
 import cloudpickle
@@ -17,10 +17,12 @@ import numpy as np
 import pandas as pd
 
 _PLAIN = str | bytes | int | float | np.generic | dt.date | slice | range | Path | None
+_NOT_NUMERICAL = ("app", "cli", "figures", "reading", "report", "storage")
+_BESIDE = ("problems", "solvers")  # inside the package when installed from a wheel, and beside it in a checkout
 
 
 def fingerprint(*things: object) -> str:
-    """It covers the things' contents, vaxplan's own source, and the numerical libraries' versions."""
+    """A digest of the things' contents, and of the installation that would work on them."""
     digest = hashlib.sha256(installation().encode())
     for part in _parts(things, {}):
         digest.update(len(part).to_bytes(8) + part)
@@ -29,14 +31,24 @@ def fingerprint(*things: object) -> str:
 
 @cache
 def installation() -> str:
-    digest = hashlib.sha256(platform.machine().encode())
-    for package in ("casadi", "llvmlite", "numpy", "scipy"):
-        digest.update(version(package).encode())
-    root = Path(__file__).parents[1]
-    for path in sorted(root.rglob("*.py")):
-        if path.relative_to(root).parts[0] not in ("cli", "report", "figures", "files"):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
+    """A digest of vaxplan's numerical code and of its numerical libraries' versions.
+
+    One commit has one digest, whether it is installed from a wheel or a checkout, on any system and processor.
+    """
+    folders = {name: Path(str(files(f"vaxplan.{name}"))) for name in _BESIDE}
+    versions = [version(package) for package in ("casadi", "llvmlite", "numpy", "scipy")]
+    return hashlib.sha256(repr((versions, _sources(Path(__file__).parents[1], folders))).encode()).hexdigest()
+
+
+def _sources(package: Path, beside: Mapping[str, Path]) -> list[tuple[str, str]]:
+    """Each numerical module's name and text, with Unix line ends. Stray files, such as backups, are left out."""
+    modules = {}
+    for prefix, folder in [((), package), *(((name,), folder) for name, folder in beside.items())]:
+        for path in folder.rglob("*.py"):
+            parts = (*prefix, *path.relative_to(folder).with_suffix("").parts)
+            if parts[0] not in _NOT_NUMERICAL and all(part.isidentifier() for part in parts):
+                modules[".".join(parts)] = path.read_text(encoding="utf-8")
+    return sorted(modules.items())
 
 
 def _parts(thing: object, seen: dict[int, tuple[int, object]]) -> Iterator[bytes]:
