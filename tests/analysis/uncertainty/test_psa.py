@@ -118,7 +118,7 @@ def test_failed_draws_are_counted_named_and_left_out():
 
 def test_a_negative_rate_fails_its_draw_alone(solved):
     draws = pd.DataFrame({"transmission": [0.017, -0.01, 0.02], "fatality[65+]": [0.01, 0.01, 1.5]})
-    found = appraise(solved.problem, plans_of(solved), draws)
+    found = appraise(Compiled.of(solved.problem), plans_of(solved), draws)
     assert list(found.failures.index) == [1, 2]
     assert np.isfinite(found.cost[..., 0]).all()
     assert np.isnan(found.cost[..., 1:]).all()
