@@ -45,18 +45,30 @@ def calibrate(
     """Fit parameters to counts and prevalence together. `with_fit` puts the result into a problem.
 
     Args:
-        data: `Counts` and `Prevalence`.
+        problem: The problem whose model is fitted. Its simulation must cover the dates of the data.
+        data: One or more `Counts` and `Prevalence`.
         parameters: Names, which are searched within their declared ranges, or bounds by name:
             `{"transmission": (0.001, 0.1), "fatality[65+]": None}`. A bare name frees each of its ages.
-        starts: The first is at the declared values, and the others are spread within the bounds, from `seed`.
+        starts: The first is at the declared values, and the others are spread within the bounds.
         profile: Find 95% intervals, and what the data leave open, by profile likelihood.
         bootstrap: The number of refits to simulated data. They give intervals, prediction bands and joint draws.
         until: Fit only to data up to this date, and report the error on the rest.
         strategy: The fixed strategy under which the data arose; by default the comparator.
+        seed: The seed of the starts and of the simulated data.
         workers, scheduler: The number of processes, or the address of a Dask scheduler.
 
     Returns:
         The tables `estimates`, `fit` and `fit_errors`; with those options, `profiles` and `fit_draws`.
+
+    Example:
+        >>> S, R = vp.compartments("S R")
+        >>> risk = vp.Parameter("risk", 0.5, unit="per year", range=(0.01, 1))
+        >>> model = vp.Model(vp.Population({"0+": 1000}), flows=[vp.Flow("cases", S, R, rate=risk)], initial={S: 1})
+        >>> problem = vp.Problem(model, start=2025, horizon=vp.years(2))
+        >>> cases = vp.Counts("cases", {"year": [2025, 2026], "count": [95, 86]}, likelihood="poisson")
+        >>> vp.calibrate(problem, cases, "risk", starts=1).estimates[["low", "value", "high"]].round(3)
+             low  value   high
+        0  0.086    0.1  0.115
     """
     require_problem(problem)
     require_count(starts, "The number of starts", 1, 10_000)

@@ -45,10 +45,20 @@ def calibration_result(
 
 
 def with_fit(problem: Problem, fit: Result) -> Problem:
-    """The problem with the values that a calibration found, and with its joint draws for the PSA, if it has any.
+    """Put the values that a calibration found into a problem, with its joint draws for the PSA if it has any.
 
     Args:
-        fit: What `calibrate`, `calibrate_to` or `screen` returned, fresh or loaded.
+        problem: The problem that was calibrated, or one with the same parameters. It is not changed.
+        fit: What `calibrate`, `calibrate_to` or `screen` returned, fresh or loaded from its folder.
+
+    Example:
+        >>> S, R = vp.compartments("S R")
+        >>> risk = vp.Parameter("risk", 0.5, unit="per year", range=(0.01, 1))
+        >>> model = vp.Model(vp.Population({"0+": 1000}), flows=[vp.Flow("cases", S, R, rate=risk)], initial={S: 1})
+        >>> problem = vp.Problem(model, start=2025, horizon=vp.years(2))
+        >>> fit = vp.calibrate_to(problem, "risk", attack_rate=0.5)
+        >>> round(vp.with_fit(problem, fit).values["risk"], 3)
+        0.347
     """
     if not isinstance(fit, Result) or "estimates" not in fit.tables or "calibration" not in fit.run:
         raise InputError(

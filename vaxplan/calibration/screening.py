@@ -61,12 +61,27 @@ def screen(
     The estimate is the accepted set nearest to the medians, because the medians themselves may fail a rule.
 
     Args:
+        problem: The problem whose model is simulated.
         rules: `Counts` and `Prevalence` whose tables give each row a `low`, a `high` or both.
         parameters: Names, or bounds by name, as for `calibrate`. Each is drawn evenly between the bounds given,
             or else from its distribution, or else evenly over its range.
+        draws: The number of sets to try.
+        strategy: The fixed strategy to simulate; by default the comparator.
+        seed: The seed of the hypercube.
+        workers, scheduler: The number of processes, or the address of a Dask scheduler.
 
     Returns:
         The tables `estimates`, `acceptance` (by rule), `fit` (by row) and `fit_draws`.
+
+    Example:
+        >>> S, R = vp.compartments("S R")
+        >>> risk = vp.Parameter("risk", 0.5, unit="per year", range=(0.01, 1))
+        >>> model = vp.Model(vp.Population({"0+": 1000}), flows=[vp.Flow("cases", S, R, rate=risk)], initial={S: 1})
+        >>> problem = vp.Problem(model, start=2025, horizon=vp.years(2))
+        >>> rule = vp.Counts("cases", {"year": [2025], "high": [200]})
+        >>> kept = vp.screen(problem, rule, "risk", draws=1000)
+        >>> kept.fit_draws["risk"].max().round(2).item()
+        0.22
     """
     require_problem(problem)
     require_count(draws, "The number of draws", 1, MOST_DRAWS)

@@ -40,12 +40,26 @@ def calibrate_to(
 ) -> Result:
     """Find the value of one parameter that meets one target. `with_fit` puts the result into a problem.
 
+    Give exactly one of `total`, `attack_rate` and `reproduction_number`.
+
     Args:
+        problem: The problem whose model is to meet the target.
         parameter: A name with a declared range, or its bounds: `{"transmission": (0.001, 0.1)}`.
-        total: The count of `outcome` at `ages` from `start` up to `until`; by default over the whole horizon.
+        total: The count of `outcome` to reach.
         attack_rate: That count, as a share of the people of those ages at `start`.
-        reproduction_number: As the function of that name gives it for `infected` and `susceptible`, at `start`.
+        reproduction_number: The reproduction number to reach at `start`.
+        outcome: The flow or tally that is counted.
+        ages, start, until: Whom and when to count; by default all ages, over the whole horizon.
+        infected, susceptible: The compartments that `vp.reproduction_number` needs.
         strategy: The fixed strategy to simulate; by default the comparator.
+
+    Example:
+        >>> S, R = vp.compartments("S R")
+        >>> risk = vp.Parameter("risk", 0.5, unit="per year", range=(0.01, 1))
+        >>> model = vp.Model(vp.Population({"0+": 1000}), flows=[vp.Flow("cases", S, R, rate=risk)], initial={S: 1})
+        >>> problem = vp.Problem(model, start=2025, horizon=vp.years(2))
+        >>> vp.calibrate_to(problem, "risk", attack_rate=0.5).estimates["value"].round(3).item()
+        0.347
     """
     require_problem(problem)
     targets = {"total": total, "attack rate": attack_rate, "reproduction number": reproduction_number}
