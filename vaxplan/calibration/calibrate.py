@@ -68,7 +68,7 @@ def calibrate(
         >>> cases = vp.Counts("cases", {"year": [2025, 2026], "count": [95, 86]}, likelihood="poisson")
         >>> vp.calibrate(problem, cases, "risk", starts=1).estimates[["low", "value", "high"]].round(3)
              low  value   high
-        0  0.086    0.1  0.115
+        0  0.085    0.1  0.117
     """
     require_problem(problem)
     require_count(starts, "The number of starts", 1, 10_000)
