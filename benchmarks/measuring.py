@@ -51,7 +51,7 @@ def measure(contender: str, arguments: Answer, timeout: float) -> Measurement:
         folder = Path(name)
         (folder / "job.json").write_text(json.dumps([contender, arguments, timeout]))
         # An empty cache folder keeps every start cold.
-        environment = os.environ | dict.fromkeys(_THREADS, "1") | {"XDG_CACHE_HOME": name}
+        environment = os.environ | dict.fromkeys(_THREADS, "1") | {"XDG_CACHE_HOME": name, "VAXPLAN_CACHE": "off"}
         with (folder / "log").open("w") as log:
             command, root = [sys.executable, "-m", __name__, name], Path(__file__).parents[1]
             child = subprocess.Popen(command, cwd=root, env=environment, stdout=log, stderr=log, process_group=0)

@@ -1,4 +1,5 @@
 import logging
+import os
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from hypothesis import settings
 import vaxplan as vp
 
 matplotlib.use("Agg")
+os.environ.setdefault("VAXPLAN_CACHE", str(Path(__file__).resolve().parents[1] / ".pytest_cache" / "kernels"))
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -1,5 +1,6 @@
 """CasADi's instruction list, replayed on Pyomo's variables, so that no equation is written twice."""
 
+import math
 import operator
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -18,31 +19,64 @@ def is_number(term: Term) -> bool:
     return isinstance(term, float)
 
 
-def _times(a: Term, b: Term) -> Term:
-    return 0.0 if (is_number(a) and a == 0) or (is_number(b) and b == 0) else a * b
-
-
-def _over(a: Term, b: Term) -> Term:
-    return 0.0 if is_number(a) and a == 0 else a / b
-
-
 def _extreme(a: Term, b: Term, sign: int) -> Term:
-    """The greater, or the lesser. Pyomo has neither, and this form loses no digits to a far-off constant."""
-    a, b = (b, a) if is_number(a) else (a, b)
-    return a + ((b - a) + sign * abs(b - a)) / 2
+    """The greater (sign 1) or the lesser (-1), which Pyomo lacks: the one that starts so, plus the other's excess.
+
+    The outer `abs` changes no value. It stops Pyomo from multiplying the sum out, which would lose every digit
+    to a far-off bound such as 1e30.
+    """
+    if sign * (_value(b) - _value(a)) > 0:
+        a, b = b, a
+    excess = sign * (b - a)
+    return a + sign * abs(excess + abs(excess)) / 2
 
 
+def _value(term: Term) -> float:
+    """Where the term starts."""
+    try:
+        found = pyo.value(term, exception=False)
+    except ArithmeticError:
+        return math.nan
+    return float(found) if isinstance(found, int | float) else math.nan
+
+
+def _apply(op: int, *operands: Term) -> Term:
+    """One operation, by CasADi's rules (IEEE 754) wherever Python's or Pyomo's differ: 1 / 0 is infinite, and so on."""
+    a, b = operands[0], operands[-1]
+    if is_number(a) and is_number(b):
+        return _QUICK[op](a, b) if op in _QUICK else _by_casadi(op, *operands)
+    if is_number(a) or is_number(b):
+        number, other = (a, b) if is_number(a) else (b, a)
+        if number == 0 and (op == ca.OP_MUL or (op == ca.OP_DIV and is_number(a))):
+            return 0.0
+        if not math.isfinite(number) or (op == ca.OP_DIV and number == 0):
+            # Only the other term's sign matters now, unless it is the one that a minimum or a maximum picks.
+            if op in (ca.OP_FMIN, ca.OP_FMAX) and _by_casadi(op, number, 0.0) == 0:
+                return other
+            return _by_casadi(op, *(x if is_number(x) else _value(x) or 1.0 for x in operands))
+    return _OPERATIONS[op](*operands)
+
+
+def _by_casadi(op: int, *numbers: float) -> float:
+    return float(ca.DM.binary(op, *numbers) if len(numbers) == 2 else ca.DM.unary(op, *numbers))
+
+
+_QUICK: dict[int, Callable[..., float]] = {ca.OP_ADD: operator.add, ca.OP_SUB: operator.sub, ca.OP_MUL: operator.mul}
 _OPERATIONS: dict[int, Callable[..., Term]] = {
     ca.OP_ADD: operator.add,
     ca.OP_SUB: operator.sub,
-    ca.OP_MUL: _times,
-    ca.OP_DIV: _over,
+    ca.OP_MUL: operator.mul,
+    ca.OP_DIV: operator.truediv,
     ca.OP_NEG: operator.neg,
     ca.OP_POW: operator.pow,
     ca.OP_CONSTPOW: operator.pow,
     ca.OP_SQ: lambda a: a**2,
     ca.OP_TWICE: lambda a: 2 * a,
     ca.OP_INV: lambda a: 1 / a,
+    ca.OP_LOG1P: lambda a: pyo.log(1 + a),
+    ca.OP_EXPM1: lambda a: pyo.exp(a) - 1,
+    ca.OP_TANH: pyo.tanh,
+    ca.OP_HYPOT: lambda a, b: pyo.sqrt(a**2 + b**2),
     ca.OP_FABS: abs,
     ca.OP_FMAX: lambda a, b: _extreme(a, b, 1),
     ca.OP_FMIN: lambda a, b: _extreme(a, b, -1),
@@ -84,13 +118,13 @@ class Translation:
             size = 1 + sum(sizes[operand] for operand in operands)
             named = uses[i] > 1 and size >= _WORTH_A_NAME
             sizes[i] = 0 if named else size
-            self._steps.append((i, _OPERATIONS[op], operands, named))
+            self._steps.append((i, op, operands, named))
 
     def __call__(self, arguments: Sequence[Term], name: Callable[[int, Term], Term]) -> list[Term]:
         """`name` is given each term that is used more than once, with its number, and returns what stands for it."""
         terms = [*arguments, *[0.0] * len(self._steps), *reversed(self._constants)]
-        for i, operation, operands, named in self._steps:
-            term = operation(*[terms[operand] for operand in operands])
+        for i, op, operands, named in self._steps:
+            term = _apply(op, *[terms[operand] for operand in operands])
             term = float(term) if isinstance(term, int) else term
             terms[i] = name(i, term) if named and not is_number(term) else term
         return [terms[i] for i in self._outputs]

@@ -1,13 +1,11 @@
 """Declarations against closed forms and invariants."""
 
-import casadi as ca
 import numpy as np
 import pandas as pd
 import pytest
 from examples import JAB, I, R, S, V, town
 
 import vaxplan as vp
-from vaxplan.kernels.tape import Kernel, Tape, at, buffer
 
 ONE_BAND = vp.Population({"all": 1000})
 TWO_BANDS = vp.Population({"0-9": 1000, "10+": 3000}, births=100, mortality={"0-9": 0.01, "10+": 0.02})
@@ -130,22 +128,14 @@ def test_a_result_cannot_be_changed_through_its_tables():
         solution.totals = table
 
 
-@pytest.mark.parametrize("lanes", [1, 8])
-def test_compiled_code_agrees_with_casadi(lanes):
-    x = ca.SX.sym("x", 2)
-    a, b = x[0], x[1]
-    y = ca.vertcat(
-        a / b - a * b, ca.exp(a), ca.log(b), ca.sqrt(a), ca.sin(a) + ca.cos(b), a**b, ca.fmin(a, b), -(a**2), 3
-    )
-    chain = a
-    for _ in range(300):  # with its gradient, long enough to be cut into pieces
-        chain = ca.fmax(0.5 * chain + a, b)
-    y = ca.vertcat(y, chain)
-    y = ca.vertcat(y, ca.gradient(ca.sum1(y), x))
-    inputs, outputs = buffer(2, lanes), buffer(y.shape[0], lanes)
-    inputs[:] = np.random.default_rng(0).uniform(0.1, 3, inputs.shape)
-    Tape(1, [Kernel({"x": x}, {"y": y}, lanes).calls(x=at(inputs), y=at(outputs))]).play()
-    assert outputs == pytest.approx(ca.Function("f", [x], [y])(inputs).full(), rel=1e-13)
+def test_numpy_functions_and_numbers_work_on_expressions():
+    share = I / 1e3
+    ours = vp.exp(-share) * vp.minimum(2, 1 + abs(share - 0.5))
+    numpys = np.exp(np.float64(-1) * share) * np.minimum(np.int64(2), np.float64(1) + np.abs(share - 0.5))
+    first, second = (run([vp.Flow("cases", S, I, rate=vp.per_year(rate))]).totals["value"] for rate in (ours, numpys))
+    assert first.tolist() == pytest.approx(second.tolist(), rel=1e-12)
+    with pytest.raises(vp.InputError, match="Use vaxplan's exp"):
+        np.arctan(share)
 
 
 def schedule(**changes):

@@ -5,6 +5,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from examples import AGES, JAB, SOLVERS, TOWN, E, I, R, S, town
+from pyomo.repn import generate_standard_repn
 
 import vaxplan as vp
 from vaxplan.problems import korea_hepa
@@ -120,3 +121,19 @@ def test_held_doses_beside_a_fixed_campaign(solver):
 def test_korea_hepa_on_a_short_horizon(solver):
     problem = korea_hepa.problem().replace(planning=vp.years(3), horizon=vp.years(5), references=())
     assert_alike(problem.set(doses_S3=1.23e6), "S3", solver)
+
+
+@pytest.mark.parametrize("number", [0.0, -2.0, 0.3, 1e30, -1e30, 800.0, np.inf])
+def test_the_translation_does_arithmetic_as_casadi_does(number):
+    symbols = ca.SX.sym("x", 2)
+    x, w = symbols[0], symbols[1]
+    terms = ca.vertcat(
+        *(f(*pair) for f in (ca.fmin, ca.fmax) for pair in ((x, w), (w, x), (w, 1e30), (x * w + x, 1))),
+        *(ca.fmin(1, x / w), x * ca.exp(-1 / w**2), ca.fmax(ca.log(w), x), x / (1 + ca.exp(w)), ca.fmax(x, w**1.5)),
+    )
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(initialize=0.7)
+    found = Translation(symbols, terms)([model.x, number], lambda _, term: term)
+    # Pyomo's writers multiply sums out, so that is how the terms are evaluated here.
+    values = [pyo.value(generate_standard_repn(term).to_expression()) for term in found]
+    assert values == pytest.approx(ca.Function("f", [symbols], [terms])([0.7, number]).full().ravel(), rel=1e-12)

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from typing import Any, NoReturn, Protocol, TypeAlias, TypeVar
 
 import casadi as ca
+import numpy as np
 
 from vaxplan.arrays import Symbolic
 from vaxplan.errors import InputError
@@ -45,8 +46,6 @@ class Symbols(Protocol):
 
 class Expression:
     """A quantity in a model. Combine expressions and numbers with + - * / and **."""
-
-    __array_ufunc__ = None  # NumPy scalars then defer to the operators below
 
     @property
     def time_power(self) -> int:
@@ -93,10 +92,23 @@ class Expression:
     def __rpow__(self, base: Quantity) -> Expression:
         return _of_numbers(operator.pow, base, self)
 
+    def __abs__(self) -> Expression:
+        return Operation("fabs", (self,), self.time_power)
+
+    def __array_ufunc__(self, function: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
+        """NumPy's exp and its relatives act as vaxplan's, and NumPy's numbers as Python's."""
+        plain = [x.item() if isinstance(x, np.generic | np.ndarray) and x.ndim == 0 else x for x in operands]
+        if method != "__call__" or options or function.__name__ not in _NUMPY:
+            self._refuse()
+        for operand in plain:
+            if isinstance(operand, np.ndarray):
+                finite(operand, "A quantity")
+        return _NUMPY[function.__name__](*plain)
+
     def _refuse(self, *_: object) -> NoReturn:
         raise InputError(
-            "A model quantity has no value while the model is being declared, so comparisons and "
-            "math.* cannot use it. Use vaxplan's exp, log, sqrt, sin, cos, minimum, maximum or during."
+            "A model quantity has no value while the model is being declared, so comparisons, math.* and "
+            "most of NumPy cannot use it. Use vaxplan's exp, log, sqrt, sin, cos, minimum, maximum or during."
         )
 
     __float__ = __lt__ = __le__ = __gt__ = __ge__ = _refuse
@@ -330,3 +342,11 @@ def maximum(a: Quantity, b: Quantity) -> Expression:
         >>> years_of_work_left = vp.maximum(65 - vp.age(), 0)
     """
     return _alike("fmax", a, b)
+
+
+_NUMPY: dict[str, Callable[..., Any]] = {
+    **{function.__name__: function for function in (exp, log, sqrt, sin, cos, minimum, maximum)},
+    **{"add": operator.add, "subtract": operator.sub, "multiply": operator.mul, "divide": operator.truediv},
+    **{"power": operator.pow, "negative": operator.neg, "absolute": abs, "square": lambda x: x**2},
+    **{"equal": operator.is_, "not_equal": operator.is_not},
+}

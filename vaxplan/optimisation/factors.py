@@ -1,5 +1,7 @@
 """Sparse Gaussian elimination written out symbolically, so that it can be compiled."""
 
+import heapq
+from collections.abc import Iterator
 from graphlib import TopologicalSorter
 
 import casadi as ca
@@ -8,6 +10,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from vaxplan.arrays import Symbolic
+
+_MOST_WORK = 40  # multiplications for each state; three nodes make it 27 times as many
 
 
 class Factors:
@@ -19,12 +23,10 @@ class Factors:
 
     def __init__(self, matrix: Symbolic) -> None:
         rows, columns = matrix.sparsity().get_triplet()
-        self._blocks = _blocks(rows, columns, matrix.shape[0])
         self._rows: list[dict[int, Symbolic]] = [{} for _ in range(matrix.shape[0])]
         for row, column, entry in zip(rows, columns, matrix.nonzeros(), strict=True):
             self._rows[row][column] = entry
-        for block in self._blocks:
-            self._eliminate(block)
+        self._blocks = [self._eliminate(block) for block in _blocks(rows, columns, matrix.shape[0])]
         varying = [(row, column) for row in self._rows for column in row if not row[column].is_constant()]
         self.numbers = ca.vcat([ca.SX(0, 1), *(ca.SX(row[column]) for row, column in varying)])
         self.symbols = ca.SX.sym("factors", len(varying))
@@ -52,17 +54,64 @@ class Factors:
                 later.add(i)
         return ca.vcat([*map(ca.SX, x)])
 
-    def _eliminate(self, block: list[int]) -> None:
-        """Leaves the multipliers below the diagonal, and the inverse of each pivot on it."""
-        later = set(block)
-        for i in block:
-            later.remove(i)
+    def _eliminate(self, block: list[int]) -> list[int]:
+        """Leaves the multipliers below the diagonal, and the inverse of each pivot on it. Gives the pivots' order."""
+        order, members = [], set(block)
+        for i, below, right in _pivots({i: self._rows[i].keys() & members for i in block}):
+            order.append(i)
             pivot = self._rows[i]
             pivot[i] = _ONE / pivot[i]
-            for row in (self._rows[r] for r in sorted(later) if i in self._rows[r]):
+            for row in (self._rows[r] for r in below):
                 row[i] = row[i] * pivot[i]
-                for column in pivot.keys() & later:
+                for column in right:
                     row[column] = row.get(column, _ZERO) - row[i] * pivot[column]
+        return order
+
+
+def affordable(pattern: Symbolic) -> Symbolic:
+    """A Jacobian's pattern, without the entries that would make its factors too costly.
+
+    Where many states all feed one another, as when people move between every pair of strata, only the flows from
+    earlier states to later ones are kept. Newton's method then treats the rest as Gauss and Seidel's method does.
+    """
+    rows, columns = pattern.get_triplet()
+    needs: list[set[int]] = [set() for _ in range(pattern.size1())]
+    for row, column in zip(rows, columns, strict=True):
+        needs[row].add(column)
+    for block in _blocks(rows, columns, len(needs)):
+        members, work = set(block), 0
+        for _, below, right in _pivots({i: needs[i] & members for i in block}):
+            if (work := work + len(below) * len(right)) > _MOST_WORK * len(block):
+                for i in block:
+                    needs[i] = {column for column in needs[i] if column <= i or column not in members}
+                break
+    kept = [(row, column) for row, column in zip(rows, columns, strict=True) if column in needs[row]]
+    return ca.Sparsity.triplet(*pattern.shape, [row for row, _ in kept], [column for _, column in kept])
+
+
+def _pivots(right: dict[int, set[int]]) -> Iterator[tuple[int, list[int], list[int]]]:
+    """Each diagonal pivot in turn, with the rows below it and the columns to its right that have entries.
+
+    `right` holds each row's columns, and is used up. The next pivot is the cheapest (Markowitz's rule).
+    """
+    below: dict[int, set[int]] = {i: set() for i in right}
+    for row, columns in right.items():
+        columns.discard(row)
+        for column in columns:
+            below[column].add(row)
+    queue = sorted((len(below[i]) * len(right[i]), i) for i in right)
+    while queue:
+        work, i = heapq.heappop(queue)
+        if i not in right or work != len(below[i]) * len(right[i]):
+            continue  # an outdated entry
+        rows, columns = below.pop(i), right.pop(i)
+        yield i, sorted(rows), sorted(columns)
+        for row in rows:
+            right[row] = (right[row] | columns) - {i, row}
+        for column in columns:
+            below[column] = (below[column] | rows) - {i, column}
+        for touched in rows | columns:
+            heapq.heappush(queue, (len(below[touched]) * len(right[touched]), touched))
 
 
 _ZERO, _ONE = ca.SX([0, 1]).nonzeros()

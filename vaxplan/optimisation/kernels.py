@@ -6,15 +6,15 @@ converges to the exact solution, and so does the adjoint's, which uses the same 
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import casadi as ca
 
 from vaxplan.arrays import Symbolic
-from vaxplan.kernels.compiler import REWIND
-from vaxplan.kernels.tape import Kernel
-from vaxplan.optimisation.factors import Factors
+from vaxplan.kernels.tape import REWIND, Kernel
+from vaxplan.optimisation.factors import Factors, affordable
 from vaxplan.optimisation.mesh import radau
+from vaxplan.simulation.reuse import Reusing
 from vaxplan.simulation.system import System
 
 CONVERGED = 1e-10**2  # the squared relative size of the last correction
@@ -22,24 +22,26 @@ _MOST_ITERATIONS = 60
 _SHARED = ("node", "line", "scale")
 
 
-class NodeKernels:
+class NodeKernels(Reusing):
     """What is evaluated at one node. `node` holds its time, the element's length h, and its weight h b."""
 
     def __init__(self, system: System, lanes: int) -> None:
         dynamics, self._lanes = system.dynamics, lanes
-        self.pattern = system.local_jacobian.sparsity()
+        self.pattern = affordable(system.local_jacobian.sparsity())
         node = ca.SX.sym("node", 3)
         time, self._length, self._weight = ca.vertsplit(node)
-        entries = ca.vcat([ca.SX(0, 1), *map(ca.SX, system.local_jacobian.nonzeros())])
+        entries = ca.vcat([ca.SX(0, 1), *map(ca.SX, ca.project(system.local_jacobian, self.pattern).nonzeros())])
         terms, c, self.constants = dynamics.hoisted(dynamics.change, dynamics.counting, entries)
         (self._change, self._counting, entries), line = dynamics.along(terms, time)
         self._inputs = {"node": node, "line": line, "u": dynamics.u, "c": c, "z": dynamics.x}
         self.rates = Kernel(self._inputs, {"f": self._change, "g": self._counting}, lanes, _SHARED)
         self.jacobian = Kernel(self._inputs, {"jacobian": entries}, lanes, _SHARED)
 
-    @lru_cache(maxsize=2)  # noqa: B019
     def pullback(self, lanes: int) -> Kernel:
         """The derivative of h μ·f + h b seed·g. If its lanes outnumber the states', they share one trajectory."""
+        return self.derived(NodeKernels._pullback, lanes)
+
+    def _pullback(self, lanes: int) -> Kernel:
         mu, seed = ca.SX.sym("mu", self._change.shape[0]), ca.SX.sym("seed", self._counting.shape[0])
         z, u = self._inputs["z"], self._inputs["u"]
         lagrangian = self._length * ca.dot(mu, self._change) + self._weight * ca.dot(seed, self._counting)
@@ -50,7 +52,7 @@ class NodeKernels:
 
 
 @dataclass(frozen=True, eq=False)
-class ElementKernels:
+class ElementKernels(Reusing):
     """What is done to all nodes of an element at once. `progress` holds the iterations so far and the last error."""
 
     nodes: NodeKernels
@@ -93,13 +95,15 @@ class ElementKernels:
         error = ca.dot(ca.sum2(step**2), 1 / (z[:, -1] ** 2 + (1e-6 * s["scale"]) ** 2))
         again = (error > CONVERGED) * (progress[0] < _MOST_ITERATIONS)
         stalled = error > 0.1 * progress[1]  # then go back further, to a fresh Jacobian
-        outputs = {"next_z": z, "next_progress": ca.vertcat(progress[0] + 1, error)}
+        outputs = {"z": z, "progress": ca.vertcat(progress[0] + 1, error)}
         inputs = {"node": node, "factors": factors.symbols, "progress": progress, **s}
         return Kernel(inputs, outputs | {REWIND: again * (1 + stalled) * (self.degree + 1)}, self.lanes, _SHARED)
 
-    @lru_cache(maxsize=2)  # noqa: B019
     def correct_adjoint(self, lanes: int) -> Kernel:
         """Towards Dᵀμ = (the pullbacks) + (λ at the last node), where λ is the sensitivity to the element's end."""
+        return self.derived(ElementKernels._correct_adjoint, lanes)
+
+    def _correct_adjoint(self, lanes: int) -> Kernel:
         factors, slopes, progress = self._algebra[1], radau(self.degree)[2], ca.SX.sym("progress", 2)
         s = self._symbols("end", "scale") | self._symbols("mu", "by_z", columns=self.degree)
         s["floor"] = ca.SX.sym("floor")
@@ -109,15 +113,15 @@ class ElementKernels:
         mu = s["mu"] + step
         error = ca.dot(ca.sum2(step**2), s["scale"] ** 2) / (ca.sumsqr(mu[:, -1] * s["scale"]) + s["floor"])
         again = (error > CONVERGED) * (progress[0] < _MOST_ITERATIONS)
-        outputs = {"next_mu": mu, "start": mu @ slopes.sum(axis=1), REWIND: again * (self.degree + 1)}
-        outputs["next_progress"] = ca.vertcat(progress[0] + 1, error)
+        outputs = {"mu": mu, "start": mu @ slopes.sum(axis=1), REWIND: again * (self.degree + 1)}
+        outputs["progress"] = ca.vertcat(progress[0] + 1, error)
         shared = _SHARED if lanes == self.lanes else (*_SHARED, "factors")
         return Kernel({"factors": factors.symbols, "progress": progress, **s}, outputs, lanes, shared)
 
 
-_nodes = lru_cache(maxsize=8)(NodeKernels)
-
-
-@lru_cache(maxsize=8)
 def kernels_for(system: System, degree: int, lanes: int) -> ElementKernels:
-    return ElementKernels(_nodes(system, lanes), degree, lanes)
+    return system.derived(_element_kernels, degree, lanes)
+
+
+def _element_kernels(system: System, degree: int, lanes: int) -> ElementKernels:
+    return ElementKernels(system.derived(NodeKernels, lanes), degree, lanes)

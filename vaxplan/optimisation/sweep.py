@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from vaxplan.arrays import Floats, Integers
-from vaxplan.kernels.tape import Calls, Tape, at, buffer
+from vaxplan.kernels.tape import Calls, Slices, Tape, at, buffer
 from vaxplan.model.scope import call_by_column
 from vaxplan.optimisation.kernels import CONVERGED, kernels_for
 from vaxplan.optimisation.mesh import Mesh
@@ -23,7 +23,8 @@ class Sweep:
         n, accounts, elements, nodes = len(scale), len(system.accounts), len(mesh), mesh.degree
         self.periods = int(mesh.period[-1]) + 1
         lengths = np.broadcast_to(mesh.elements[2][:, None], mesh.times.shape)
-        self._node = np.stack([mesh.times, lengths, mesh.weights], axis=-1)
+        self._node = np.ascontiguousarray(np.stack([mesh.times, lengths, mesh.weights], axis=-1))
+        self._lines = np.ascontiguousarray(mesh.segments.lines)
         self._c = buffer(kernels.nodes.constants.nnz_out(0), self.lanes)
         self._c[:] = call_by_column(kernels.nodes.constants, p)[0].T
         self._u = buffer(self.periods, len(system.levers), self.lanes)
@@ -35,7 +36,7 @@ class Sweep:
         self._factors, self._progress = buffer(kernels.size, self.lanes), buffer(elements, 2, self.lanes)
         where = np.repeat(mesh.period, nodes), np.arange(elements * nodes)
         self._quadrature = sparse.csr_array((mesh.weights.ravel(), where))
-        self._tape, self._resume = self._forward(at(self._z, np.arange(elements), nodes - 1)), 0
+        self._tape, self._resume = self._forward(at(self._z, np.arange(elements)[:, None], nodes - 1)), 0
         self._adjoints: dict[int, _Adjoint] = {}
         self._counts = np.zeros((self.periods, accounts, self.lanes))
 
@@ -68,7 +69,8 @@ class Sweep:
         starts, opens = np.ascontiguousarray(starts), np.diff(segment, prepend=-1) > 0
         self._set(levels)
         self._rise[:] = 0
-        self._forward(np.where(opens, at(starts, segment), at(self._z, np.arange(elements), nodes - 1))).play()
+        before = at(self._z, np.arange(elements)[:, None], nodes - 1)
+        self._forward(at(starts, segment[:, None]).where(opens[:, None], before)).play()
         self._resume, first = 0, np.flatnonzero(opens)
         ends = self._z[np.cumsum(self.mesh.parts), -1, :, 0]
         ends[np.add.reduceat(~(self._progress[:, 1, 0] <= CONVERGED), first) > 0] = np.nan
@@ -87,11 +89,11 @@ class Sweep:
         rates = levels[..., : self.periods, :] * self.mesh.segments.per_year[: self.periods]
         self._u[:] = rates[..., None] if rates.ndim == 2 else np.moveaxis(rates, 0, -1)
 
-    def _at_nodes(self, element: Integers) -> dict[str, Integers]:
+    def _at_nodes(self, element: Integers) -> dict[str, Slices]:
         node = np.arange(self.mesh.degree)
         return {
             "node": at(self._node, element, node),
-            "line": at(self.mesh.segments.lines, self.mesh.elements[0][element]),
+            "line": at(self._lines, self.mesh.elements[0][element]),
             "u": at(self._u, self.mesh.period[element]),
             "c": at(self._c),
             "z": at(self._z, element + 1, node),
@@ -101,26 +103,18 @@ class Sweep:
         kernels, jacobians = self._kernels, at(self._jacobians, np.arange(self.mesh.degree))
         return [
             kernels.nodes.jacobian.calls(**self._at_nodes(element), jacobian=jacobians),
-            kernels.factorise.calls(
-                node=at(self._node, element), jacobians=at(self._jacobians), factors=at(self._factors)
-            ),
+            kernels.factorise.calls(node=at(self._node, element, 0), jacobians=self._jacobians, factors=self._factors),
         ]
 
-    def _forward(self, starts: Integers) -> Tape:
+    def _forward(self, starts: Slices) -> Tape:
         kernels, element, node = (self._kernels, np.arange(len(self.mesh))[:, None], np.arange(self.mesh.degree))
-        state = {"x": starts[:, None], "z": at(self._z, element + 1), "progress": at(self._progress, element)}
+        state = {"x": starts, "z": at(self._z, element + 1), "progress": at(self._progress, element)}
         calls = [
             kernels.predict.calls(**state, rise=at(self._rise, element)),
             *self._factorising(element),
             kernels.nodes.rates.calls(**self._at_nodes(element), f=at(self._f, node), g=at(self._g, element, node)),
             kernels.correct.calls(
-                **state,
-                node=at(self._node, element),
-                factors=at(self._factors),
-                scale=at(self.scale),
-                f=at(self._f),
-                next_z=state["z"],
-                next_progress=state["progress"],
+                **state, node=at(self._node, element, 0), factors=self._factors, scale=self.scale, f=self._f
             ),
         ]
         return Tape(len(element), calls)
@@ -129,7 +123,7 @@ class Sweep:
 class _Adjoint:
     def __init__(self, sweep: Sweep, lanes: int) -> None:
         mesh, kernels, n = sweep.mesh, sweep._kernels, len(sweep.scale)
-        self._mesh, node = mesh, np.arange(mesh.degree)
+        self._mesh, self._first, node = mesh, sweep._first, np.arange(mesh.degree)
         element = np.arange(mesh.opening(sweep._first), len(mesh))[::-1, None]
         self._seeds = buffer(sweep.periods, sweep._g.shape[2], lanes)
         self._by_u = buffer(len(mesh), mesh.degree, sweep._u.shape[1], lanes)
@@ -143,16 +137,14 @@ class _Adjoint:
             by_u=at(self._by_u, element, node),
         )
         correct = kernels.correct_adjoint(lanes).calls(
-            factors=at(sweep._factors),
+            factors=sweep._factors,
             progress=at(self._progress, element),
             end=at(self._edge, element % 2),
-            scale=at(sweep.scale),
+            scale=sweep.scale,
             mu=at(self._mu, element),
-            by_z=at(self._by_z),
-            floor=at(self._floor),
-            next_mu=at(self._mu, element),
+            by_z=self._by_z,
+            floor=self._floor,
             start=at(self._edge, 1 - element % 2),
-            next_progress=at(self._progress, element),
         )
         self._tape = Tape(len(element), [*sweep._factorising(element), pullback, correct])
 
@@ -166,7 +158,7 @@ class _Adjoint:
         if not (alike and np.isfinite(self._mu).all()):
             self._mu[:] = 0
         last = np.flatnonzero(seeds.any(axis=(1, 2))).max(initial=-1)  # nothing after it can matter
-        self._tape.play(len(mesh) - mesh.opening(last + 1))
+        self._tape.play(len(mesh) - mesh.opening(max(last + 1, self._first)))
         gradient = np.add.reduceat(self._by_u.sum(axis=1), np.searchsorted(mesh.period, range(len(seeds))))
         gradient[:, :, ~(self._progress[:, 1] <= 1e4 * CONVERGED).all(axis=0)] = np.nan
         return gradient

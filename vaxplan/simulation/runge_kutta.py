@@ -9,7 +9,6 @@ and not accuracy, sets the step through the quiet decades of a disease whose sta
 """
 
 from collections.abc import Iterator
-from functools import lru_cache
 
 import casadi as ca
 import numpy as np
@@ -41,34 +40,30 @@ class RungeKutta:
     def __init__(
         self, dynamics: Dynamics, segments: Segments, steps: Integers, idle: NDArray[np.bool_] | None = None
     ) -> None:
-        kernel, self._constants = _stage(dynamics, False)
+        kernel, self._constants = dynamics.derived(_stage, False)
         segment, start, length = segments.divide(steps)
         segment, start, length = segment[:, None], start[:, None], length[:, None]
         period, n = segments.period[segment], dynamics.x.shape[0]
         periods = int(period.max()) + 1
-        self._dynamics, self._lines, self._per_year = dynamics, segments.lines, segments.per_year[:periods]
-        clock = np.broadcast_arrays(start + length * _C, length, _A, _B, length * _WEIGHTS)
-        self._clock = np.stack(clock, axis=-1)
+        self._dynamics, self._per_year = dynamics, segments.per_year[:periods]
+        clock = np.stack(np.broadcast_arrays(start + length * _C, length, _A, _B, length * _WEIGHTS), axis=-1)
         self._c = buffer(self._constants.nnz_out(0), LANES)
         self._u = buffer(periods, dynamics.u.shape[0], LANES)
-        self._counts = buffer(periods + 1, dynamics.counting.shape[0], LANES)  # the last row stays zero
+        self._counts = buffer(periods, dynamics.counting.shape[0], LANES)
         # Each state lies beside its d, so that the kernel is done with one pair before it takes up the next.
         self._pairs = buffer(n, 2, LANES)
         step, stage = np.arange(len(segment))[:, None], np.arange(len(_A))
-        opens = (np.diff(period, axis=0, prepend=-1) > 0) & (stage == 0)
-        calls = kernel.calls(
-            clock=at(self._clock, step, stage),
-            line=at(self._lines, segment),
-            u=at(self._u, period),
-            c=at(self._c),
-            pairs=at(self._pairs),
-            counts=at(self._counts, np.where(opens, periods, period)),
-            next_pairs=at(self._pairs),
-            next_counts=at(self._counts, period),
-        )
+        arguments = {
+            "clock": at(np.ascontiguousarray(clock), step, stage),
+            "line": at(np.ascontiguousarray(segments.lines), segment),
+            "u": at(self._u, period),
+            "c": at(self._c),
+            "pairs": at(self._pairs),
+            "counts": at(self._counts, period),
+        }
+        calls = kernel.calls(**arguments)
         if idle is not None and idle[period].any():
-            self._idling, rows = _stage(dynamics, True)[0], calls[1]
-            rows[idle[period[:, 0]], :, 0] = self._idling.address
+            calls = dynamics.derived(_stage, True)[0].calls(**arguments).where(idle[period], calls)
         self._tape = Tape(len(segment), [calls])
 
     def run(self, p: Floats, levels: Floats, starts: Floats | None = None) -> Iterator[tuple[Integers, Floats, Floats]]:
@@ -88,12 +83,12 @@ class RungeKutta:
             if first == 0 or len(levels) > 1:
                 chosen = levels[lanes % len(levels), : len(self._u)]
                 self._u[:] = np.moveaxis(chosen * self._per_year, 0, -1)
+            self._counts.fill(0)
             self._tape.play()
             used = min(LANES, draws - first)
-            yield lanes[:used], self._counts[:-1, :, :used], self._pairs[:, 1, :used]
+            yield lanes[:used], self._counts[:, :, :used], self._pairs[:, 1, :used]
 
 
-@lru_cache(maxsize=16)
 def _stage(dynamics: Dynamics, idle: bool) -> tuple[Kernel, Symbolic]:
     clock = ca.SX.sym("clock", 5)
     time, step, a, b, weight = ca.vertsplit(clock)
@@ -105,5 +100,5 @@ def _stage(dynamics: Dynamics, idle: bool) -> tuple[Kernel, Symbolic]:
     next_d = a * d + step * change
     pairs, next_pairs = (ca.vec(ca.horzcat(*pair).T) for pair in ((d, dynamics.x), (next_d, dynamics.x + b * next_d)))
     inputs = {"clock": clock, "line": line, "u": dynamics.u, "c": c, "pairs": pairs, "counts": counts}
-    outputs = {"next_pairs": next_pairs, "next_counts": counts + weight * counting}
+    outputs = {"pairs": next_pairs, "counts": counts + weight * counting}
     return Kernel(inputs, outputs, LANES, shared=("clock", "line")), constants

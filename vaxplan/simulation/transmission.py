@@ -3,12 +3,16 @@
 import casadi as ca
 import numpy as np
 
+from vaxplan.arrays import Symbolic
 from vaxplan.errors import InputError
 from vaxplan.model.expressions import expression
 from vaxplan.model.flows import Flow, Tally
 from vaxplan.model.model import Model
+from vaxplan.model.scope import Scope
 from vaxplan.model.signals import VitalRate
 from vaxplan.simulation.balance import Balance
+
+_FEW = 6  # compartments, as in a force of infection that is written out by hand
 
 
 def add_flow(balance: Balance, declared: Flow) -> None:
@@ -21,7 +25,7 @@ def add_flow(balance: Balance, declared: Flow) -> None:
             label += " "
         people = balance.amount(flow.intensity(), label, bands)
         if flow.source is not None and flow.rate is not None:
-            people = people * scope.people_in(flow.source)
+            people = _held_if_far_reaching(scope, people) * scope.people_in(flow.source)
         elif scope(flow.intensity()).shape[0] == 1:
             people = people * balance.by_size(bands)
         balance.count(flow.name, people)
@@ -32,6 +36,14 @@ def add_flow(balance: Balance, declared: Flow) -> None:
             people = ca.sum1(people) * balance.inside(np.array([scope.ages.containing(flow.to_age)]))
         balance.move(None, flow.target, people)
     scope.stratum = None
+
+
+def _held_if_far_reaching(scope: Scope, rate: Symbolic) -> Symbolic:
+    """A rate that sums over many strata is kept out of Newton's matrix, as sums across ages are."""
+    states = ca.vertcat(*scope.states.values())
+    if len(scope.states) > _FEW and ca.jacobian_sparsity(rate, states).nnz() > _FEW * rate.shape[0]:
+        return scope.coupling(rate)
+    return rate
 
 
 def add_tally(balance: Balance, tally: Tally) -> None:
