@@ -1,0 +1,201 @@
+"""The plan of a scenario: plain data, checked and turned into a strategy."""
+
+import dataclasses
+import datetime as dt
+import math
+from collections.abc import Collection, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from vaxplan.errors import InputError, unknown
+from vaxplan.model.dates import as_date
+from vaxplan.model.parameters import Control
+from vaxplan.model.units import months
+from vaxplan.planning.objectives import Minimise, NetBenefit
+from vaxplan.planning.problem import Problem
+from vaxplan.planning.programmes import Programme
+from vaxplan.planning.strategies import Coverage, Schedule, Setting, Strategy
+from vaxplan.words import listing
+
+# Each kind of plan, and the other fields that it may have.
+_KINDS = {"strategy": (), "optimise": ("aim", "hold"), "coverage": (), "schedule": ("file",)}
+_COVERAGE = ("programme", "ages", "share", "start", "months")
+_AIMS = {"net-benefit": "the best value", "health": "the most health"}
+_DATES = ("period_start", "period_end")
+
+
+def plain_number(value: object, what: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not -1e300 < value < 1e300:  # type: ignore[operator]
+        raise InputError(f"{what} is {value!r}. Give a finite number.")
+    return float(value)
+
+
+def check_plan(plan: object) -> dict[str, Any]:
+    """A copy of the plan, once its shape is known to be right. Its names are checked when it meets a problem."""
+    kinds = [kind for kind in _KINDS if kind in plan] if isinstance(plan, Mapping) else []
+    if not isinstance(plan, Mapping) or len(kinds) != 1:
+        raise InputError(f"A scenario's plan is a dictionary with one of the keys {listing(list(_KINDS), 'or')}.")
+    (kind,) = kinds
+    checked = _fields(plan, (kind, *_KINDS[kind]), "field of the plan")
+    for key in checked.keys() & {"strategy", "aim", "hold", "file"}:
+        _texts([checked[key]], f"The plan's {key}")
+    if checked.get("aim", "health") not in _AIMS:
+        raise unknown("aim", checked["aim"], _AIMS)
+    if kind == "optimise":
+        checked[kind] = _texts(plan[kind], "The programmes to optimise")
+    elif kind == "coverage":
+        checked[kind] = [_checked_coverage(part) for part in _items(plan[kind], "The plan's coverage")]
+    elif kind == "schedule":
+        checked[kind] = _checked_schedule(plan[kind])
+    return checked
+
+
+def describe_plan(plan: Mapping[str, Any]) -> str:
+    if "strategy" in plan:
+        return f"strategy {plan['strategy']}"
+    if "optimise" in plan:
+        aim = f" for {_AIMS[plan['aim']]}" if "aim" in plan else ""
+        return f"{listing(plan['optimise'])} optimised{aim}"
+    if "schedule" in plan:
+        return f"the schedule in {plan['file']}" if "file" in plan else "a schedule"
+    return "; ".join(map(_coverage_in_words, plan["coverage"]))
+
+
+def with_plan(problem: Problem, name: str, plan: Mapping[str, Any]) -> Problem:
+    """The problem with two strategies, the comparator and this plan. Its other strategies become references."""
+    declared, comparator = [*problem.strategies, *problem.references], problem.strategy(problem.comparator_name)
+    if "strategy" in plan:
+        strategy = problem.strategy(plan["strategy"])
+    else:
+        own_name = f"{name} (scenario)" if name in [s.name for s in declared] else name
+        strategy = _built_on(comparator, problem, own_name, plan)
+    objective = problem.objective
+    if plan.get("aim") == "net-benefit":
+        objective = NetBenefit(perspective=objective.perspective)
+    elif plan.get("aim") == "health":
+        if problem.health is None:
+            raise InputError("This problem does not measure health, so a plan cannot aim for the most. Drop the aim.")
+        objective = Minimise("DALYs" if problem.health.unit == "DALY" else "QALYs lost")
+    chosen = list(dict.fromkeys([comparator, strategy]))
+    return problem.replace(strategies=chosen, references=[s for s in declared if s not in chosen], objective=objective)
+
+
+def _built_on(comparator: Strategy, problem: Problem, name: str, plan: Mapping[str, Any]) -> Strategy:
+    """The plan's own programmes, with whatever else the comparator does going on beside them."""
+    programmes = {programme.name: programme for programme in problem.programmes}
+    levers: dict[str, Programme | Control] = {**{c.name: c for c in problem.declared(Control)}, **programmes}
+    for given in (*plan.get("optimise", ()), *(part["programme"] for part in plan.get("coverage", ()))):
+        if given not in (known := levers if "optimise" in plan else programmes):
+            raise unknown("programme", given, known)
+    optimise = [levers[given] for given in dict.fromkeys(plan.get("optimise", ()))]
+    fixed: list[Any] = [_coverage(part, programmes[part["programme"]], problem) for part in plan.get("coverage", ())]
+    if "schedule" in plan:
+        table = pd.DataFrame(plan["schedule"])
+        fixed.append(Schedule(table.assign(**{c: pd.to_datetime(table[c]) for c in _DATES if c in table})))
+    own = {*optimise, *(lever for part in fixed for lever in _levers_of(part, problem))}
+    return dataclasses.replace(
+        comparator,
+        name=name,
+        optimise=[*optimise, *(lever for lever in comparator.optimise if lever not in own)],
+        fixed=[*fixed, *(part for part in comparator.fixed if not own & _levers_of(part, problem))],
+        hold=plan.get("hold", comparator.hold),
+        description=describe_plan(plan),
+    )
+
+
+def _levers_of(part: Any, problem: Problem) -> set[Programme | Control]:
+    """The programmes or the control that a fixed part of a strategy decides."""
+    if isinstance(part, Setting):
+        return {part.control}
+    if not isinstance(part, Schedule):
+        return {part.programme}
+    if "programme" in part.table:
+        return {p for p in problem.programmes if p.name in set(part.table["programme"])}
+    return {p for p in problem.programmes if set(p.groups) & set(part.table["age_group"])}
+
+
+def _coverage(part: Mapping[str, Any], programme: Programme, problem: Problem) -> Coverage:
+    dates, planning = problem.timeline.dates, problem.timeline.planning
+    first, end = dates[planning.start], dates[planning.stop]
+    start = as_date(part.get("start", first))
+    if start < first and part["start"] == str(first.year):  # the year in which planning starts
+        start = first
+    if not first <= start < end:
+        last = end - dt.timedelta(days=1)
+        raise InputError(f"The plan starts in {part['start']}, but doses can be given only from {first} to {last}.")
+    if "months" not in part:
+        return Coverage(programme, part["share"], ages=part.get("ages"), start=start)
+    until = (pd.Timestamp(start) + pd.DateOffset(months=part["months"])).date()
+    if until > end:
+        raise InputError(f"A campaign of {part['months']} months from {start} runs past {end}, when planning ends.")
+    within = months(part["months"])
+    return Coverage(programme, part["share"], ages=part.get("ages"), start=start, until=until, within=within)
+
+
+def _coverage_in_words(part: Mapping[str, Any]) -> str:
+    ages = f" of ages {listing(part['ages'])}" if "ages" in part else ""
+    pace = f"within {part['months']} month{'s' * (part['months'] > 1)}" if "months" in part else "as a routine"
+    start = f", from {part['start']}" if "start" in part else ""
+    return f"{part['programme']} for {100 * part['share']:g}%{ages} {pace}{start}"
+
+
+def _checked_coverage(part: object) -> dict[str, Any]:
+    if not isinstance(part, Mapping) or not {"programme", "share"} <= part.keys():
+        raise InputError("Each part of a plan's coverage is a dictionary with at least a programme and a share.")
+    checked = _fields(part, _COVERAGE, "field of a coverage")
+    _texts([part["programme"]], "A coverage's programme")
+    checked["share"] = share = plain_number(part["share"], "The coverage")
+    if not 0 <= share <= 1:
+        raise InputError(f"The coverage is {100 * share:g}%. Give a share from 0 to 1.")
+    if "ages" in checked:
+        checked["ages"] = _texts([part["ages"]] if isinstance(part["ages"], str) else part["ages"], "The ages")
+    if "start" in checked:
+        as_date(part["start"])
+        checked["start"] = str(part["start"]).strip()
+    if "months" in checked:
+        length = plain_number(part["months"], "The campaign's length in months")
+        if not (length.is_integer() and 1 <= length <= 12_000):
+            raise InputError(f"The campaign lasts {length:g} months. Give a whole number, 1 or more.")
+        checked["months"] = int(length)
+    return checked
+
+
+def _checked_schedule(schedule: object) -> dict[str, list[Any]]:
+    """As lists by column, with dates as ISO text."""
+    if isinstance(schedule, pd.DataFrame):
+        schedule = schedule.to_dict("list")
+    if not isinstance(schedule, Mapping) or not {"age_group", "period_start", "doses"} <= schedule.keys():
+        raise InputError("A plan's schedule is a table, or lists by column, of age_group, period_start and doses.")
+    columns = {str(name): _items(cells, f"The schedule's {name}") for name, cells in schedule.items()}
+    if len({len(cells) for cells in columns.values()}) > 1:
+        raise InputError("The schedule's columns differ in length. Give each a value in every row.")
+    for name, cells in columns.items():
+        if name in _DATES:
+            columns[name] = [as_date(cell).isoformat() for cell in cells]
+        elif name == "doses":
+            columns[name] = [plain_number(cell, "A number of doses in the schedule") for cell in cells]
+        else:
+            columns[name] = ["" if isinstance(cell, float) and math.isnan(cell) else str(cell) for cell in cells]
+    return columns
+
+
+def _fields(given: Mapping[str, Any], known: Collection[str], kind: str) -> dict[str, Any]:
+    for key in given:
+        if key not in known:
+            raise unknown(kind, key, known)
+    return {key: value for key, value in given.items() if value is not None or key == next(iter(known))}
+
+
+def _items(given: object, what: str) -> list[Any]:
+    if isinstance(given, str) or not isinstance(given, Sequence) or not given:
+        raise InputError(f"{what} must be a list with at least one item, not {given!r}.")
+    return list(given)
+
+
+def _texts(given: object, what: str) -> list[str]:
+    for item in (items := _items(given, what)):
+        if not isinstance(item, str):
+            raise InputError(f"{what}: {item!r} is not text. Give the name in quotes.")
+    return items

@@ -1,0 +1,182 @@
+"""Named scenarios: changes to a problem, held as plain data so that they can be saved and sent."""
+
+import copy
+import dataclasses
+from collections.abc import Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+from vaxplan.errors import InputError, unknown
+from vaxplan.model.expressions import Quantity
+from vaxplan.planning.limits import Budget, Capacity, DoseBudget, Limit
+from vaxplan.planning.problem import Problem
+from vaxplan.planning.scenario_plans import check_plan, describe_plan, plain_number, with_plan
+from vaxplan.planning.strategies import Strategy
+
+_LONGEST_NAME = 80
+_SIDES = ("at_least", "at_most", "exactly")
+# Limits that a scenario may add to any problem, each with the unit of its bound. "" stands for the currency.
+NEW_LIMITS = {
+    "total budget": (Budget, {}, ""),
+    "yearly budget": (Budget, {"per": "year"}, ""),
+    "total doses": (DoseBudget, {}, "first doses"),
+    "monthly capacity": (Capacity, {"per": "month"}, "first doses a month"),
+}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A named set of changes to a problem: other inputs, other limits, or a plan to try.
+
+    Args:
+        name: What results call it.
+        values: Parameters' values, in their own units, as `Problem.set` takes them.
+        limits: Bounds, by the limit's name. "S1: dose budget" is the limit of strategy S1 alone. The names
+            "total budget", "yearly budget", "total doses" and "monthly capacity" add such a limit.
+        prices: Prices by the cost's component, for those that are not declared as parameters.
+        discounting: Yearly rates as shares of 1, under "cost" and "health". One that is left out stays as it was.
+        wtp: The willingness to pay for a unit of health.
+        plan: One plan to set against the comparator, in place of all the problem's strategies:
+            `{"strategy": "S1"}`, `{"optimise": ["jab"]}`, `{"coverage": [...]}` or `{"schedule": {...}}`.
+            docs/app.md lists the fields of each.
+
+    Example:
+        >>> cheap = vp.Scenario("Cheap doses", values={"dose_price": 40}, discounting={"health": 0})
+        >>> cheap.describe()
+        'dose_price = 40; health discounted at 0%'
+    """
+
+    name: str
+    _: KW_ONLY
+    values: Mapping[str, float] = field(default_factory=dict)
+    limits: Mapping[str, float] = field(default_factory=dict)
+    prices: Mapping[str, float] = field(default_factory=dict)
+    discounting: Mapping[str, float] = field(default_factory=dict)
+    wtp: float | None = None
+    plan: Mapping[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.name, str) and self.name.isprintable() and 0 < len(self.name.strip()) <= _LONGEST_NAME):
+            raise InputError(f"A scenario needs a name: one line of text, of up to {_LONGEST_NAME} characters.")
+        for part in ("values", "limits", "prices", "discounting"):
+            if not isinstance(given := getattr(self, part), Mapping):
+                raise InputError(f"Scenario {self.name!r} has {part}={given!r}. Give a dictionary of numbers by name.")
+            checked = {
+                str(key): plain_number(value, f"In scenario {self.name!r}, {key}") for key, value in given.items()
+            }
+            object.__setattr__(self, part, checked)
+        for kind, rate in self.discounting.items():
+            if kind not in ("cost", "health"):
+                raise unknown("discount rate", kind, ("cost", "health"))
+            if not -1 < rate < 1:
+                raise InputError(f"The discount rate for {kind} is {100 * rate:g}%. Give a share of 1: 0.03 for 3%.")
+        if self.wtp is not None:
+            object.__setattr__(self, "wtp", plain_number(self.wtp, f"In scenario {self.name!r}, wtp"))
+        if self.plan is not None:
+            object.__setattr__(self, "plan", check_plan(self.plan))
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    def apply(self, problem: Problem) -> Problem:
+        """A copy of the problem with these changes, ready for `solve` or any other analysis."""
+        if not isinstance(problem, Problem):
+            raise InputError(f"Expected a Problem, not {problem!r}. Open one by name or path with load_problem.")
+        # Whole parameters come before single ages, so that their order cannot matter.
+        problem = problem.set(dict(sorted(self.values.items(), key=lambda pair: "[" in pair[0])))
+        for key, bound in self.limits.items():
+            problem = _with_bound(problem, key, bound)
+        for component, price in self.prices.items():
+            problem = _with_price(problem, component, price)
+        if self.discounting:
+            rates: dict[str, Any] = {"health": problem.discounting.for_health, **self.discounting}
+            problem = problem.replace(discounting=dataclasses.replace(problem.discounting, **rates))
+        if self.wtp is not None:
+            problem = problem.replace(wtp=self.wtp)
+        if self.plan is not None:
+            problem = with_plan(problem, self.name, self.plan)
+        if changes := "; ".join(self._changes()):
+            problem = problem.replace(notes=[*problem.notes, f"This is the scenario {self.name!r}: {changes}."])
+        return problem
+
+    def describe(self) -> str:
+        """The changes in a line."""
+        return "; ".join([*([describe_plan(self.plan)] if self.plan else []), *self._changes()]) or "no changes"
+
+    def as_data(self) -> dict[str, Any]:
+        """The arguments that would make this scenario again, in types that JSON holds."""
+        given = {part.name: getattr(self, part.name) for part in dataclasses.fields(self)}
+        return copy.deepcopy({key: value for key, value in given.items() if value not in (None, {})})
+
+    def _changes(self) -> Iterator[str]:
+        yield from (f"{name} = {value:,.10g}" for name, value in (*self.values.items(), *self.limits.items()))
+        yield from (f"price of {name} = {value:,.10g}" for name, value in self.prices.items())
+        for kind, rate in self.discounting.items():
+            yield f"{'costs' if kind == 'cost' else kind} discounted at {100 * rate:g}%"
+        if self.wtp is not None:
+            yield f"willingness to pay = {self.wtp:,.10g}"
+
+
+@dataclass(frozen=True)
+class Bound:
+    """One number of a limit: a `side` such as "at_most", or the date of one of a stockpile's deliveries."""
+
+    limit: Limit
+    side: Any
+    strategy: Strategy | None  # None for a limit on every strategy
+
+    @property
+    def quantity(self) -> Quantity:
+        parts = vars(self.limit)
+        found: Quantity = parts[self.side] if self.side in _SIDES else parts["deliveries"][self.side]
+        return found
+
+    def moved_to(self, value: float) -> Limit:
+        parts = vars(self.limit)
+        change = (
+            {self.side: value} if self.side in _SIDES else {"deliveries": {**parts["deliveries"], self.side: value}}
+        )
+        return dataclasses.replace(self.limit, **change)
+
+
+def bounds(problem: Problem) -> dict[str, Bound]:
+    """Every bound by the key that a scenario knows it by: "capacity", "S1: dose budget" or "uptake (at least)"."""
+    found = {}
+    for strategy in (None, *problem.strategies, *problem.references):
+        for limit in strategy.limits if strategy else problem.limits:
+            sides = [side for side in _SIDES if getattr(limit, side, None) is not None]
+            for side in (*sides, *getattr(limit, "deliveries", ())):
+                which = "" if sides == [side] else f" ({str(side).replace('_', ' ')})"
+                found[f"{f'{strategy.name}: ' if strategy else ''}{limit.name}{which}"] = Bound(limit, side, strategy)
+    return found
+
+
+def _with_bound(problem: Problem, key: str, value: float) -> Problem:
+    known = bounds(problem)
+    if value < 0:
+        raise InputError(f"The limit {key!r} is {value:g}. Give zero or more.")
+    named = [b for k, b in known.items() if k == key or (b.strategy and k == f"{b.strategy.name}: {key}")]
+    if not named:
+        if key not in NEW_LIMITS:
+            raise unknown("limit", key, [*known, *NEW_LIMITS])
+        kind, arguments, _ = NEW_LIMITS[key]
+        return problem.replace(limits=[*problem.limits, kind(at_most=value, name=key, **arguments)])
+
+    def limits_of(owner: Problem | Strategy) -> list[Limit]:
+        moved = {b.limit: b.moved_to(value) for b in named if (b.strategy or problem) is owner}
+        return [moved.get(limit, limit) for limit in owner.limits]
+
+    return problem.replace(
+        limits=limits_of(problem),
+        strategies=[dataclasses.replace(s, limits=limits_of(s)) for s in problem.strategies],
+        references=[dataclasses.replace(s, limits=limits_of(s)) for s in problem.references],
+    )
+
+
+def _with_price(problem: Problem, component: str, price: float) -> Problem:
+    named = [cost for cost in problem.costs if cost.component == component]
+    if not named:
+        raise unknown("cost", component, (cost.component for cost in problem.costs))
+    if len(named) > 1 or not isinstance(named[0].price, int | float):
+        raise InputError(f"The price of {component!r} is not one plain number. Change its parameters, under values.")
+    return problem.replace(costs=[dataclasses.replace(c, price=price) if c in named else c for c in problem.costs])
