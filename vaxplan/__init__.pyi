@@ -9,6 +9,7 @@ from .analysis.uncertainty.cea import cea as cea
 from .analysis.uncertainty.ensemble import quartiles as quartiles
 from .analysis.uncertainty.probabilistic import psa as psa
 from .analysis.uncertainty.robust import robust as robust
+from .analysis.uncertainty.study_value import evsi as evsi
 from .calibration.calibrate import calibrate as calibrate
 from .calibration.data import Counts as Counts
 from .calibration.data import Prevalence as Prevalence
@@ -20,6 +21,7 @@ from .economics.acceptability import ceac as ceac
 from .economics.frontier import icers as icers
 from .economics.information import evpi as evpi
 from .economics.information import evppi as evppi
+from .economics.studies import Study as Study
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .errors import SolverError as SolverError

@@ -22,6 +22,7 @@ COMMANDS = (
     "compare",
     "frontier",
     "psa",
+    "evsi",
     "sensitivity",
     "robust",
     "calibrate",

@@ -46,7 +46,7 @@ def command(
       vaxplan cea sample.csv --wtp 20000 --parameters draws.csv --evppi price --evppi efficacy,waning
     """
     table = reading.read(file, "cea")
-    drawn = _parameters(parameters, reading, parameters_sheet, parameters_draw) if parameters else None
+    drawn = read_parameters(parameters, reading, parameters_sheet, parameters_draw) if parameters else None
     folder = destination(out, f"{file.stem}-cea", ["cea", *_OF_DRAWS * ("draw" in table)], [file, parameters])
     groups = [[name.strip() for name in group.split(",")] for group in evppi] if evppi else None
     result = vp.cea(
@@ -55,7 +55,7 @@ def command(
     deliver(result, folder)
 
 
-def _parameters(path: Path, reading: Reading, sheet: str | None, draw: str | None) -> "pd.DataFrame":
+def read_parameters(path: Path, reading: Reading, sheet: str | None, draw: str | None) -> "pd.DataFrame":
     """The second file shares the first's code page and notation, but has flags of its own for its layout."""
     try:
         return replace(reading, sheet=sheet, columns=[f"draw={draw}"] if draw else None).read(path, "parameters")

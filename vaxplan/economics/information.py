@@ -64,23 +64,15 @@ def evppi(table: pd.DataFrame, parameters: pd.DataFrame, groups: Groups, wtp: fl
         [12.6]
     """
     values = thresholds(wtp)
-    by_draw = _by_draw(parameters)
-    named = _named(groups, list(by_draw.columns))
+    drawn = by_draw(parameters)
+    named = _named(groups, list(drawn.columns))
 
     def analyse(sample: Sample) -> pd.DataFrame:
-        if (absent := sample.draws.difference(by_draw.index)).size:
-            raise InputError(f"The parameters have no row for draw {absent[0]}. Number the draws alike in both tables.")
-        drawn, decision = by_draw.loc[sample.draws], _Decision(sample, values)
-        results = []
+        decision, results = _Decision(sample, values), []
         for label, names in named.items():
-            if len(drawn) < (fewest := max(FEWEST_DRAWS, DRAWS_PER_TERM * len(names))):
-                raise InputError(
-                    f"The EVPPI of {label} needs at least {fewest} draws, and there are {len(drawn)}. "
-                    "Use a thousand or more."
-                )
             # Sorted, so that the order in which a group is written does not matter.
-            columns = [finite_numbers(drawn[name], lambda row: f"draw {drawn.index[row]}") for name in sorted(names)]
-            results.append(_rows(values, "evppi", label, decision.value_of(Regression(columns, len(drawn)))))
+            columns = drawn_values(drawn, sorted(names), sample, f"The EVPPI of {label}")
+            results.append(_rows(values, "evppi", label, decision.value_of(Regression(columns, len(sample.draws)))))
         return pd.concat(results, ignore_index=True)
 
     return each_perspective(table, analyse)
@@ -123,17 +115,28 @@ def _rows(wtp: Floats, measure: str, parameters: str, value: Floats) -> pd.DataF
     return pd.DataFrame({"wtp": wtp, "measure": measure, "parameters": parameters, "value": value})
 
 
-def _by_draw(parameters: pd.DataFrame) -> pd.DataFrame:
+def by_draw(parameters: pd.DataFrame) -> pd.DataFrame:
+    """Check a table of parameters, and index it by draw."""
     if not isinstance(parameters, pd.DataFrame) or "draw" not in (*parameters, parameters.index.name):
         raise InputError(
             "The parameters need a column 'draw', to match them with the costs and effects. "
             "Give a DataFrame with that column and one for each parameter."
         )
     require_distinct("column of the parameters", map(str, parameters.columns))
-    by_draw = (parameters.set_index("draw") if "draw" in parameters else parameters).rename(columns=str)
-    if (repeated := by_draw.index[by_draw.index.duplicated()]).size:
+    table = (parameters.set_index("draw") if "draw" in parameters else parameters).rename(columns=str)
+    if (repeated := table.index[table.index.duplicated()]).size:
         raise InputError(f"The parameters have more than one row for draw {repeated[0]}. Keep one.")
-    return by_draw
+    return table
+
+
+def drawn_values(parameters: pd.DataFrame, names: list[str], sample: Sample, what: str) -> list[Floats]:
+    """The named columns at the sample's draws, if there are enough draws for a regression on them."""
+    if (absent := sample.draws.difference(parameters.index)).size:
+        raise InputError(f"The parameters have no row for draw {absent[0]}. Number the draws alike in both tables.")
+    drawn = parameters.loc[sample.draws, list(dict.fromkeys(names))]
+    if len(drawn) < (fewest := max(FEWEST_DRAWS, DRAWS_PER_TERM * len(names))):
+        raise InputError(f"{what} needs at least {fewest} draws, and there are {len(drawn)}. Use a thousand or more.")
+    return [finite_numbers(drawn[name], lambda row: f"draw {drawn.index[row]}") for name in names]
 
 
 def _named(groups: Groups, known: list[str]) -> dict[str, list[str]]:

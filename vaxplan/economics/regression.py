@@ -63,6 +63,13 @@ class Regression:
         for _, design in self._chunks(len(weights)):
             yield weights @ design
 
+    def smooth(self, responses: Floats) -> Floats:
+        """The fitted values of `responses` [response, draw]: all three steps above, with the means put back."""
+        means = responses.mean(axis=1, keepdims=True)
+        centred = responses - means
+        coefficients = self.shrink(self.project(centred), (centred**2).sum(axis=1))
+        return np.asarray(means + np.hstack(list(self.predict(coefficients))))
+
     def _chunks(self, width: int = 0) -> Iterator[tuple[slice, Floats]]:
         step = max(_CELLS // max(width, len(self._terms)), 1)
         for start in range(0, self._draws, step):

@@ -7,13 +7,24 @@ from typing import Literal
 from matplotlib.figure import Figure
 
 from vaxplan.errors import InputError, unknown
-from vaxplan.figures import burden, calibration, choices, diagram, economics, limits, plans, sensitivity, uncertainty
+from vaxplan.figures import (
+    burden,
+    calibration,
+    choices,
+    diagram,
+    economics,
+    limits,
+    plans,
+    sensitivity,
+    studies,
+    uncertainty,
+)
 from vaxplan.figures.lettering import as_typed
 from vaxplan.figures.style import Run, Tables
 
 Section = Literal[
     "comparison", "frontier", "evaluation", "robustness", "allocation", "limits", "burden", "cea", "uncertainty",
-    "calibration", "reproduction", "model",
+    "study", "calibration", "reproduction", "model",
 ]  # fmt: skip
 
 
@@ -98,6 +109,9 @@ FIGURES = (
     Entry("evppi", uncertainty.evppi, "voi", "uncertainty",
           "The most that it is worth paying to learn each parameter before choosing (EVPPI). The values do not add up.",
           when=uncertainty.has_evppi),
+    Entry("evsi", studies.evsi, "evsi", "study",
+          "The expected value of a study by its size (EVSI), with a 95% band for the Monte Carlo error. It rises "
+          "towards the value of knowing the parameters exactly. The best size is where its worth less its cost peaks."),
     Entry("tornado", sensitivity.tornado, "tornado one_way", "uncertainty",
           "One parameter at a time, from the lowest to the highest value written beside its bar. To the right of "
           "zero the strategy is better value than the comparator. A mark shows where the best strategy changes."),
@@ -122,6 +136,7 @@ DEFAULTS = {
     "psa": "psa_plane plane",
     "sensitivity": "tornado",
     "calibrate": "fit",
+    "evsi": "evsi",
 }
 
 

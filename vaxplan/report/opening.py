@@ -11,6 +11,7 @@ _QUESTIONS = {
     "comparison": "On equal terms",
     "frontier": "Which budget",
     "evaluation": "The schedule",
+    "study": "Is a study worth it",
     "robustness": "Which plan, given doubt",
 }
 _NO_PSA = (

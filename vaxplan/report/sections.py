@@ -21,6 +21,7 @@ TITLES = {
     "burden": "Burden of disease",
     "cea": "Cost-effectiveness",
     "uncertainty": "Uncertainty",
+    "study": "The value of a study",
     "calibration": "Fit to the data",
     "reproduction": "Against the published study",
     "further": "Further results",
@@ -39,6 +40,8 @@ _PLACES = {
     "intervals": "uncertainty",
     "widest_swings": "uncertainty",
     "quartiles": "uncertainty",
+    "evsi": "study",
+    "identifiability": "calibration",
     "reproduction": "reproduction",
 }
 _ANALYSES = {

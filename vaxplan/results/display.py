@@ -16,6 +16,7 @@ _TITLES = {
     "psa_means": "Cost-effectiveness, mean of the draws",
     "intervals": "Against the comparator: means and 95% intervals of the draws",
     "voi": "Value of information",
+    "evsi": "The value of a study, by its size",
     "widest_swings": "Parameters that move the net benefit most",
     "reproduction": "Published figures beside ours",
     "comparison": "Strategies on equal terms",
@@ -134,6 +135,22 @@ def _information(table: pd.DataFrame, run: Run) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def _study(table: pd.DataFrame, run: Run) -> pd.DataFrame:
+    """Columns that would say the same in every row, or repeat another, are left out."""
+    people, costed = run["evsi"]["people_affected"], table["study_cost"].any()
+    columns = {
+        "Study": table["study"] if table["study"].nunique() > 1 else None,
+        "Threshold": table["wtp"].map(number) if table["wtp"].nunique() > 1 else None,
+        "Size": table["size"].map("{:,}".format),
+        _money("EVSI", run): rounded(table["evsi"]),
+        "Monte Carlo error": rounded(table["mc_error"], gaps=table["evsi"]),
+        f"For {number(people)} people": rounded(table["population_value"]) if people != 1 else None,
+        "Study's cost": rounded(table["study_cost"]) if costed else None,
+        "Net gain": rounded(table["net_gain"], gaps=table["study_cost"]) if costed else None,
+    }
+    return pd.DataFrame({heading: text for heading, text in columns.items() if text is not None})
+
+
 def _reproduction(table: pd.DataFrame, run: Run) -> pd.DataFrame:
     gaps = {"gap": table["gap"].map(change, na_action="ignore")} if "gap" in table else {}
     return _plain(table.assign(**gaps), run)
@@ -221,6 +238,7 @@ _WRITERS = {
     "intervals": _intervals,
     "quartiles": _quartiles,
     "voi": _information,
+    "evsi": _study,
     "reproduction": _reproduction,
     "comparison": _comparison,
     "frontier": _frontier,

@@ -13,8 +13,6 @@ from vaxplan.results.display import readable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3  # then a shallow copy is as safe, and takes no memory
-
 
 class Result:
     """What every analysis returns: tidy tables, findings in words, and figures. Print it to read it.
@@ -42,7 +40,7 @@ class Result:
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table, by name."""
-        return {name: table.copy(deep=not _COPY_ON_WRITE) for name, table in self._tables.items()}
+        return {name: table.copy(deep=False) for name, table in self._tables.items()}  # pandas copies on write
 
     @property
     def run(self) -> dict[str, Any]:
