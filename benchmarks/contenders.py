@@ -27,11 +27,13 @@ from .peers.hepatitis import Campaign
 CHANGES = {"price": ("test_price", 1.5), "budget": ("doses_S3", 0.9)}  # with every dose spent, its price moves nothing
 COMPARED = 8  # draws
 _GROUPS = korea_hepa.DECADES[2:6]
+_OUTBREAKS = "outbreak_2019", "outbreak_2021"
 
 
 def declared(short: bool, bands: int = 1, periods: int = 1, period: str = "month") -> vp.Problem:
     """`korea-hepa`, with some times as many age bands, over some times as long, or in shorter periods."""
     problem = korea_hepa.build(ages=(np.arange(8 * bands) * 10 / bands).tolist())
+    problem = problem.set({name: problem.values[name] for name in _OUTBREAKS})  # the peers cannot draw these
     if period != "month":  # the penalty is on the doses of a period, so this keeps the objective the same
         problem = problem.replace(period=period).set(smoothing=problem.values["smoothing"] / 12 / YEARS_IN[period])
     if short:

@@ -7,6 +7,9 @@ are ageing into the years in which hepatitis A kills. Should the state vaccinate
 
 from collections.abc import Iterable, Mapping
 from functools import partial
+from pathlib import Path
+
+import pandas as pd
 
 import vaxplan as vp
 
@@ -23,13 +26,27 @@ def decades(*values: float) -> dict[str, float]:
     return dict(zip(DECADES, values, strict=True))
 
 
-# Course of infection. Every range and distribution in this file is a stand-in.
+def fitted_draws(name: str) -> pd.DataFrame:
+    """The bootstrap refits that come with a problem, for its PSA: the table `fit_draws` of its calibration."""
+    return pd.read_csv(Path(__file__).with_name(f"{name}.csv"))
+
+
+# Course of infection. The distributions in this file are stand-ins, but for that of fatality.
 latent = stand_in("latent_period", 14, unit="days")
 to_isolation = stand_in("time_to_isolation", 14, unit="days")
 isolation = stand_in("isolation_period", 14, unit="days")
 silent = stand_in("asymptomatic_period", 21, unit="days")
 symptomatic = stand_in("symptomatic_share", {"0-9": 0.3, "10-19": 0.7, "20+": 0.8})
-fatality = stand_in("fatality", {"0-49": 0.002, "50+": 0.018}, source="Quoted in the paper's introduction")
+
+# On the cases notified in 2018 and 2019, the paper's tiers give 80.8 deaths, and 12 were notified. So each tier's
+# median is that share of the paper's figure. Deaths can go unnotified, so the paper's figure is the 97.5th percentile.
+TIERS, NOTIFIED_SHARE = {"0-49": 0.002, "50+": 0.018}, 12 / 80.8
+fatality = stand_in(
+    "fatality",
+    TIERS,
+    distribution={ages: vp.LogNormal(interval=(tier * NOTIFIED_SHARE**2, tier)) for ages, tier in TIERS.items()},
+    source="Quoted in the paper's introduction; drawn about the deaths notified in 2018-2019",
+)
 
 # Transmission: between people, and from food and water, with the salted-clam outbreaks.
 per_contact = stand_in("transmission", 0.047 * 12 / 365.25, unit="per contact", source="Gives R = 0.2 in 2016")
@@ -42,6 +59,7 @@ outbreaks = (
     + (fitted("outbreak_2019", 10.7, unit="times") - 1) * vp.during("2019-02", "2019-10")
     + (fitted("outbreak_2021", 3.0, unit="times") - 1) * vp.during("2021-02", "2021-11")
 )
+with_outbreaks = external * outbreaks
 
 # Immunity in January 2016, and the vaccination that goes on under every strategy.
 seropositive = stand_in("seroprevalence_2016", decades(68, 42, 11.9, 32.4, 79.3, 97.8, 99.5, 99.9), unit="%")
@@ -196,13 +214,16 @@ objective = vp.Minimise(
     smoothing=stand_in("smoothing", 1e-4, unit="USD per squared dose"),
     unit="USD",
 )
-FATALITY_CAVEAT = "The fatality tiers imply several times the deaths that were notified, which favours vaccination."
+FATALITY_CAVEAT = (
+    "The base case keeps the paper's fatality, which implies nearly seven times the deaths that were notified, and so "
+    "favours vaccination. A PSA draws fatality about the notified deaths, and gives much higher ICERs."
+)
 
 
 def build(
     name: str = "korea-hepa",
     ages: Iterable[str] | Iterable[float] = DECADES,
-    external_infection: vp.Quantity = external * outbreaks,
+    external_infection: vp.Quantity = with_outbreaks,
 ) -> vp.Problem:
     """The problem as the paper poses it, in any age bands and with any exposure to food and water.
 
@@ -228,10 +249,12 @@ def build(
         discounting=vp.Discounting(discount),
         wtp=stand_in("wtp", 36_000, unit="USD per DALY", source="About GDP per head; Korea has no official threshold"),
         report_ages=DECADES,
+        joint_draws=fitted_draws("korea-hepa") if external_infection is with_outbreaks else None,
         notes=[
             "This is a reconstruction: the paper's supplement is lost.",
             "The ICERs hang on external infection at 70+, where the data say little because few are susceptible today.",
             FATALITY_CAVEAT,
+            "Exposure is taken to go on as fitted, without outbreaks. korea-hepa-refit gives it a random future.",
         ],
     )
 

@@ -1,9 +1,12 @@
+import pandas as pd
 import pytest
 from outbreak import values
 
 import vaxplan as vp
 from vaxplan.problems import korea_hepa
 from vaxplan.problems.korea_hepa import variants
+from vaxplan.problems.korea_hepa.published import VARIED
+from vaxplan.sampling.draws import draw_parameters
 
 QUICK = {"starts": 1, "profile": False, "workers": 1}
 slow = pytest.mark.slow
@@ -43,10 +46,39 @@ def test_a_missing_file_is_named(tmp_path):
         korea_hepa.calibration(korea_hepa.build(), tmp_path)
 
 
+def test_the_shipped_draws_are_the_bootstrap_of_that_fit(shared):
+    problem = korea_hepa.build()
+    refits = korea_hepa.calibration(problem, shared / "data", bootstrap=40, **QUICK).fit_draws.drop(columns="draw")
+    assert problem.joint_draws[refits.columns].head(40).to_numpy() == pytest.approx(
+        refits.to_numpy(), rel=0.01, abs=0.05
+    )
+
+
+def test_fatality_is_drawn_about_the_notified_deaths(shared):
+    problem, cases = korea_hepa.build(), korea_hepa.fit.notifications(shared / "data")
+    cases = cases[cases["period_start"].dt.year.isin([2018, 2019]) & (cases["age_group"] != "unknown")]
+    old = cases["age_group"].str.extract(r"(\d+)", expand=False).astype(int) >= 50
+    by_tier, tiers = cases.groupby(old)["count"].sum().to_numpy(), ["fatality[0-49]", "fatality[50+]"]
+    notified = pd.read_csv(shared / "data" / "hav_kor_cases_by_year.csv")["deaths"].sum()
+    drawn = draw_parameters(problem, 4000)[tiers]
+    assert drawn.median() @ by_tier == pytest.approx(notified, rel=0.01)
+    assert drawn.quantile(0.975).tolist() == pytest.approx([problem.values[tier] for tier in tiers], rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["korea-hepa"])
+def test_every_fitted_value_is_drawn(name):
+    problem = vp.load_problem(name)
+    fitted = [key for key, entry in problem.entries.items() if entry.parameter.status == "fitted"]
+    low, high = draw_parameters(problem, 500)[fitted].quantile([0.005, 0.995]).to_numpy()
+    assert all(a <= problem.values[key] <= b and a < b for key, a, b in zip(fitted, low, high, strict=True))
+
+
+@slow
 def test_the_reproduction_meets_its_aims_and_can_miss_them():
     result = korea_hepa.reproduction(korea_hepa.build())
-    assert [aim["met"] for aim in result.run["aims"]] == [True, True, True]
+    assert [aim["met"] for aim in result.run["aims"]][:3] == [True, True, True]
+    assert set(result.psa_parameters.columns) == {"draw", *VARIED}
     roles = result.reproduction.set_index("quantity").role
     assert set(roles.filter(like="Added cost")) == {"fitted"} and set(roles.filter(like="DALYs")) == {"predicted"}
     milder = korea_hepa.reproduction(korea_hepa.build().set(exposure_multiplier=0.5))
-    assert [aim["met"] for aim in milder.run["aims"]] == [True, False, False]
+    assert [aim["met"] for aim in milder.run["aims"]][:3] == [True, False, False]

@@ -11,6 +11,7 @@ from vaxplan.cli.output import deliver
 _WTP = "A threshold for the curves, in place of a grid from zero. Repeatable."
 _EVPPI = "Parameters to be learnt together, beside each alone. Repeatable."
 _WITHOUT = "Leave a strategy out of the acceptability curves and the value of information. Repeatable."
+_VARY = "Draw only these parameters, and hold the others at their values. Repeatable."
 
 
 def command(
@@ -20,6 +21,7 @@ def command(
     wtp: Annotated[list[float] | None, Option(metavar="X", help=_WTP)] = None,
     evppi: Annotated[list[str] | None, Option(metavar="A,B", help=_EVPPI)] = None,
     without: Annotated[list[str] | None, Option(metavar="NAME", help=_WITHOUT)] = None,
+    vary: Annotated[list[str] | None, Option(metavar="NAME", help=_VARY)] = None,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -42,9 +44,10 @@ def command(
     chunks = folder / ".chunks"
     pool = Workers(workers, scheduler, chunks)
     groups = [[name.strip() for name in group.split(",")] for group in evppi or ()]
-    check_psa(job.problem, draws, job.seed, sampling, groups, without or ())
+    check_psa(job.problem, draws, job.seed, sampling, groups, without or (), vary or None)
     grid = thresholds(wtp) if wtp else None
     options: dict[str, Any] = {"sampling": sampling, "wtp": grid, "evppi": groups, "without": without or ()}
+    options["vary"] = vary or None
     result = vp.psa(job.solve(), draws, job.seed, **options, workers=workers, scheduler=scheduler, resume=chunks)
     deliver(result, folder)
     pool.forget()

@@ -39,9 +39,24 @@ def draw_parameters(problem: Problem, draws: int, seed: int = 0, sampling: str =
     return pd.DataFrame(dict(sorted(columns.items())), index=pd.RangeIndex(1, draws + 1, name="draw"))
 
 
+def uncertain_entries(problem: Problem, among: str | Sequence[str] | None = None) -> list[str]:
+    """The entries that can be drawn, in order of name: all of them, or those of the parameters named in `among`."""
+    uncertain = {*problem.distributions, *(() if problem.joint_draws is None else problem.joint_draws.columns)}
+    if among is None:
+        return sorted(uncertain)
+    chosen: set[str] = set()
+    for name in [among] if isinstance(among, str) else among:
+        if not (entries := uncertain.intersection(problem.entries_of(name))):
+            raise InputError(f"{name!r} has no distribution or joint draws to be drawn from. Leave it out.")
+        chosen |= entries
+    if not chosen:
+        raise InputError("No parameter is named to be drawn. Name at least one, or leave the list out to draw all.")
+    return sorted(chosen)
+
+
 def check_sampling(problem: Problem, draws: int, seed: int, sampling: str) -> None:
     """Refuse at once what could not be drawn, so that no bad option waits for a solve."""
-    uncertain = len(problem.distributions) + (0 if problem.joint_draws is None else problem.joint_draws.shape[1])
+    uncertain = len(uncertain_entries(problem))
     most = min(MOST_DRAWS, _MOST_NUMBERS // max(uncertain, 1))
     if not isinstance(draws, Integral) or not 1 <= draws <= most:
         raise InputError(f"The number of draws is {draws!r}. Give a whole number from 1 to {most:,}.")

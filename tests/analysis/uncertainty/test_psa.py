@@ -30,6 +30,20 @@ def same_as_solving(problem, sample, values, rel):
     np.testing.assert_allclose(found, expected, rtol=rel)
 
 
+def test_only_the_parameters_named_are_drawn(solved):
+    result = vp.psa(solved, 8, vary=["dose_price", "fatality[65+]"])
+    drawn = result.psa_parameters.set_index("draw")
+    assert list(drawn) == ["dose_price", "fatality[65+]"]
+    first = result.psa.query("draw == 1 and strategy == 'none'")["effect"].item()
+    assert first == pytest.approx(
+        vp.solve(solved.problem.set(drawn.loc[1].to_dict()), ["none"]).cea["effect"].item(), 1e-4
+    )
+    with pytest.raises(vp.InputError, match="'infectious_period' has no distribution"):
+        vp.psa(solved, 8, vary="infectious_period")
+    with pytest.raises(vp.InputError, match="'fatality' is not drawn"):
+        vp.psa(solved, 200, vary="dose_price", evppi=["fatality"])
+
+
 def test_the_result_keeps_the_contract_and_the_solve(solved):
     result = vp.psa(solved, 200, seed=4)
     assert list(result.psa) == ["perspective", "draw", "strategy", "cost", "effect"]

@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 
 import pandas as pd
@@ -15,7 +15,7 @@ from vaxplan.errors import InputError, VaxplanWarning
 from vaxplan.planning.problem import Problem
 from vaxplan.results.result import Result, extended
 from vaxplan.sampling.appraisal import Appraisal, appraise, idle_entries
-from vaxplan.sampling.draws import SAMPLING, check_sampling, draw_parameters
+from vaxplan.sampling.draws import SAMPLING, check_sampling, draw_parameters, uncertain_entries
 from vaxplan.sampling.workers import Workers
 from vaxplan.solution.solving import Solution, as_solution, compiled_of, plan_of, plans_of, problem_of
 from vaxplan.words import listing, number, percent
@@ -32,6 +32,7 @@ def psa(
     wtp: float | Iterable[float] | None = None,
     evppi: Iterable[Group] | Mapping[str, Group] = (),
     without: str | Iterable[str] = (),
+    vary: str | Sequence[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     resume: str | PathLike[str] | None = None,
@@ -45,6 +46,7 @@ def psa(
         evppi: Groups of parameters to be learnt together: `[["efficacy", "waning"]]`, or a dict that names
             them. Every parameter is also taken alone.
         without: Strategies that do not compete in the acceptability curves and the value of information.
+        vary: Draw only these parameters, and hold the other uncertain ones at their values. By default all.
         workers: Processes on this machine. By default one for each core, if the work is long.
         scheduler: The address of a Dask scheduler, to use instead.
         resume: A folder that keeps finished chunks, so that an interrupted run goes on where it stopped.
@@ -52,8 +54,8 @@ def psa(
     problem, pool = problem_of(subject), Workers(workers, scheduler, resume)
     left_out = [without] if isinstance(without, str) else list(without)
     grid = None if wtp is None else thresholds(wtp)
-    asked = check_psa(problem, draws, seed, sampling, evppi, left_out)
-    drawn = draw_parameters(problem, draws, seed, sampling)
+    asked = check_psa(problem, draws, seed, sampling, evppi, left_out, vary)
+    drawn = draw_parameters(problem, draws, seed, sampling)[uncertain_entries(problem, vary)]
     solution = as_solution(subject)
     started, plans = time.perf_counter(), plans_of(solution)
     for name in left_out:
@@ -91,6 +93,7 @@ def check_psa(
     sampling: str,
     evppi: Iterable[Group] | Mapping[str, Group],
     without: Iterable[str],
+    vary: str | Sequence[str] | None = None,
 ) -> dict[str, list[str]]:
     """Refuse bad options before any solve. Gives the drawn entries of each group that was asked for."""
     if problem.health is None:
@@ -98,7 +101,7 @@ def check_psa(
     check_sampling(problem, draws, seed, sampling)
     for name in without:
         problem.strategy(name)
-    uncertain = {*problem.distributions, *(() if problem.joint_draws is None else problem.joint_draws.columns)}
+    uncertain = uncertain_entries(problem, vary)
     listed = [evppi] if isinstance(evppi, str) else evppi
     groups = {}
     for label, group in listed.items() if isinstance(listed, Mapping) else ((None, group) for group in listed):
