@@ -93,6 +93,7 @@ from .planning.values import Death as Death
 from .planning.values import Discounting as Discounting
 from .planning.values import Illness as Illness
 from .planning.values import QALYs as QALYs
+from .planning.values import SetupCost as SetupCost
 from .planning.values import Utility as Utility
 from .population.population import Population as Population
 from .reading.tables import read_table as read_table

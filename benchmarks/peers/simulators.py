@@ -41,7 +41,7 @@ class Sample:
     def of(cls, problem: vp.Problem, plans: list[Floats], draws: pd.DataFrame) -> Self:
         values = problem.values | {str(name): draws[name].to_numpy() for name in draws}
         valuation, population, n = Compiled.of(problem).valuation.at(values), problem.model.population, len(draws)
-        totals = [*map(valuation.cost, problem.perspectives), valuation.effect()]
+        totals = [weights.terms[0][1] for weights in (*map(valuation.cost, problem.perspectives), valuation.effect())]
         weights = np.stack([np.broadcast_to(event_weights(problem, w), (n, 22)) for w in totals], axis=1)
         quantities = problem.discounting.cost, problem.horizon
         discount, horizon = (np.broadcast_to(evaluate(q, population, values)[:, 0], n) for q in quantities)

@@ -189,7 +189,7 @@ class Formulation:
             seen = Counter[int]()
             for j, row in enumerate(range(rows.start, rows.stop)):
                 if task.simulated[row]:
-                    used = self._total(constraint.times[[j]].toarray()[0], constraint.weights)
+                    used = sum(self._total(times[[j]].toarray()[0], weights) for times, weights in constraint.terms)
                 else:
                     entries = slice(*on_levels.indptr[row : row + 2])
                     pairs = zip(on_levels.data[entries].tolist(), flat[on_levels.indices[entries]], strict=True)

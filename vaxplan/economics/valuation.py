@@ -1,29 +1,35 @@
 """Costs and health as weights on the ledger. Reports, the optimiser and the PSA all use these same weights."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from vaxplan.arrays import Floats
-from vaxplan.economics.discounting import annuity, period_factors
+from vaxplan.economics.discounting import Discount
+from vaxplan.economics.series import at_times, knots_of, period_means
+from vaxplan.economics.weights import Weights
 from vaxplan.errors import InputError
 from vaxplan.model.expressions import NUMBER, Expression, Quantity, expression, with_power
 from vaxplan.model.mixing import life_expectancy
 from vaxplan.model.scope import Values, evaluate
 from vaxplan.planning.limits import Outcome
 from vaxplan.planning.problem import Problem
-from vaxplan.planning.values import Cost, Death, Illness, Utility
+from vaxplan.planning.programmes import FIRST_DOSES
+from vaxplan.planning.timeline import INSTANT, merge
+from vaxplan.planning.values import Cost, Death, Illness, SetupCost, Utility
 from vaxplan.simulation.ledger import Accounts
 
 _LIFE_EXPECTANCY = life_expectancy()
+_LIFETIME = 120  # years; a death at the end of the horizon is discounted this much further
 
 
 @dataclass(frozen=True, eq=False)
 class Valuation:
-    """Weights are draws x accounts, and time weights draws x periods; with one draw if nothing in them is drawn.
+    """The problem's costs and health at some `values` of its parameters, which may be drawn.
 
-    The discounted cost of a ledger is Σ cost_times[k] counts[k, a] cost(perspective)[a], and likewise its effect.
+    All that grows with the counts comes as `Weights`. Set-up costs do not, and come as amounts by period.
     """
 
     problem: Problem
@@ -35,97 +41,159 @@ class Valuation:
         """The same costs and health at other values, which may be drawn."""
         return Valuation(self.problem, self.accounts, values)
 
-    def price(self, cost: Cost, discounted: bool = True) -> Floats:
-        price = self._by_account(cost.price, f"The price of cost {cost.component!r}")
-        if cost.lasting is not None:
-            years = self._by_account(cost.lasting, f"The time for which cost {cost.component!r} lasts")
-            price = price * self._annuity(years, self._cost_rate * discounted)
-        return price * self.accounts.of(cost.per, cost.programmes)
-
-    def cost(self, perspective: str, *, programme_only: bool = False, discounted: bool = True) -> Floats:
-        counted = [c for c in self.problem.costs if c.counts_under(perspective)]
-        prices = (self.price(c, discounted) for c in counted if c.of_programme or not programme_only)
-        return sum(prices, np.zeros((1, len(self.accounts))))
-
-    def weighted(self, outcome: Outcome, weight: Quantity) -> Floats:
-        what = "A weight in the objective"
-        return self._by_account(with_power(weight, NUMBER, what), what) * self.accounts.of(outcome)
-
-    def health(self, term: Illness | Death | Utility, discounted: bool = True) -> Floats:
-        """What the term adds to the effect: negative for illness and death."""
-        lasting: Quantity | None = None
-        if isinstance(term, Death):
-            weight = -self._by_account(term.quality, "The quality of the years lost")
-            lasting = _LIFE_EXPECTANCY if term.life_expectancy is None else term.life_expectancy
-        elif isinstance(term, Illness):
-            weight, lasting = -self._by_account(term.weight, "The weight of an illness"), term.lasting
-            if (weight > 0).any():
-                raise InputError(f"The weight of an illness is {-weight.max():g}. Give the health lost, zero or more.")
-        else:
-            weight = self._by_account(term.weight, "A utility")
-        if lasting is not None:
-            years = self._by_account(lasting, "The time for which health is lost")
-            weight = weight * self._annuity(years, self._health_rate * discounted)
-        return weight * self.accounts.of(term.per)
-
-    def effect(self, discounted: bool = True) -> Floats:
-        terms = self.problem.health.terms if self.problem.health else ()
-        return sum((self.health(term, discounted) for term in terms), np.zeros((1, len(self.accounts))))
-
-    @cached_property
-    def times(self) -> Floats:
-        """Undiscounted: 1 within the evaluation horizon, and 0 outside."""
-        return self._factors(np.zeros((1, 1)))
-
-    @cached_property
-    def cost_times(self) -> Floats:
-        return self._factors(self._cost_rate)
-
-    @cached_property
-    def health_times(self) -> Floats:
-        return self._factors(self._health_rate)
-
     def totals(self, counts: Floats, perspective: str) -> tuple[Floats, Floats]:
-        """The discounted cost and effect of one ledger's counts, in each draw."""
-        cost = ((self.cost_times @ counts) * self.cost(perspective)).sum(axis=1)
-        return cost, ((self.health_times @ counts) * self.effect()).sum(axis=1)
+        """The discounted cost, with set-up costs, and the effect of one ledger's counts, in each draw."""
+        return self.spending(counts, perspective).sum(axis=1), self.effect().total(counts)
 
-    @cached_property
-    def _cost_rate(self) -> Floats:
-        return self._rate(self.problem.discounting.cost)
+    def spending(
+        self, counts: Floats, perspective: str, *, programme_only: bool = False, discounted: bool = True
+    ) -> Floats:
+        """All that one ledger costs, with set-up costs, as draws x periods."""
+        running = self.cost(perspective, programme_only=programme_only, discounted=discounted).by_period(counts)
+        return running + self.setup(self.setups_used(counts), perspective, discounted)
 
-    @cached_property
-    def _health_rate(self) -> Floats:
-        return self._rate(self.problem.discounting.for_health)
+    def cost(self, perspective: str, *, programme_only: bool = False, discounted: bool = True) -> Weights:
+        """Without set-up costs."""
+        counted = [c for c in self.problem.running_costs if c.counts_under(perspective)]
+        prices = (self.price(c, discounted) for c in counted if c.of_programme or not programme_only)
+        return sum(prices, self._nothing(self.cost_times if discounted else self.times))
 
-    def _rate(self, quantity: Quantity) -> Floats:
-        rate = self._evaluate(quantity, "A discount rate")
-        if rate.shape[1] > 1 or not ((rate >= 0) & (rate < 1)).all():
-            raise InputError(
-                f"A discount rate is {rate.flat[abs(rate - 0.5).argmax()]:g}. "
-                "Give one share a year for all ages, from 0 up to 1: 0.03 for 3%."
-            )
-        return rate
+    def price(self, cost: Cost, discounted: bool = True) -> Weights:
+        price = self.amounts(cost.price, f"The price of cost {cost.component!r}")
+        if cost.lasting is not None:
+            years = self.amounts(cost.lasting, f"The time for which cost {cost.component!r} lasts")
+            price = price * self._lasting(years, self.cost_discount if discounted else None)
+        times = self.cost_times if discounted else self.times
+        return Weights.of(times, price, self.accounts.of(cost.per, cost.programmes), self.accounts.band)
 
-    def _factors(self, rate: Floats) -> Floats:
-        horizon = self._evaluate(self.problem.horizon, "The horizon")
-        return period_factors(self.problem.timeline, horizon, rate, self.problem.discounting.convention)
+    def setups_used(self, counts: Floats) -> list[SetupCost]:
+        """Those that a ledger pays: its programmes give first doses, and were not running before the start."""
+        timeline, used = self.problem.timeline, []
+        trace = 1e-10 * self.problem.model.population.people.sum()
+        for cost in self.problem.setup_costs:
+            doses = counts @ self.accounts.of(FIRST_DOSES, cost.programmes)
+            if doses[: timeline.planning.start].sum() <= trace < doses.sum():
+                used.append(cost)
+        return used
 
-    def _annuity(self, years: Floats, rate: Floats) -> Floats:
-        if (years < 0).any():
-            raise InputError("A cost or a loss of health lasts a negative time. Check its parameters.")
-        return annuity(years, rate, self.problem.discounting.convention)
+    def setup(self, costs: Iterable[SetupCost], perspective: str, discounted: bool = True) -> Floats:
+        """What these set-up costs come to, as draws x periods."""
+        timeline, population = self.problem.timeline, self.problem.model.population
+        paid = np.zeros((1, len(timeline)))
+        for cost in costs:
+            if not cost.counts_under(perspective):
+                continue
+            what, time = f"Set-up cost {cost.component!r}", 0.0 if cost.on is None else timeline.clock.time(cost.on)
+            if not 0 <= time < timeline.edges[-1]:
+                raise InputError(f"{what} is paid on {cost.on}, outside the horizon. Correct its date.")
+            price = at_times(cost.price, population, self.values, timeline.clock, np.array([time]))[:, 0]
+            if price.shape[1] > 1 or not (np.isfinite(price) & (price >= 0)).all():
+                raise InputError(f"{what} must be one amount for all ages, zero or more. Check its price.")
+            period = np.arange(len(timeline)) == np.searchsorted(timeline.edges, time + INSTANT) - 1
+            paid = paid + period * price * (self.cost_discount.factor(time)[:, None] if discounted else 1)
+        return paid
 
-    def _by_account(self, quantity: Quantity, what: str) -> Floats:
-        value = self._evaluate(quantity, what)
-        return value if value.shape[1] == 1 else value[:, self.accounts.band]
+    def weighted(self, outcome: Outcome, weight: Quantity, discounted: bool) -> Weights:
+        """An outcome in an objective, discounted (if at all) as health is."""
+        what = "A weight in the objective"
+        amounts = self.amounts(with_power(weight, NUMBER, what), what)
+        times = self.health_times if discounted else self.times
+        return Weights.of(times, amounts, self.accounts.of(outcome), self.accounts.band)
 
-    def _evaluate(self, quantity: Quantity, what: str) -> Floats:
+    def effect(self, discounted: bool = True) -> Weights:
+        terms = self.problem.health.terms if self.problem.health else ()
+        parts = (self.health(term, discounted) for term in terms)
+        return sum(parts, self._nothing(self.health_times if discounted else self.times))
+
+    def health(self, term: Illness | Death | Utility, discounted: bool = True) -> Weights:
+        """What the term adds to the effect: negative for illness and death."""
+        discount, what = self.health_discount if discounted else None, "The time for which health is lost"
+        if isinstance(term, Death):
+            years = self.amounts(_LIFE_EXPECTANCY if term.life_expectancy is None else term.life_expectancy, what)
+            lost = self._lasting(years, discount)
+            if self.problem.counts_years_lived:  # up to the horizon, the dead already go without their utility
+                left = (self._horizon - self._middles).clip(0)[:, :, None]
+                lost = lost - self._lasting(np.minimum(years, left), discount)
+            worth = -self.amounts(term.quality, "The quality of the years lost") * lost
+        elif isinstance(term, Illness):
+            worth = -self.amounts(term.weight, "The weight of an illness")
+            if (worth > 0).any():
+                raise InputError(f"The weight of an illness is {-worth.max():g}. Give the health lost, zero or more.")
+            if term.lasting is not None:
+                worth = worth * self._lasting(self.amounts(term.lasting, what), discount)
+        else:
+            worth = self.amounts(term.weight, "A utility")
+        times = self.health_times if discounted else self.times
+        return Weights.of(times, worth, self.accounts.of(term.per), self.accounts.band)
+
+    def amounts(self, quantity: Quantity, what: str) -> Floats:
+        """A price or weight as draws x periods x bands, with a size of 1 wherever it does not vary."""
         if (key := expression(quantity)) not in self._known:
-            value = evaluate(key, self.problem.model.population, self.values)
+            value = period_means(key, self.problem.model.population, self.values, self.problem.timeline)
             if not np.isfinite(value).all():
                 raise InputError(f"{what} is undefined. Look for a division by zero among its parameters.")
             if key is not quantity:  # a bare number or dictionary makes a new expression every time
                 return value
             self._known[key] = value
         return self._known[key]
+
+    @cached_property
+    def times(self) -> Floats:
+        """Undiscounted: 1 within the evaluation horizon, and 0 outside."""
+        undiscounted = Discount(np.zeros(1), np.zeros((1, 1)), "continuous")
+        return undiscounted.period_factors(self.problem.timeline, self._horizon)
+
+    @cached_property
+    def cost_times(self) -> Floats:
+        return self.cost_discount.period_factors(self.problem.timeline, self._horizon)
+
+    @cached_property
+    def health_times(self) -> Floats:
+        if self.problem.discounting.health is None:
+            return self.cost_times
+        return self.health_discount.period_factors(self.problem.timeline, self._horizon)
+
+    @cached_property
+    def cost_discount(self) -> Discount:
+        return self._discount(self.problem.discounting.cost)
+
+    @cached_property
+    def health_discount(self) -> Discount:
+        return self._discount(self.problem.discounting.for_health)
+
+    def _discount(self, rate: Quantity) -> Discount:
+        """A rate that changes is taken year by year and, if discounting is continuous, also from each of its dates."""
+        timeline, convention = self.problem.timeline, self.problem.discounting.convention
+        edges, knots = np.array([0.0, 1.0]), knots_of(rate, timeline.clock)
+        if knots is not None:
+            edges = np.arange(np.ceil(timeline.edges[-1]) + _LIFETIME)
+            edges = merge(edges, knots[knots > 0]) if convention == "continuous" else edges
+        middles = (edges[:-1] + edges[1:]) / 2
+        rates = at_times(rate, self.problem.model.population, self.values, timeline.clock, middles)
+        if not np.isfinite(rates).all():
+            raise InputError("A discount rate is undefined. Look for a division by zero among its parameters.")
+        if rates.shape[2] > 1 or not ((rates >= 0) & (rates < 1)).all():
+            raise InputError(
+                f"A discount rate is {rates.flat[abs(rates - 0.5).argmax()]:g}. "
+                "Give one share a year for all ages, from 0 up to 1: 0.03 for 3%."
+            )
+        return Discount.of(edges[:-1], rates[..., 0], convention)
+
+    @cached_property
+    def _horizon(self) -> Floats:
+        horizon = evaluate(self.problem.horizon, self.problem.model.population, self.values)
+        if not (horizon > 0).all():
+            raise InputError("The horizon is not a positive time. Check its parameters.")
+        return horizon
+
+    @property
+    def _middles(self) -> Floats:
+        return self.problem.timeline.edges[:-1] + self.problem.timeline.lengths / 2
+
+    def _lasting(self, years: Floats, discount: Discount | None) -> Floats:
+        if (years < 0).any():
+            raise InputError("A cost or a loss of health lasts a negative time. Check its parameters.")
+        return years if discount is None else discount.lasting(years, self._middles)
+
+    def _nothing(self, times: Floats) -> Weights:
+        return Weights(((times, np.zeros((1, len(self.accounts)))),))

@@ -12,7 +12,7 @@ import casadi as ca
 from vaxplan.arrays import Symbolic
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.distributions import Distribution
-from vaxplan.model.expressions import Expression, Symbols, finite
+from vaxplan.model.expressions import Expression, Symbols, find, finite
 from vaxplan.model.units import read_unit
 
 T = TypeVar("T")
@@ -123,3 +123,8 @@ class Control(Expression):
 
     def symbolic(self, scope: Symbols) -> Symbolic:
         return scope.varying(self) * read_unit(self.unit).value
+
+
+def entries_in(declared: object) -> list[str]:
+    """The names of all the parameters' entries anywhere inside a declaration."""
+    return [entry.name for parameter in find(Parameter, declared) for entry in parameter.entries]

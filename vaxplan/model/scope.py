@@ -86,8 +86,8 @@ def evaluate(
     for source in scope.inputs:
         if when is None or isinstance(source, Control):
             raise InputError(
-                "A price, weight or initial share cannot change with time or hang on a control. "
-                "For a cost that does, count it with a Tally and price the tally."
+                "No price or weight can hang on a control, and a horizon, threshold or total cannot change with "
+                "time. For a cost that hangs on a control, count it with a Tally and price the tally."
             )
         arguments.append(source.sample(*when).T)
     if not arguments:

@@ -62,7 +62,8 @@ def _reaches(task: Task) -> np.ndarray:
     """Simulated rows x variables: a row can hang only on variables that act before it ends."""
     matrix = sparse.csc_array(task.variables.matrix)
     begins = np.minimum.reduceat(matrix.indices, matrix.indptr[:-1]) // task.variables.shape[1]
-    ends = [np.maximum.reduceat(times.indices, times.indptr[:-1]) for _, times in task.simulated_rows]
+    spans = [sparse.csr_array(sum(abs(times) for times, _ in terms)) for terms in task.simulated_rows]
+    ends = [np.maximum.reduceat(times.indices, times.indptr[:-1]) for times in spans]
     return np.asarray(np.greater_equal.outer(task.stack(ends), begins))
 
 
@@ -71,11 +72,13 @@ def _simulated_jacobian(transcription: Transcription) -> Floats:
     task, sweep = transcription.task, transcription.sweep
     matrix = task.variables.matrix[: sweep.periods * task.variables.shape[1]]
     found = [np.zeros((0, len(task.variables)))]
-    for weights, times in task.simulated_rows:
-        lanes = LANES if times.shape[0] > 2 else 1
-        for first in range(0, times.shape[0], lanes):
-            some = times[first : first + lanes].toarray()
-            seeds = np.zeros((sweep.periods, len(weights), lanes))
-            seeds[:, weights != 0, : len(some)] = some.T[:, None, :] * weights[weights != 0, None]
+    for terms in task.simulated_rows:
+        rows = terms[0][0].shape[0]
+        lanes = LANES if rows > 2 else 1
+        for first in range(0, rows, lanes):
+            seeds = np.zeros((sweep.periods, len(task.system.accounts), lanes))
+            for times, weights in terms:
+                some = times[first : first + lanes].toarray()
+                seeds[:, weights != 0, : len(some)] += some.T[:, None, :] * weights[weights != 0, None]
             found.append((matrix.T @ sweep.gradient(seeds).reshape(-1, lanes)).T[: len(some)])
     return np.concatenate(found)

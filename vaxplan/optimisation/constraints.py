@@ -15,10 +15,12 @@ from vaxplan.model.expressions import Quantity, find
 from vaxplan.model.scope import evaluate
 from vaxplan.model.signals import Signal
 from vaxplan.model.units import years_in
+from vaxplan.optimisation.budgets import Spending, Term, budgeted
 from vaxplan.planning import limits
 from vaxplan.planning.programmes import DELIVERED, FIRST_DOSES, LATER_DOSES, PROGRAMME_OUTCOMES
 from vaxplan.planning.strategies import Strategy
 from vaxplan.planning.timeline import INSTANT
+from vaxplan.planning.values import Opening, SetupCost
 
 SLACK = 1e-6  # a limit holds if it is exceeded by no more than this share of its size
 
@@ -34,6 +36,17 @@ class Constraint:
     upper: Floats
     starts: Integers
     unit: str
+    spending: Spending | None = None
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """What is used is the sum over these of times @ counts @ weights. Only a budget can have several."""
+        return self.spending.terms if self.spending else ((self.times, self.weights),)
+
+    @property
+    def committed(self) -> Floats | float:
+        """What set-up costs have already taken out of each row's bounds."""
+        return self.spending.committed if self.spending else 0.0
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -49,8 +62,11 @@ class Constraint:
 
     def used(self, counts: Floats) -> Floats:
         over_time = np.zeros(self.times.shape[1])
-        over_time[: len(counts)] = counts @ self.weights
-        return np.asarray(self.times @ over_time)
+        used = np.zeros(len(self))
+        for times, weights in self.terms:
+            over_time[: len(counts)] = counts @ weights
+            used += times @ over_time
+        return used
 
     def broken(self, counts: Floats) -> np.ndarray:
         """Which rows do not hold. A bound of zero is measured against the most that any period uses."""
@@ -61,14 +77,16 @@ class Constraint:
 
 def constraints_on(valuation: Valuation, strategy: Strategy) -> list[Constraint]:
     problem = valuation.problem
-    made = [_BUILDERS[type(limit)](_Reach(limit, valuation), limit) for limit in problem.limits_on(strategy)]
+    paid = [cost for limit in strategy.limits if isinstance(limit, Opening) for cost in limit.paid]
+    made = [_BUILDERS[type(limit)](_Reach(limit, valuation, paid), limit) for limit in problem.limits_on(strategy)]
     return [constraint for constraint in made if len(constraint)]
 
 
 class _Reach:
     """The accounts and periods that a limit applies to."""
 
-    def __init__(self, limit: limits.Limit, valuation: Valuation) -> None:
+    def __init__(self, limit: limits.Limit, valuation: Valuation, paid: list[SetupCost]) -> None:
+        self.paid = paid
         self.limit, self.valuation, self.problem = limit, valuation, valuation.problem
         self.timeline, self.what = valuation.problem.timeline, f"Limit {limit.name!r}"
         self.bands = self.problem.model.population.ages.select(limit.ages, self.what)
@@ -133,16 +151,13 @@ def _dose_budget(reach: _Reach, limit: limits.DoseBudget) -> Constraint:
 
 
 def _budget(reach: _Reach, limit: limits.Budget) -> Constraint:
-    valuation, accounts = reach.valuation, reach.valuation.accounts
-    perspective = reach.problem.perspective(limit.perspective)
-    prices = valuation.cost(perspective, programme_only=True, discounted=limit.discounted)[0]
-    if not prices.any():
-        raise InputError(f"{reach.what} limits money, but no dose or test has a price. Add a Cost per='doses'.")
-    owners = ["", *(programme.name for programme in limit.programmes or reach.problem.programmes)]
-    weights = prices * np.isin(accounts.band, reach.bands) * np.isin(accounts.programme, owners)
-    made = _allowance(reach, limit, weights, reach.problem.currency)
-    factors = valuation.cost_times if limit.discounted else valuation.times
-    return replace(made, times=sparse.csr_array(made.times * factors))
+    valuation = reach.valuation
+    counted = sum(abs(accounts[0]) for _, accounts in budgeted(limit, valuation, reach.bands).terms)
+    made = _allowance(reach, limit, np.asarray(counted), reach.problem.currency)
+    spending = Spending(limit, valuation, reach.bands, made.times, reach.paid)
+    times, weights = spending.terms[0] if len(spending.terms) == 1 else (made.times, made.weights)
+    lower, upper = made.lower - spending.committed, made.upper - spending.committed
+    return replace(made, times=times, weights=weights, lower=lower, upper=upper, spending=spending)
 
 
 def _stockpile(reach: _Reach, limit: limits.Stockpile) -> Constraint:
@@ -190,6 +205,12 @@ def _window(reach: _Reach, limit: limits.Window) -> Constraint:
     return reach.at_most(reach.weights(FIRST_DOSES), times, closed, np.zeros(len(closed)), FIRST_DOSES)
 
 
+def _opening(reach: _Reach, limit: Opening) -> Constraint:
+    times, starts = reach.blocks(None)
+    rows = slice(1 if limit.programmes else 0)
+    return reach.at_most(reach.weights(FIRST_DOSES), times[rows], starts[rows], np.zeros(1)[rows], FIRST_DOSES)
+
+
 def _ramp(reach: _Reach, limit: limits.Ramp) -> Constraint:
     _, starts = reach.blocks("period")
     size = len(reach.timeline)
@@ -217,4 +238,5 @@ _BUILDERS: dict[type, Callable[[_Reach, Any], Constraint]] = {
     limits.Window: _window,
     limits.Ramp: _ramp,
     limits.Ceiling: _ceiling,
+    Opening: _opening,
 }

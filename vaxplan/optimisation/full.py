@@ -73,7 +73,7 @@ class _Space:
         self.size = self.free + self.n * self.nodes
         # Sums over accounts that the objective and the simulated rows need, each with its rows' time weights.
         self.sums = [(w[0] / transcription.unit, sparse.csr_array(t[:1, : task.periods])) for t, w in task.goal.terms]
-        self.sums += task.simulated_rows
+        self.sums += [(weights, times) for terms in task.simulated_rows for times, weights in terms]
 
     def program(self) -> Nlp:
         task, transcription = self.task, self.transcription
@@ -170,13 +170,15 @@ class _Space:
         task, width, node = self.task, self.n + len(self.sums), np.arange(self.nodes)
         posed, sizes = int(task.posed.sum()), np.append(1.0, task.row_sizes[task.posed])
         simulated = iter(1 + np.flatnonzero(task.simulated[task.posed]))
+        owners = [np.array([0])] * len(task.goal.terms)  # the rows that each sum goes into
+        for terms in task.simulated_rows:
+            owners += [np.array([next(simulated) for _ in range(terms[0][0].shape[0])])] * len(terms)
         rows = [1 + posed + np.arange(self.n * self.nodes)]
         columns = [(width * node[:, None] + np.arange(self.n)).ravel()]
         entries = [-(np.where(self.is_state, self.lengths[:, None], 1) / self.scale).ravel()]
         quadrature = sparse.csr_array((self.weights, (self.period, node)), shape=(task.periods, self.nodes))
-        for k, (_, times) in enumerate(self.sums):
+        for k, ((_, times), own) in enumerate(zip(self.sums, owners, strict=True)):
             part = sparse.coo_array(times @ quadrature)
-            own = np.array([0] if k < len(task.goal.terms) else [next(simulated) for _ in range(part.shape[0])])
             rows.append(own[part.row])
             columns.append(width * part.col.astype(np.int64) + self.n + k)
             entries.append(part.data / sizes[own[part.row]])

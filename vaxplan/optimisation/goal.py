@@ -1,7 +1,9 @@
 """The objective as weights on the ledger."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 from typing import Self
 
 import numpy as np
@@ -9,11 +11,13 @@ import numpy as np
 from vaxplan.arrays import Floats
 from vaxplan.compilation import Compiled
 from vaxplan.economics.valuation import Valuation
+from vaxplan.economics.weights import Weights
 from vaxplan.errors import InputError
 from vaxplan.model.compartments import Compartment
 from vaxplan.model.scope import Values, evaluate
 from vaxplan.planning.limits import Outcome
 from vaxplan.planning.objectives import Minimise, NetBenefit
+from vaxplan.planning.values import SetupCost
 from vaxplan.words import listing, number
 
 
@@ -38,7 +42,8 @@ class Goal:
         problem, objective = valuation.problem, valuation.problem.objective
         perspective = problem.perspective(objective.perspective)
         if isinstance(objective, Minimise):
-            terms, description, unit = _minimised(objective, valuation, perspective)
+            minimised, description, unit = _minimised(objective, valuation, perspective)
+            terms = list(minimised.terms)
         else:
             assert isinstance(objective, NetBenefit)
             wtp = problem.objective_wtp
@@ -48,8 +53,7 @@ class Goal:
                     "objective, such as objective=Minimise('deaths')."
                 )
             price = evaluate(wtp, problem.model.population, valuation.values)
-            terms = [(valuation.cost_times, valuation.cost(perspective))]
-            terms += [(valuation.health_times, -price * valuation.effect())]
+            terms = [*valuation.cost(perspective).terms, *(valuation.effect() * -price).terms]
             description, unit = f"maximise discounted net benefit ({perspective})", problem.currency
             if objective.wtp is not None:
                 description += f" at {number(problem.number(wtp, 'The threshold'))} {unit} per {problem.health.unit}"
@@ -86,6 +90,16 @@ class Goal:
         """∂loss/∂counts."""
         return np.asarray(sum(np.outer(t[draw % len(t)], w[draw % len(w)]) for t, w in self.terms))
 
+    @staticmethod
+    def setup(valuation: Valuation, paid: Sequence[SetupCost]) -> Floats:
+        """What these set-up costs add to the loss, in each draw. No dose can change it, so `loss` leaves it out."""
+        problem, objective = valuation.problem, valuation.problem.objective
+        if isinstance(objective, Minimise) and objective.outcome != "cost":
+            return np.zeros(1)
+        discounted = not (isinstance(objective, Minimise) and objective.discounted is False)
+        amounts = valuation.setup(paid, problem.perspective(objective.perspective), discounted)
+        return amounts[:, : problem.timeline.planning.stop if objective.over == "planning" else None].sum(axis=1)
+
     def reported(self, loss: float) -> float:
         return -loss if self.maximised else loss
 
@@ -93,28 +107,24 @@ class Goal:
         return [float(times[0, : len(counts)] @ counts @ weights[0]) for times, weights in self.terms]
 
 
-def _minimised(
-    objective: Minimise, valuation: Valuation, perspective: str
-) -> tuple[list[tuple[Floats, Floats]], str, str]:
+def _minimised(objective: Minimise, valuation: Valuation, perspective: str) -> tuple[Weights, str, str]:
     problem, outcome = valuation.problem, objective.outcome
     valued = outcome in ("cost", "DALYs", "QALYs lost")
     discounted = valued if objective.discounted is None else objective.discounted
-    times = valuation.health_times
     if outcome == "cost":
-        times, weights = valuation.cost_times, valuation.cost(perspective, discounted=discounted)
+        weights = valuation.cost(perspective, discounted=discounted)
         name, unit = f"cost ({perspective})", problem.currency
     elif valued:
         if problem.health is None or not str(outcome).startswith(problem.health.unit):
             raise InputError(f"The objective is {outcome}, but the problem has no health={str(outcome)[:5]}(...).")
-        weights, name, unit = -valuation.effect(discounted), str(outcome), f"{problem.health.unit}s"
+        weights, name, unit = valuation.effect(discounted) * -1, str(outcome), f"{problem.health.unit}s"
     elif isinstance(outcome, Mapping):
-        weights = sum((valuation.weighted(*term) for term in outcome.items()), np.zeros((1, 1)))
+        weights = reduce(add, (valuation.weighted(*term, discounted) for term in outcome.items()))
         name, unit = f"weighted {listing([*map(_name, outcome)])}", objective.unit
     else:
-        weights = valuation.accounts.of(outcome)[None]
+        weights = valuation.weighted(outcome, 1, discounted)
         name = unit = _name(outcome)
-    description = f"minimise {'' if discounted else 'un'}discounted {name}"
-    return [(times if discounted else valuation.times, weights)], description, unit
+    return weights, f"minimise {'' if discounted else 'un'}discounted {name}", unit
 
 
 def _name(outcome: Outcome) -> str:

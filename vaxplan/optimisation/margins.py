@@ -27,7 +27,7 @@ def margins_of(task: Task, sweep: Sweep, optimum: Guess, counts: Floats) -> Marg
     gross = net = -loss_gradient(task, sweep, levels)
     if (priced := prices * task.simulated).any():
         parts = zip(task.constraints, task.rows, strict=True)
-        seed = task.goal.seed() + sum(np.outer(priced[rows] @ c.times, c.weights) for c, rows in parts)
+        seed = task.goal.seed() + sum(np.outer(priced[rows] @ t, w) for c, rows in parts for t, w in c.terms)
         net = -loss_gradient(task, sweep, levels, seed)
     net = net - (task.on_levels.T @ (prices * ~task.simulated)).reshape(net.shape)
 

@@ -8,7 +8,8 @@ from scipy import sparse
 
 from vaxplan.arrays import Floats
 from vaxplan.compilation import Compiled
-from vaxplan.optimisation.constraints import Constraint, constraints_on
+from vaxplan.optimisation.budgets import Term
+from vaxplan.optimisation.constraints import constraints_on
 from vaxplan.optimisation.goal import Goal
 from vaxplan.optimisation.variables import Variables
 from vaxplan.planning.programmes import DELIVERED, FIRST_DOSES, LATER_DOSES
@@ -35,9 +36,11 @@ class Task:
         self.lower = self.stack([constraint.lower for constraint in self.constraints])
         self.upper = self.stack([constraint.upper for constraint in self.constraints])
 
-        per_dose = [self._per_dose(constraint) for constraint in self.constraints]
-        self.simulated = self.stack([np.full(len(c), not self._is_linear(c)) for c in self.constraints]) > 0
-        pieces = [sparse.kron(c.times, w[None]) for c, w in zip(self.constraints, per_dose, strict=True)]
+        linear = [all(self._is_linear(weights) for _, weights in c.terms) for c in self.constraints]
+        self.simulated = (
+            self.stack([np.full(len(c), not is_) for c, is_ in zip(self.constraints, linear, strict=True)]) > 0
+        )
+        pieces = [sum(sparse.kron(t, self._per_dose(w)[None]) for t, w in c.terms) for c in self.constraints]
         on_levels = sparse.csr_array(sparse.vstack([sparse.csr_array((0, self.base.size)), *pieces]))
         self.offset = on_levels @ self.base.ravel()
 
@@ -67,11 +70,11 @@ class Task:
         return np.where(sizes > 0, sizes, 1.0)
 
     @cached_property
-    def simulated_rows(self) -> list[tuple[Floats, sparse.csr_array]]:
-        """The weights and times of the simulated rows that the solver sees, constraint by constraint."""
+    def simulated_rows(self) -> list[list[Term]]:
+        """The terms of the simulated rows that the solver sees, constraint by constraint."""
         kept = [np.flatnonzero((self.simulated & self.posed)[rows]) for rows in self.rows]
         pairs = zip(self.constraints, kept, strict=True)
-        return [(c.weights, c.times[rows][:, : self.periods]) for c, rows in pairs if len(rows)]
+        return [[(t[rows][:, : self.periods], w) for t, w in c.terms] for c, rows in pairs if len(rows)]
 
     @property
     def many_simulated_rows(self) -> bool:
@@ -109,21 +112,21 @@ class Task:
         middle = (variables.lower + variables.upper) / 2
         return np.clip(np.where(variables.doses, amount * one, middle), variables.lower, variables.upper)
 
-    def _per_dose(self, constraint: Constraint) -> Floats:
+    def _per_dose(self, on_accounts: Floats) -> Floats:
         weights = np.zeros(len(self.system.levers))
         for lever, target in enumerate(self.system.targets):
             delivered = self.system.accounts.of(DELIVERED, [target.programme], target.bands) > 0
-            weights[lever] = constraint.weights[delivered].mean()
+            weights[lever] = on_accounts[delivered].mean()
         return weights
 
-    def _is_linear(self, constraint: Constraint) -> bool:
+    def _is_linear(self, weights: Floats) -> bool:
         """Whether it weighs all first doses of a target alike, and nothing else that this strategy can produce."""
         covered = {item.programme for item in self.strategy.fixed if isinstance(item, Coverage)}
         running = {p.name for p in self.problem.programmes if p in covered or p in self.strategy.optimise}
         running |= {t.programme.name for i, t in enumerate(self.system.targets) if self.base[:, i].any()}
         accounts = self.system.accounts
         idle = ~np.isin(accounts.programme, ["", *running]) & (accounts.of(LATER_DOSES) == 0)
-        rest = constraint.weights * ~idle
+        rest = weights * ~idle
         for target in self.system.targets:
             first = accounts.of(FIRST_DOSES, [target.programme], target.bands) > 0
             if target.programme not in covered and np.ptp(rest[first]) == 0:
@@ -135,7 +138,7 @@ class Task:
         falls = np.zeros(len(self.upper), dtype=bool)
         falls[linear.row[linear.data < 0]] = True
         for constraint, rows in zip(self.constraints, self.rows, strict=True):
-            falls[rows] |= (constraint.weights < 0).any()
+            falls[rows] |= any((w < 0).any() or (constraint.spending and t.min() < 0) for t, w in constraint.terms)
         room = np.where(falls, np.inf, np.maximum(self.upper - self.offset, 0))
         room[~falls & (room < 1e-12 * abs(self.offset))] = 0
         most, counted = np.ones(variables), linear.data > 0

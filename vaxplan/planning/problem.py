@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
+from numbers import Integral
 from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
@@ -22,7 +23,7 @@ from vaxplan.planning.objectives import NetBenefit, Objective
 from vaxplan.planning.programmes import Programme
 from vaxplan.planning.strategies import Strategy
 from vaxplan.planning.timeline import Timeline
-from vaxplan.planning.values import Cost, Discounting, Health
+from vaxplan.planning.values import Cost, Discounting, Health, SetupCost, Utility
 from vaxplan.population.ages import AgeBands
 from vaxplan.population.population import Population
 
@@ -45,12 +46,13 @@ class Problem:
             that meet its limits.
         limits: These bind every optimised strategy, and fixed ones are checked against them.
         objective: What optimised strategies aim for; net benefit by default.
-        costs: The prices of doses, treatment and anything else.
+        costs: The prices of doses, treatment and anything else, and any set-up costs.
         perspectives: The viewpoints from which costs are added up.
         health: How outcomes become DALYs or QALYs.
         discounting: The discount rates; none by default.
         wtp: The willingness to pay for a DALY averted or a QALY gained.
         currency: The label on money.
+        price_year: The year whose prices all amounts are in. It is reported, and checked against any `Prices`.
         report_ages: Wider bands for the tables and figures, if the model's own are too many to read.
         name: The problem's name in reports.
         description: A line on what it asks.
@@ -79,12 +81,13 @@ class Problem:
     references: Sequence[Strategy] = ()
     limits: Sequence[Limit] = ()
     objective: Objective = field(default_factory=NetBenefit)
-    costs: Sequence[Cost] = ()
+    costs: Sequence[Cost | SetupCost] = ()
     perspectives: Sequence[str] = ("healthcare",)
     health: Health | None = None
     discounting: Discounting = field(default_factory=lambda: Discounting(0.0))
     wtp: "Quantity | None" = None
     currency: str = "USD"
+    price_year: int | None = None
     report_ages: Sequence[str] | None = None
     name: str = "problem"
     description: str = ""
@@ -94,9 +97,14 @@ class Problem:
     joint_draws: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
-        lists = {"strategies": Strategy, "references": Strategy, "limits": Limit, "costs": Cost}
+        lists = {"strategies": Strategy, "references": Strategy, "limits": Limit}
         for name, kind in {**lists, "perspectives": str, "notes": str}.items():
             object.__setattr__(self, name, members(getattr(self, name), (kind,), f"The problem's {name}"))
+        object.__setattr__(self, "costs", members(self.costs, (Cost, SetupCost), "The problem's costs"))
+        if self.price_year is not None and not (
+            isinstance(self.price_year, Integral) and 1000 < self.price_year < 3000
+        ):
+            raise InputError(f"The price year is {self.price_year!r}. Give a calendar year, like 2024.")
         for name, kinds, example in (
             ("model", Model, "Model(population, flows=..., initial=...)"),
             ("objective", Objective, "NetBenefit() or Minimise('deaths')"),
@@ -239,6 +247,31 @@ class Problem:
         """The threshold at which net benefit is maximised: the objective's own, if it has one."""
         own = self.objective.wtp if isinstance(self.objective, NetBenefit) else None
         return self.wtp if own is None else own
+
+    @property
+    def running_costs(self) -> list[Cost]:
+        return [cost for cost in self.costs if isinstance(cost, Cost)]
+
+    @property
+    def setup_costs(self) -> list[SetupCost]:
+        return [cost for cost in self.costs if isinstance(cost, SetupCost)]
+
+    @cached_property
+    def payer(self) -> str:
+        """The perspective whose programme costs a budget pays, unless it names another.
+
+        It is "healthcare" if that bears any, and otherwise the one that bears the fewest: parents' time counts
+        for society, but comes out of no ministry's budget.
+        """
+        borne = {p: sum(c.of_programme and c.counts_under(p) for c in self.costs) for p in self.perspectives}
+        return min(self.perspectives, key=lambda p: (not borne[p], p != "healthcare", borne[p]))
+
+    @cached_property
+    def counts_years_lived(self) -> bool:
+        """Whether people start where a `Utility` counts their years, so that a death is already a loss."""
+        terms = self.health.terms if self.health else ()
+        valued = {part for term in terms if isinstance(term, Utility) for part in term.per.parts}
+        return not valued.isdisjoint(self.model.initial)
 
     @property
     def comparator_name(self) -> str:

@@ -6,19 +6,31 @@ from typing import ClassVar, Literal
 
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.compartments import Compartment
+from vaxplan.model.dates import When, as_date
 from vaxplan.model.expressions import DURATION, NUMBER, RATE, Quantity, expression, with_power
 from vaxplan.model.model import members
-from vaxplan.planning.limits import Outcome
+from vaxplan.planning.limits import Limit, Outcome
 from vaxplan.planning.programmes import PROGRAMME_OUTCOMES, Programme
 
 
 @dataclass(frozen=True, eq=False)
 class Cost:
-    """A price on something in the ledger: "doses", "first doses", "tests", a flow's name, or a tally.
+    """A price on something that the model counts.
 
-    Time in a compartment takes a price per unit of time. So does a cost `lasting` beyond its event, such as
-    earnings lost by a death; it is discounted to the event. A cost counts under all `perspectives` unless
-    some are named. Budgets cover the costs of doses and tests, and any that are marked `budgeted`.
+    Args:
+        component: The name under which the cost is reported. Costs of one name are added up.
+        price: The price of each event, or of a unit of time in a compartment. It may differ by age, and change with
+            time, as with `stepwise({2026: 12, 2030: 8})`; each event is charged the price of its own date.
+        per: What is priced: "doses", "first doses", "tests", a flow's name, a tally or a compartment.
+        lasting: How long the cost goes on after its event, like the earnings lost by a death. The price is then
+            per unit of time.
+        perspectives: Those under which the cost counts; by default all.
+        programmes: Those whose doses or tests are priced; by default all.
+        budgeted: Whether a `Budget` pays for it. Doses and tests always count.
+
+    Example:
+        >>> vaccine = vp.Cost("vaccine", 12, per="doses")
+        >>> earnings = vp.Cost("earnings", vp.per_year(9000), per="deaths", lasting=vp.years(20))
     """
 
     component: str
@@ -52,8 +64,71 @@ class Cost:
 
 
 @dataclass(frozen=True, eq=False)
+class SetupCost:
+    """A sum that is paid once if a programme runs at all, such as training or a cold chain. List it among the costs.
+
+    A strategy pays it if it gives any first dose of these programmes, unless they already ran before the start. An
+    optimised strategy chooses whether to open them. Budgets pay for it.
+
+    Args:
+        component: The name under which the cost is reported.
+        price: The whole sum.
+        programmes: Those that need it. It is paid once, however many of them run.
+        on: The date of payment; by default the start of planning.
+        perspectives: Those under which the cost counts; by default all.
+
+    Example:
+        >>> S, V = vp.compartments("S V")
+        >>> schools = vp.Programme("schools", ages="5-14", protects={S: V})
+        >>> training = vp.SetupCost("training", 2e6, programmes=[schools])
+    """
+
+    component: str
+    price: Quantity
+    _: KW_ONLY
+    programmes: Sequence[Programme]
+    on: When | None = None
+    perspectives: str | Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        what = f"set-up cost {self.component!r}"
+        with_power(self.price, NUMBER, f"The price of {what}")
+        object.__setattr__(self, "programmes", members(self.programmes, (Programme,), f"Programmes of {what}"))
+        if not self.programmes:
+            raise InputError(f"The {what} is for no programme. Name at least one.")
+        if self.on is not None:
+            as_date(self.on)
+        if isinstance(self.perspectives, str):
+            object.__setattr__(self, "perspectives", (self.perspectives,))
+
+    @property
+    def of_programme(self) -> bool:
+        return True
+
+    def counts_under(self, perspective: str) -> bool:
+        return self.perspectives is None or perspective in self.perspectives
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Opening(Limit):
+    """One choice among the set-up costs: those that are `paid`, and the `programmes` that stay closed."""
+
+    paid: tuple[SetupCost, ...]
+    name: str = "programmes left closed"
+
+
+@dataclass(frozen=True, eq=False)
 class Illness:
-    """Health lost at a disability `weight`: for a time `lasting` after each event, or while in a compartment."""
+    """Health lost to illness, for a time after each event or while in a compartment.
+
+    Args:
+        per: A flow's name, such as "cases", or a compartment.
+        weight: The share of full health that is lost, from 0 to 1: a disability weight, or a fall in utility.
+        lasting: How long each event's illness lasts. Leave it out for a compartment.
+
+    Example:
+        >>> acute = vp.Illness("cases", weight=0.051, lasting=vp.days(10))
+    """
 
     per: Outcome
     _: KW_ONLY
@@ -70,7 +145,18 @@ class Illness:
 
 @dataclass(frozen=True, eq=False)
 class Death:
-    """Years of life lost with each event: the population's life expectancy unless given, at this `quality`."""
+    """Years of life lost with each death.
+
+    Where `Utility` already counts the years that people live, only the years beyond the horizon are added.
+
+    Args:
+        per: The name of the flow of deaths.
+        life_expectancy: The years that each would have had left; by default the population's, at that age.
+        quality: The worth of each of those years, from 0 to 1.
+
+    Example:
+        >>> deaths = vp.Death("deaths", quality={"0-64": 0.9, "65+": 0.75})
+    """
 
     per: str
     _: KW_ONLY
@@ -87,7 +173,16 @@ class Death:
 
 @dataclass(frozen=True, eq=False)
 class Utility:
-    """Health gained by time in a compartment, for QALYs that are counted as lived and not as lost."""
+    """The worth of time spent in a compartment, for QALYs that are counted as lived and not as lost.
+
+    Args:
+        per: The compartment. Give one `Utility` for each that holds living people.
+        weight: The worth of a year there, where 1 is full health.
+
+    Example:
+        >>> S, I = vp.compartments("S I")
+        >>> health = vp.QALYs(vp.Utility(S, weight=0.9), vp.Utility(I, weight=0.6))
+    """
 
     per: Compartment
     _: KW_ONLY
@@ -110,23 +205,45 @@ class Health:
 
 
 class DALYs(Health):
-    """Health as disability-adjusted life years: `Illness` gives YLD and `Death` YLL. The effect is minus their sum."""
+    """Health as disability-adjusted life years. Tables give the effect as minus the DALYs, so that more is better.
+
+    Args:
+        terms: Each `Illness` (years lived with disability) and `Death` (years of life lost).
+
+    Example:
+        >>> health = vp.DALYs(vp.Illness("cases", weight=0.051, lasting=vp.days(10)), vp.Death("deaths"))
+    """
 
     unit = "DALY"
 
 
 class QALYs(Health):
-    """Health as quality-adjusted life years: any `Utility`, less the losses to `Illness` and `Death`."""
+    """Health as quality-adjusted life years.
+
+    Args:
+        terms: Each `Illness` and `Death`, which are losses, and any `Utility`, which is a gain.
+
+    Example:
+        >>> health = vp.QALYs(vp.Illness("cases", weight=0.3, lasting=vp.days(10)), vp.Death("deaths", quality=0.8))
+    """
 
     unit = "QALY"
 
 
 @dataclass(frozen=True, eq=False)
 class Discounting:
-    """Yearly discount rates, as shares of 1, for `cost` and (if it differs) for `health`.
+    """How much less the future counts than the present.
 
-    "continuous" weighs time t by exp(-r t). "annual" weighs the n-th whole year from the start by
-    (1 + r)^-n, and so leaves the first undiscounted.
+    Args:
+        cost: The yearly rate for costs, as a share of 1. It may change with time, and each rate then discounts
+            only its own years.
+        health: The rate for health, if it differs.
+        convention: "continuous" weighs time t by exp(-r t). "annual" weighs the n-th whole year from the start by
+            (1 + r)^-n, and so leaves the first undiscounted.
+
+    Example:
+        >>> level = vp.Discounting(0.03, health=0.015)
+        >>> stepped = vp.Discounting(vp.stepwise({2025: 0.035, 2055: 0.03}), convention="annual")
     """
 
     cost: Quantity

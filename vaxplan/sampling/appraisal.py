@@ -9,10 +9,11 @@ import pandas as pd
 from vaxplan.arrays import Floats, Integers
 from vaxplan.compilation import Compiled
 from vaxplan.errors import SolverError
+from vaxplan.model.parameters import entries_in
 from vaxplan.optimisation.accuracy import TOLERANCE
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.limits import Outcome
-from vaxplan.sampling.appraiser import REASONS, Appraiser, entries_in, simulation_inputs
+from vaxplan.sampling.appraiser import REASONS, Appraiser, simulation_inputs
 from vaxplan.sampling.workers import Workers
 
 CHUNK = 512  # draws; fixed, so that no number hangs on how the work is shared out

@@ -10,13 +10,15 @@ from numpy.typing import NDArray
 
 from vaxplan.arrays import Floats, Integers
 from vaxplan.compilation import Compiled
+from vaxplan.economics.valuation import Valuation
+from vaxplan.economics.weights import Weights
 from vaxplan.errors import InputError, unknown
-from vaxplan.model.expressions import find
-from vaxplan.model.parameters import Parameter
+from vaxplan.model.parameters import entries_in
 from vaxplan.model.scope import evaluate
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.limits import Outcome
 from vaxplan.planning.problem import Problem
+from vaxplan.planning.values import SetupCost
 from vaxplan.simulation.adaptive import integrate
 from vaxplan.simulation.batch import Batch
 from vaxplan.simulation.checks import impossible_draws
@@ -44,6 +46,7 @@ class Appraiser:
     accounts: Integers  # those that some sum needs
     simulating: tuple[str, ...]  # the columns of the draws that can change a ledger
     batch: Batch | None
+    setups: tuple[list[SetupCost], ...]  # those that each plan pays
     ledgers: tuple[Floats, ...]  # without a batch, these serve every draw
 
     @classmethod
@@ -60,6 +63,7 @@ class Appraiser:
             raise unknown("parameter", name, problem.entries)
         levers = tuple(plan.levers for plan in plans.values())
         inputs, accounts = simulation_inputs(compiled.system, levers), _needed(compiled, outcomes)
+        setups = tuple(compiled.valuation.setups_used(plan.ledger.counts) for plan in plans.values())
         varied = tuple(name for name in inputs if name in draws and (draws[name] != problem.values[name]).any())
         horizons = evaluate(problem.horizon, problem.model.population, values_at(problem, draws))
         if (longest := horizons[np.isfinite(horizons)].max(initial=0)) > problem.timeline.edges[-1] + 1e-9:
@@ -69,12 +73,12 @@ class Appraiser:
             )
         elif not varied and all(_stands(plan, compiled.simulator) for plan in plans.values()):
             ledgers = tuple(plan.ledger.counts[:, accounts] for plan in plans.values())
-            return cls(compiled, levers, tuple(outcomes), accounts, varied, None, ledgers)
+            return cls(compiled, levers, tuple(outcomes), accounts, varied, None, setups, ledgers)
         probes = _probes(compiled, levers, draws[list(varied)])
         batch = Batch.tuned(
             compiled.simulator, accounts, levers, values_at(compiled.problem, probes), tolerance=tolerance
         )
-        return cls(compiled, levers, tuple(outcomes), accounts, varied, batch, ())
+        return cls(compiled, levers, tuple(outcomes), accounts, varied, batch, setups, ())
 
     @property
     def problem(self) -> Problem:
@@ -100,28 +104,46 @@ class Appraiser:
     def error(self, draw: pd.DataFrame, sums: Floats) -> float:
         """The largest relative difference between one draw's sums and those of the adaptive integrator."""
         simulator = self.compiled.simulator.at({name: draw[name].item() for name in self.simulating})
-        weights, errors = self._weights(draw), []
+        valuation, errors = self._valuation(draw), []
+        weights, running = self._weights(valuation), sums - self._setups(valuation, 1)[..., 0]
         least = 1e-9 * simulator.population.people.sum()
-        for plan, found in zip(self.plans, sums.T, strict=True):
+        for plan, found in zip(self.plans, running.T, strict=True):
             counts = integrate(simulator, plan.at(simulator.values)[0]).counts[:, self.accounts]
-            for ours, (times, weight) in zip(found, weights, strict=True):
-                terms = (times @ counts) * weight
+            for ours, weight in zip(found, weights, strict=True):
+                parts = weight.by_account(counts)
                 # Against the sum of sizes, since incomes and costs may cancel.
-                size = max(abs(terms).sum(), least * abs(weight).max(), 1e-300)
-                errors.append(abs(ours - terms.sum()) / size)
+                size = max(abs(parts).sum(), least * max(abs(w).max() for _, w in weight.terms), 1e-300)
+                errors.append(abs(ours - parts.sum()) / size)
         return float(max(errors))
 
     def _sums(self, draws: pd.DataFrame) -> Floats:
-        weights = self._weights(draws)
-        times = {id(factors): factors for factors, _ in weights}
-        shape = len(self.plans), len(draws), len(self.accounts)
-        folded = {key: np.empty(shape) for key in times}
+        valuation = self._valuation(draws)
+        weights, sums = self._weights(valuation), self._setups(valuation, len(draws))
+        # Terms with the same time weights share one sum over the periods, of just the accounts that they need.
+        shared: dict[int, list[tuple[int, Floats, Floats]]] = {}
+        for i, weight in enumerate(weights):
+            for times, on_accounts in weight.terms:
+                shared.setdefault(id(times), []).append((i, times, on_accounts))
+        needed = [np.flatnonzero(sum(w.any(axis=0) for _, _, w in terms)) for terms in shared.values()]
+        needed_or_all = [some if 2 * len(some) < len(self.accounts) else slice(None) for some in needed]
+        folded = [np.empty((*sums.shape[1:], len(self.accounts[some]))) for some in needed_or_all]
         for plan, rows, counts in self._counts(draws):
-            for key, factors in times.items():
+            for terms, some, into in zip(shared.values(), needed_or_all, folded, strict=True):
                 # Not a matrix product, whose rounding would hang on the number of threads.
-                chosen = factors if len(factors) == 1 else factors[rows]
-                folded[key][plan, rows] = np.einsum("kd,kad->ad", np.ascontiguousarray(chosen.T), counts).T
-        return np.array([(folded[id(factors)] * weight).sum(axis=-1) for factors, weight in weights])
+                times = terms[0][1] if len(terms[0][1]) == 1 else terms[0][1][rows]
+                into[plan, rows] = np.einsum("kd,kad->ad", np.ascontiguousarray(times.T), counts[:, some]).T
+        for terms, some, into in zip(shared.values(), needed_or_all, folded, strict=True):
+            for i, _, on_accounts in terms:
+                sums[i] += (into * on_accounts[:, some]).sum(axis=-1)
+        return sums
+
+    def _setups(self, valuation: Valuation, draws: int) -> Floats:
+        """The part of the sums that no count changes."""
+        sums = np.zeros((len(self.problem.perspectives) + 1 + len(self.outcomes), len(self.plans), draws))
+        for view, perspective in enumerate(self.problem.perspectives):
+            for plan, paid in enumerate(self.setups):
+                sums[view, plan] = valuation.setup(paid, perspective).sum(axis=1)
+        return sums
 
     def _counts(self, draws: pd.DataFrame) -> Iterator[tuple[int, Integers, Floats]]:
         """A plan, some rows, and their counts: periods x accounts x rows, or one ledger for them all."""
@@ -143,21 +165,20 @@ class Appraiser:
             else:
                 yield from ((number, sharing[lane], counts[..., [i]]) for i, lane in enumerate(lanes))
 
-    def _weights(self, draws: pd.DataFrame) -> list[tuple[Floats, Floats]]:
-        """For each sum, its weights on the periods and on the accounts."""
-        valuation = self.compiled.valuation.at({**values_at(self.problem, draws), REACH: 0.0})
-        if not (evaluate(self.problem.horizon, self.problem.model.population, valuation.values) > 0).all():
-            raise InputError("A horizon is not positive.")
-        alike = self.problem.discounting.health is None
-        weights = [(valuation.cost_times, valuation.cost(perspective)) for perspective in self.problem.perspectives]
-        weights.append((valuation.cost_times if alike else valuation.health_times, valuation.effect()))
-        weights += [(valuation.times, valuation.accounts.of(outcome)[None]) for outcome in self.outcomes]
-        return [(times, weight[:, self.accounts]) for times, weight in weights]
+    def _valuation(self, draws: pd.DataFrame) -> Valuation:
+        return self.compiled.valuation.at({**values_at(self.problem, draws), REACH: 0.0})
+
+    def _weights(self, valuation: Valuation) -> list[Weights]:
+        """For each sum, on the accounts that are kept."""
+        weights = [*map(valuation.cost, self.problem.perspectives), valuation.effect()]
+        weights += [valuation.weighted(outcome, 1, False) for outcome in self.outcomes]
+        return [Weights(tuple((times, w[:, self.accounts]) for times, w in weight.terms)) for weight in weights]
 
     def _unvalued(self, draws: pd.DataFrame, rows: Integers) -> list[int]:
         """Those of the rows that cannot be valued, by halving."""
         try:
-            self._weights(draws.iloc[rows])
+            valuation = self._valuation(draws.iloc[rows])
+            self._weights(valuation), self._setups(valuation, len(rows))
         except InputError:
             halves = np.array_split(rows, 2)
             return rows.tolist() if len(rows) == 1 else [r for half in halves for r in self._unvalued(draws, half)]
@@ -168,10 +189,6 @@ def simulation_inputs(system: System, plans: Sequence[Levers]) -> list[str]:
     """The entries that the equations or the plans hang on. Any other touches only the valuation."""
     sizes = [quantity for plan in plans for quantity, _ in plan.scaled]
     return sorted({*system.parameters, *entries_in(sizes)})
-
-
-def entries_in(declared: object) -> list[str]:
-    return [entry.name for parameter in find(Parameter, declared) for entry in parameter.entries]
 
 
 def values_at(problem: Problem, draws: pd.DataFrame) -> dict[str, float | Floats]:
@@ -185,7 +202,7 @@ def _stands(plan: Plan, simulator: Simulator) -> bool:
 
 def _needed(compiled: Compiled, outcomes: Sequence[Outcome]) -> Integers:
     problem, accounts = compiled.problem, compiled.system.accounts
-    valued = [accounts.of(cost.per, cost.programmes) for cost in problem.costs]
+    valued = [accounts.of(cost.per, cost.programmes) for cost in problem.running_costs]
     valued += [accounts.of(term.per) for term in (problem.health.terms if problem.health else ())]
     needed = np.flatnonzero(sum([*valued, *map(accounts.of, outcomes)], np.zeros(len(accounts))))
     return needed if len(needed) else np.array([0])

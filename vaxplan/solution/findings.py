@@ -89,12 +89,11 @@ def _cautions(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> lis
 
 def _conventions(run: Mapping[str, Any]) -> list[str]:
     inputs, sentences = run["inputs"], []
-    cost, health, convention = inputs["discounting"].values()
+    rates, convention = inputs["discounting"]["description"], inputs["discounting"]["convention"]
     span = f"Outcomes count from {inputs['start']} until {inputs['horizon_until']}"
-    if cost == health == 0:
+    if not rates:
         sentences.append(f"{span}, undiscounted.")
     else:
-        rates = f"{100 * cost:g}% a year" + ("" if cost == health else f" for costs and {100 * health:g}% for health")
         how = "continuously" if convention == "continuous" else "annually, from the second year,"
         sentences.append(f"{span}, discounted {how} at {rates}.")
     if any(record["status"] != "fixed" for record in run["strategies"].values()):

@@ -7,6 +7,7 @@ from typing import Any
 from vaxplan import plugins
 from vaxplan.errors import InputError
 from vaxplan.optimisation.accuracy import TOLERANCE, fitted_sweep
+from vaxplan.optimisation.openings import as_opened
 from vaxplan.optimisation.optimise import Options
 from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import Extensible, Transcription
@@ -27,6 +28,7 @@ def pyomo_model(subject: Problem | Solution, strategy: str) -> Any:
     v, mesh = task.even_spread(), None
     if isinstance(subject, Solution):
         plan = plan_of(subject, strategy)
+        task = Task(compiled, as_opened(plan))
         v, mesh = task.variables.nearest(plan.levels - task.base), plan.mesh
     levels = task.levels(v)
     sweep = fitted_sweep(task, levels, integrate(task.simulator, levels, task.periods), mesh, TOLERANCE)

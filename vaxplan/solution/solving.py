@@ -11,7 +11,8 @@ from vaxplan.compilation import Compiled
 from vaxplan.errors import InputError, VaxplanWarning, unknown
 from vaxplan.optimisation.constraints import constraints_on
 from vaxplan.optimisation.goal import Goal
-from vaxplan.optimisation.optimise import Options, plan_for
+from vaxplan.optimisation.openings import plan_for
+from vaxplan.optimisation.optimise import Options
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.limits import Outcome
 from vaxplan.planning.problem import Problem
@@ -32,7 +33,7 @@ class Solution(Result):
     def __init__(self, compiled: Compiled, plans: Sequence[Plan], options: Options) -> None:
         problem = compiled.problem
         made = tables.of_plans(compiled, plans) | inputs.tables(problem)
-        run = {"analysis": "solve", **inputs.record(problem), "seed": options.seed}
+        run = {"analysis": "solve", **inputs.record(compiled.valuation), "seed": options.seed}
         run["strategies"] = {
             plan.strategy.name: {**plan.record, "description": plan.strategy.description} for plan in plans
         }
@@ -100,11 +101,13 @@ def checked(compiled: Compiled, strategies: Sequence[str] | None) -> list[Strate
     chosen = problem.chosen(strategies)
     check_model(compiled.simulator)
     valuation.totals(np.zeros((len(problem.timeline), len(valuation.accounts))), problem.perspectives[0])
-    for cost in problem.costs:
-        if (valuation.price(cost) < 0).any():
+    for perspective in problem.perspectives:
+        valuation.setup(problem.setup_costs, perspective)
+    for cost in problem.running_costs:
+        if (valuation.amounts(cost.price, f"The price of cost {cost.component!r}") < 0).any():
             message = f"Cost {cost.component!r} has a negative price, and so counts as income."
             warnings.warn(message, VaxplanWarning, stacklevel=3)
-    inputs.record(problem)
+    inputs.record(valuation)
     for strategy in chosen:
         fixed_levers(compiled.simulator, strategy)
         constraints_on(valuation, strategy)

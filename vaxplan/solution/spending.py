@@ -19,10 +19,9 @@ def doses(plan: Plan) -> float:
 
 
 def programme_cost(plan: Plan) -> float:
-    """Undiscounted, from the first perspective, as a Budget counts it by default."""
-    valuation = plan.compiled.valuation
-    prices = valuation.cost(plan.problem.perspectives[0], programme_only=True, discounted=False)
-    return float(valuation.times[0] @ plan.ledger.counts @ prices[0])
+    """Undiscounted, with set-up costs, as a Budget counts it by default."""
+    valuation, counts = plan.compiled.valuation, plan.ledger.counts
+    return float(valuation.spending(counts, plan.problem.payer, programme_only=True, discounted=False).sum())
 
 
 def value(plan: Plan) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """Plans and their ledgers as tidy tables, in doses, dates, money and health."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import astuple
 from typing import Any
 
@@ -11,6 +11,7 @@ from vaxplan.arrays import Floats
 from vaxplan.compilation import Compiled
 from vaxplan.economics.frontier import icers
 from vaxplan.economics.valuation import Valuation
+from vaxplan.economics.weights import Weights
 from vaxplan.model.parameters import Control
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.problem import Problem
@@ -143,18 +144,26 @@ def _prevalences(plan: Plan) -> Rows:
 def _values(plan: Plan, valuation: Valuation) -> Rows:
     problem, counts, (labels, grouping) = plan.problem, plan.ledger.counts, plan.problem.age_groups
 
-    def by_age(times: Floats, weights: Floats) -> Floats:
-        return np.asarray(((times @ counts) * weights)[0] @ grouping[valuation.accounts.band])
+    def by_age(parts: Iterable[Weights]) -> Floats:
+        return np.asarray(sum(part.by_account(counts)[0] for part in parts) @ grouping[valuation.accounts.band])
 
+    used = valuation.setups_used(counts)
     for perspective in problem.perspectives:
-        costs = [cost for cost in problem.costs if cost.counts_under(perspective)]
+        costs = [cost for cost in problem.running_costs if cost.counts_under(perspective)]
         for component in dict.fromkeys(cost.component for cost in costs):
             some = [cost for cost in costs if cost.component == component]
             amounts: dict[str, Any] = {
-                "cost": sum(by_age(valuation.cost_times, valuation.price(cost)) for cost in some),
-                "undiscounted": sum(by_age(valuation.times, valuation.price(cost, False)) for cost in some),
+                "cost": by_age(valuation.price(cost) for cost in some),
+                "undiscounted": by_age(valuation.price(cost, False) for cost in some),
             }
             yield ("costs", {"perspective": perspective, "component": component, "age_group": labels, **amounts})
+        for component in dict.fromkeys(c.component for c in problem.setup_costs if c.counts_under(perspective)):
+            paid = [cost for cost in used if cost.component == component]
+            amounts = {
+                "cost": valuation.setup(paid, perspective).sum(),
+                "undiscounted": valuation.setup(paid, perspective, False).sum(),
+            }
+            yield ("costs", {"perspective": perspective, "component": component, "age_group": ["all"], **amounts})
     if problem.health:
         dalys = problem.health.unit == "DALY"
         names: dict[type, str] = (
@@ -165,8 +174,8 @@ def _values(plan: Plan, valuation: Valuation) -> Rows:
         for kind in dict.fromkeys(map(type, problem.health.terms)):
             terms, sign = ([term for term in problem.health.terms if type(term) is kind], -1 if kind in names else 1)
             amounts = {
-                "value": sign * sum(by_age(valuation.health_times, valuation.health(term)) for term in terms) + 0.0,
-                "undiscounted": sign * sum(by_age(valuation.times, valuation.health(t, False)) for t in terms) + 0.0,
+                "value": sign * by_age(valuation.health(term) for term in terms) + 0.0,
+                "undiscounted": sign * by_age(valuation.health(term, False) for term in terms) + 0.0,
             }
             yield "health", {"component": names.get(kind, "QALYs lived"), "age_group": labels, **amounts}
 
@@ -186,8 +195,8 @@ def _limits(plan: Plan) -> Rows:
             {
                 "limit": constraint.limit.name,
                 "period_start": _dates(plan, constraint.starts),
-                "bound": constraint.bound,
-                "used": used,
+                "bound": constraint.bound + constraint.committed,
+                "used": used + constraint.committed,
                 "shadow_price": price,
                 "sense": sense,
                 "unit": constraint.unit,

@@ -8,7 +8,8 @@ import pandas as pd
 
 from vaxplan.compilation import Compiled
 from vaxplan.errors import InfeasibleError, InputError
-from vaxplan.optimisation.optimise import Options, plan_for
+from vaxplan.optimisation.openings import plan_for
+from vaxplan.optimisation.optimise import Options
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import Programme

@@ -11,7 +11,8 @@ from vaxplan.compilation import Compiled
 from vaxplan.errors import InfeasibleError, InputError
 from vaxplan.model.expressions import finite
 from vaxplan.optimisation.constraints import constraints_on
-from vaxplan.optimisation.optimise import Options, plan_for
+from vaxplan.optimisation.openings import plan_for
+from vaxplan.optimisation.optimise import Options
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.limits import Budget
 from vaxplan.planning.objectives import Minimise, NetBenefit, Objective

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from vaxplan.arrays import Floats
 from vaxplan.compilation import Compiled
 from vaxplan.optimisation.plan import Plan
 
@@ -13,20 +14,23 @@ def budget_impact(compiled: Compiled, plans: Mapping[str, Plan]) -> pd.DataFrame
     """In the base case. A cost that lasts beyond its event is charged whole in the year of the event."""
     problem, valuation, evaluated = compiled.problem, compiled.valuation, compiled.timeline.evaluated
     years, shares = problem.timeline.calendar_years
-    yearly = {name: shares @ plan.ledger.counts[evaluated] for name, plan in plans.items()}
     parts = []
+
+    def yearly(plan: Plan, perspective: str, programme_only: bool) -> Floats:
+        spent = valuation.spending(plan.ledger.counts, perspective, programme_only=programme_only, discounted=False)
+        return np.asarray(shares @ spent[0, evaluated])
+
     for perspective in problem.perspectives:
-        prices = valuation.cost(perspective, discounted=False)[0]
-        programme = valuation.cost(perspective, programme_only=True, discounted=False)[0]
-        for name, counts in yearly.items():
-            added = counts - yearly[problem.comparator_name]
+        base, base_programme = (yearly(plans[problem.comparator_name], perspective, only) for only in (False, True))
+        for name, plan in plans.items():
+            cost, programme = (yearly(plan, perspective, only) for only in (False, True))
             columns = {
                 "year": years,
-                "cost": counts @ prices,
-                "added_programme_cost": added @ programme,
-                "added_other_cost": added @ (prices - programme),
-                "net_impact": added @ prices,
-                "cumulative_impact": np.cumsum(added @ prices),
+                "cost": cost,
+                "added_programme_cost": programme - base_programme,
+                "added_other_cost": (cost - programme) - (base - base_programme),
+                "net_impact": cost - base,
+                "cumulative_impact": np.cumsum(cost - base),
             }
             parts.append(pd.DataFrame({"perspective": perspective, "strategy": name, **columns, "plans": "base case"}))
     return pd.concat(parts, ignore_index=True)

@@ -12,12 +12,14 @@ from numpy.typing import NDArray
 from vaxplan.arrays import Floats, Integers
 from vaxplan.compilation import Compiled
 from vaxplan.errors import VaxplanError
+from vaxplan.model.parameters import entries_in
 from vaxplan.model.scope import evaluate
-from vaxplan.optimisation.optimise import Options, plan_for
+from vaxplan.optimisation.openings import plan_for
+from vaxplan.optimisation.optimise import Options
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.problem import Problem
 from vaxplan.sampling.appraisal import appraise
-from vaxplan.sampling.appraiser import entries_in, simulation_inputs, values_at
+from vaxplan.sampling.appraiser import simulation_inputs, values_at
 from vaxplan.sampling.workers import Workers
 from vaxplan.solution.solving import Solution, checked, compiled_of, options_of, plans_of
 

@@ -15,10 +15,10 @@ from vaxplan.analysis.sensitivity.response import Increments, Response
 from vaxplan.analysis.sensitivity.thresholds import threshold_table
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError, VaxplanWarning, unknown
+from vaxplan.model.parameters import entries_in
 from vaxplan.planning.problem import Problem
 from vaxplan.results.result import Result, extended
 from vaxplan.sampling.appraisal import idle_entries
-from vaxplan.sampling.appraiser import entries_in
 from vaxplan.sampling.workers import Workers
 from vaxplan.solution.solving import Solution, as_solution, problem_of
 from vaxplan.words import listing

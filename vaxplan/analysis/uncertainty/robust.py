@@ -14,7 +14,8 @@ from vaxplan.model.scope import evaluate
 from vaxplan.optimisation.accuracy import TOLERANCE
 from vaxplan.optimisation.goal import Goal
 from vaxplan.optimisation.hedging import Hedge, tail_mean
-from vaxplan.optimisation.optimise import Options, plan_for
+from vaxplan.optimisation.openings import plan_for
+from vaxplan.optimisation.optimise import Options
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.objectives import NetBenefit
 from vaxplan.planning.problem import Problem
