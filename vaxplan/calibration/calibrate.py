@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.stats import qmc
 
 from vaxplan.arrays import Floats
-from vaxplan.calibration import findings, summaries
+from vaxplan.calibration import findings, structural, summaries
 from vaxplan.calibration.bootstrap import replicates
 from vaxplan.calibration.data import Data
 from vaxplan.calibration.fitting import Fit
@@ -76,7 +76,9 @@ def calibrate(
     if bootstrap != 0:
         require_count(bootstrap, "The number of bootstrap refits", _FEWEST_REPLICATES, 100_000)
     pool, predictor = Workers(workers, scheduler), Predictor(problem, data, parameters, strategy)
-    fit, misfits = _best_start(Fit.starting(predictor, _used(predictor, until)), starts, seed, pool)
+    used = _used(predictor, until)
+    structural_rank, in_principle = structural.before_fitting(predictor, used)
+    fit, misfits = _best_start(Fit.starting(predictor, used), starts, seed, pool)
     fit, profiled = _profiled(fit, pool) if profile and fit.spreads_known else (fit, [])
     if not (error := predictor.error(fit.z, fit.steps)) <= _VERIFIED:
         raise SolverError(
@@ -91,7 +93,7 @@ def calibrate(
     tables = summaries.tables(fit, profiled, refits)
     told = {
         "calibration": list(findings.on_fit(fit, misfits, tables["fit_errors"])),
-        "identifiability": list(findings.on_identifiability(fit, tables["estimates"])),
+        "identifiability": [*in_principle, *findings.on_identifiability(fit, tables["estimates"])],
     }
     if refits and len(refits.z) < bootstrap:
         told["calibration"].append(f"Left out {bootstrap - len(refits.z)} bootstrap refits that did not converge.")
@@ -118,6 +120,7 @@ def calibrate(
         until=None if until is None else as_date(until).isoformat(),
         deviance=fit.deviance,
         rank=len(fit.decomposition[1]),
+        structural_rank=structural_rank,
         profile_threshold=threshold(fit) if profiled else None,
         starts=starts,
         bootstrap=len(refits.z) if refits else 0,

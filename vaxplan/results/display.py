@@ -16,6 +16,7 @@ _TITLES = {
     "psa_means": "Cost-effectiveness, mean of the draws",
     "intervals": "Against the comparator: means and 95% intervals of the draws",
     "voi": "Value of information",
+    "identifiability": "What perfect data could determine",
     "evsi": "The value of a study, by its size",
     "widest_swings": "Parameters that move the net benefit most",
     "reproduction": "Published figures beside ours",
