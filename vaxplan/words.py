@@ -17,6 +17,11 @@ def number(value: float, digits: int = 3) -> str:
     return f"{value:,.0f}" if 10.0 ** (digits - 1) <= abs(value) < 1e15 else f"{value + 0.0:.{digits}g}"
 
 
+def roughly(value: float, digits: int = 3) -> str:
+    """As `number`, but rounding whole numbers too: 52,200."""
+    return number(float(f"{value:.{digits}g}"), digits)
+
+
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 

@@ -23,7 +23,7 @@ from vaxplan.words import number
 def evsi(tables: Tables, run: Run) -> Figure:
     table, people, currency = tables["evsi"], run["evsi"]["people_affected"], run.get("currency")
     parts, costed = by_perspective(table), bool(table["study_cost"].any())
-    kinds = ["What the study is worth", "Its worth less its cost"][: 1 + costed]
+    kinds = ["Worth", "Worth less cost"][: 1 + costed]
     titles = [f"{title}: {kind.lower()}" if title else kind for title in parts for kind in kinds]
     figure, all_axes = panels(titles, height=2.7, sharex=True)
     label = table["study"] + (", at " + table["wtp"].map(number) if table["wtp"].nunique() > 1 else "")

@@ -20,7 +20,7 @@ from vaxplan.errors import InputError, require_distinct, unknown
 from vaxplan.model.expressions import finite
 from vaxplan.model.model import members
 from vaxplan.results.result import Result, extended
-from vaxplan.words import health_gain, listing, number
+from vaxplan.words import health_gain, listing, number, roughly
 
 TABLES = ("evsi", "best_size")
 _LARGEST = 10**9
@@ -224,7 +224,7 @@ def _findings(
             continue
         scale = last["population_value"] / last["evsi"]
         error = scale * row["mc_error"]
-        worth = f"worth {number(row['population_value'])}{money} (Monte Carlo error {number(error, 2)})"
+        worth = f"worth {roughly(row['population_value'])}{money} (Monte Carlo error {roughly(error, 2)})"
         if not len(chosen):
             cost = f", and costs {number(row['study_cost'])}" if designs[str(name)].fixed_cost else ""
             text = f"{opening} is {worth} at a size of {row['size']:,}{cost}. For its best size, give a unit cost."
@@ -234,13 +234,15 @@ def _findings(
         else:
             text = (
                 f"{opening} is best at a size of about {row['size']:,}. It is then {worth} and costs "
-                f"{number(row['study_cost'])}, a net gain of {number(row['net_gain'])}."
+                f"{number(row['study_cost'])}, a net gain of {roughly(row['net_gain'])}."
             )
+            if len(near := rows.loc[rows["net_gain"] >= 0.99 * row["net_gain"], "size"]) > 1:
+                text += f" Sizes from {near.min():,} to {near.max():,} come within 1% of that."
             if len(rows) > 1 and row["size"] == last["size"]:
                 text += " That is the largest size tried: try larger ones."
         if len(chosen) and abs(row["net_gain"]) < 2 * error:
             text += " Whether it pays is within Monte Carlo error: use more draws."
-        yield f"{text} No size could be worth more than {number(scale * row['evppi'])}{money} (the EVPPI)."
+        yield f"{text} No size could be worth more than {roughly(scale * row['evppi'])}{money} (the EVPPI)."
 
 
 def _assumptions(studies: Sequence[Study], affected: float, draws: int) -> Iterator[str]:
