@@ -50,7 +50,7 @@ class RankTest:
         ends = np.cumsum([0, *(signal.width for signal in system.signals)]).tolist()
         self._scope.inputs |= dict(zip(system.signals, ca.vertsplit(dynamics.w, ends), strict=True))
         controls = {lever: dynamics.u[i] for i, lever in enumerate(system.levers) if isinstance(lever, Control)}
-        self._scope.inputs |= controls
+        self._scope.inputs.update(controls.items())
         # An input that follows one line throughout is given exactly. Any other is left free.
         intercept, slope = np.hsplit(segments.lines[: segments.opening(periods)], 2)
         rates = (levels * segments.per_year)[:periods]
@@ -169,7 +169,9 @@ def _combinations(names: Sequence[str], points: Sequence[tuple[Integers, Integer
             directions.add(null * inverse(z) % PRIME if product else null)
         for vector in directions.null_space():
             if (weights := small_integers(vector)) is not None and np.count_nonzero(weights) > 1:
-                parts = sorted(((names[i], int(weights[i])) for i in np.flatnonzero(weights)), key=lambda p: p[1] < 0)
+                parts = sorted(
+                    ((names[i], int(weights[i])) for i in np.flatnonzero(weights).tolist()), key=lambda p: p[1] < 0
+                )
                 yield _formula(parts, product), [name for name, _ in parts]
 
 

@@ -16,6 +16,7 @@ from vaxplan.calibration.predictor import Predictor
 from vaxplan.calibration.rank_test import RankTest, Verdict
 from vaxplan.calibration.results import require_problem
 from vaxplan.calibration.unknowns import entries_in, in_levers, named, simulated
+from vaxplan.compilation import Compiled
 from vaxplan.errors import InputError, VaxplanWarning, unknown
 from vaxplan.model.compartments import Compartment
 from vaxplan.model.expressions import Expression
@@ -23,7 +24,6 @@ from vaxplan.model.model import members
 from vaxplan.planning.problem import Problem
 from vaxplan.results.result import Result
 from vaxplan.simulation.levers import fixed_levers
-from vaxplan.simulation.simulator import Simulator
 from vaxplan.simulation.system import System
 from vaxplan.solution import inputs
 from vaxplan.words import listing
@@ -73,7 +73,8 @@ def identifiability(
     listed: Any = members(observed, (str, Expression, Counts, Prevalence), "The outputs")
     if not listed:
         raise InputError('Nothing is observed. Name a flow, such as "cases", or give a compartment.')
-    simulator, fixed = Simulator.of(problem), simulated(problem, strategy)
+    compiled = Compiled.of(problem)
+    simulator, fixed = compiled.simulator, simulated(problem, strategy)
     entries, system = entries_in(problem, [listed, combinations]), simulator.system
     values = {name: entry.value for name, entry in entries.items()} | problem.values
     data = [item for item in listed if isinstance(item, Data)]
@@ -98,7 +99,12 @@ def identifiability(
             f"The exact test cannot be used, because {reason}. Test a simpler model, such as one without ages, "
             "or use calibrate, which falls back on a numerical test."
         ) from None
-    run = {"analysis": "identifiability", **inputs.record(problem), "seed": None, "shown": ["identifiability"]}
+    run = {
+        "analysis": "identifiability",
+        **inputs.record(compiled.valuation),
+        "seed": None,
+        "shown": ["identifiability"],
+    }
     run["identifiability"] = {"rank": verdict.rank, "unknowns": len(verdict.unknowns)}
     run["findings"] = {"identifiability": [*_sentences(verdict), *_scope(verdict)]}
     return Result({"identifiability": _table(verdict, starts), **inputs.tables(problem)}, run)

@@ -1,7 +1,7 @@
 """vaxplan evsi"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -70,7 +70,7 @@ def command(
     drawn = read_parameters(parameters, reading, parameters_sheet, parameters_draw) if parameters else None
     inputs = [None if sample.is_dir() else sample, parameters]
     folder = destination(out, f"{base.run['problem']}-evsi", [*base.tables, *TABLES], inputs)
-    population = {"people": people, "years": years, "discount_rate": discount_rate}
+    population: dict[str, Any] = {"people": people, "years": years, "discount_rate": discount_rate}
     deliver(vp.evsi(base, study, size or None, parameters=drawn, wtp=wtp or None, seed=seed, **population), folder)
 
 

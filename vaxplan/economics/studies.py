@@ -104,6 +104,7 @@ class Measurement:
     def prior_size(self) -> float:
         """The size of a study that tells as much as is already known: one observation's variance over the prior's."""
         truth = self.truth
+        variance: dict[str, Floats | float]
         variance = {"binomial": truth * (1 - truth), "poisson": truth / self.scale, "normal": self.scale**2}
         return float(np.mean(variance[self.kind]) / truth.var())
 

@@ -39,7 +39,7 @@ def evsi(tables: Tables, run: Run) -> Figure:
             worth.axhline(people * own["evppi"].iloc[0], color=colour, linestyle=":", linewidth=1)
             if costed:
                 net.plot(size, own["net_gain"], "o-", color=colour, linewidth=1.4, markersize=2.5)
-                best = own.loc[own["net_gain"].idxmax()]
+                best = own.iloc[int(own["net_gain"].argmax())]
                 if best["net_gain"] > 0 and own["study_cost"].nunique() > 1:
                     place = best["size"], best["net_gain"]
                     net.plot(*place, "o", color=colour, markersize=7)
