@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vaxplan.compilation import Compiled
 from vaxplan.errors import InputError, VaxplanWarning
 from vaxplan.model.parameters import Entry
 from vaxplan.planning.problem import Problem
@@ -35,7 +36,7 @@ def calibration_result(
     fitted = _fitted(problem, tables, record["reporting_only"])
     run = {
         "analysis": "calibrate",
-        **inputs.record(fitted),
+        **inputs.record(Compiled.of(fitted).valuation),
         "seed": seed,
         "calibration": record,
         "shown": [name for name in ("estimates", "fit_errors", "acceptance") if name in tables],
