@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import operator
+import warnings
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
+from itertools import chain
 
-from vaxplan.arrays import Symbolic
-from vaxplan.errors import InputError, require_distinct, unknown
-from vaxplan.model.expressions import Expression, Quantity, Symbols, common_power, expression
+import numpy as np
+
+from vaxplan.arrays import Integers, Symbolic
+from vaxplan.errors import InputError, VaxplanWarning, require_distinct, unknown
+from vaxplan.model.expressions import Expression, Operation, Quantity, Symbols, common_power, expression, find
+from vaxplan.population.cells import Cells
+from vaxplan.population.groups import Labels
 
 
 class Strata:
@@ -56,6 +63,9 @@ class ByStratum(Expression):
             )
         return scope(self.values[scope.stratum])
 
+    def axes(self, scope: Symbols) -> frozenset[str]:
+        return scope.axes(self.values[str(scope.stratum)])
+
 
 @dataclass(frozen=True, eq=False)
 class Compartment(Expression):
@@ -66,20 +76,28 @@ class Compartment(Expression):
         strata: Classes that each get their own copy of it.
         living: False if it holds something else, such as the dead or virus in water. It then neither ages nor
             dies, and is not counted in the population.
+        pooled: For one that is not living: True if everyone shares it, as they do a reservoir, or a grouping's
+            name for one pool in each region. Otherwise each age band of each group has its own.
 
     Example:
         >>> dead = vp.Compartment("D", living=False)
+        >>> water = vp.Compartment("B", living=False, pooled=True)
     """
 
     name: str
     _: KW_ONLY
     strata: Strata | None = None
     living: bool = True
+    pooled: bool | Labels = False
+
+    def __post_init__(self) -> None:
+        if self.pooled and self.living:
+            raise InputError(f"Compartment {self.name!r} is pooled, but people keep their ages. Add living=False.")
 
     @cached_property
     def _by_stratum(self) -> dict[str, Compartment]:
         names = self.strata.names if self.strata else ()
-        return {name: Compartment(f"{self.name}[{name}]", living=self.living) for name in names}
+        return {name: Compartment(f"{self.name}[{name}]", living=self.living, pooled=self.pooled) for name in names}
 
     @property
     def parts(self) -> tuple[Compartment, ...]:
@@ -92,7 +110,70 @@ class Compartment(Expression):
         return self._by_stratum[stratum]
 
     def symbolic(self, scope: Symbols) -> Symbolic:
-        return sum(scope.people_in(part) for part in self.parts)
+        amounts = sum(scope.people_in(part) for part in self.parts)
+        return amounts[self.pools(scope.cells).tolist(), 0] if self.pooled else amounts
+
+    def axes(self, scope: Symbols) -> frozenset[str]:
+        return self.kept_by(scope.cells)
+
+    def kept_by(self, cells: Cells) -> frozenset[str]:
+        """What tells its amounts apart: age and every grouping, unless it is pooled."""
+        if isinstance(self.pooled, bool):
+            return frozenset() if self.pooled else cells.axes
+        return frozenset(cells.groups.named(self.pooled, f"Compartment {self.name!r}"))
+
+    def pools(self, cells: Cells) -> Integers:
+        """For each cell, the cell whose state holds its pool: the first of those that share it."""
+        index = cells.index_by(self.kept_by(cells))
+        return np.unique(index, return_index=True)[1][index]
+
+
+def weighed_by_stratum(quantity: Expression) -> Expression:
+    """The quantity with each term like `strata({...}) * I` written as a sum of each stratum's weight times its part.
+
+    Left alone, the weight would be that of the stratum which the flow leaves: the susceptible's, in a force of
+    infection.
+    """
+    if not find(ByStratum, quantity):
+        return quantity
+    weights, wholes = _by_strata(quantity)
+    shared = [whole.strata for whole in wholes if whole.strata and set(whole.strata.names) in weights]
+    if not shared or not isinstance(quantity, Operation):
+        return quantity
+    involved = [operand for operand in quantity.operands if any(_by_strata(operand))]
+    if quantity.function in (operator.add, operator.sub) or len(involved) == 1:
+        return replace(quantity, operands=tuple(map(weighed_by_stratum, quantity.operands)))
+    names = shared[0].names
+    for whole in wholes:
+        if not whole.strata or set(whole.strata.names) != set(names):
+            warnings.warn(
+                f"Weights by stratum ({', '.join(names)}) multiply {whole.name}, which does not have those strata. "
+                "They are taken to be those of the person at risk. To weigh the infectious, write a term for each "
+                "compartment: weights * I + A.",
+                VaxplanWarning,
+                stacklevel=3,
+            )
+            return quantity
+    first, *others = (_within(quantity, name, set(names)) for name in names)
+    return sum(others, first)
+
+
+def _by_strata(quantity: Expression) -> tuple[list[set[str]], list[Compartment]]:
+    """The strata of the weights in some arithmetic, and its compartments."""
+    if isinstance(quantity, Operation):
+        weights, wholes = zip(*map(_by_strata, quantity.operands), strict=True)
+        return list(chain(*weights)), list(chain(*wholes))
+    if isinstance(quantity, ByStratum):
+        return [set(quantity.values)], []
+    return [], [quantity] if isinstance(quantity, Compartment) else []
+
+
+def _within(quantity: Expression, stratum: str, names: set[str]) -> Expression:
+    if isinstance(quantity, Operation):
+        return replace(quantity, operands=tuple(_within(operand, stratum, names) for operand in quantity.operands))
+    if isinstance(quantity, ByStratum) and set(quantity.values) == names:
+        return quantity.values[stratum]
+    return quantity[stratum] if isinstance(quantity, Compartment) else quantity
 
 
 def compartments(names: str, strata: Strata | None = None) -> tuple[Compartment, ...]:

@@ -1,6 +1,6 @@
 """Expressions: rates, prices and weights as data, turned into CasADi symbols on demand.
 
-An expression is one number, or one for each age band. It also carries its power of time (1 for a
+An expression is one number, or one for each cell (age band by group). It also carries its power of time (1 for a
 duration, -1 for a rate), so that a rate without a unit is refused and never taken to be per year.
 """
 
@@ -16,10 +16,12 @@ from typing import Any, NoReturn, Protocol, TypeAlias, TypeVar
 
 import casadi as ca
 import numpy as np
+import pandas as pd
 
 from vaxplan.arrays import Symbolic
-from vaxplan.errors import InputError
+from vaxplan.errors import InputError, require_distinct
 from vaxplan.population.ages import AgeBands
+from vaxplan.population.cells import OTHERWISE, Cells
 from vaxplan.population.population import Population
 
 T = TypeVar("T")
@@ -32,11 +34,15 @@ class Symbols(Protocol):
 
     population: Population
     ages: AgeBands
+    cells: Cells
+    always_one: dict[str, Symbolic]
     stratum: str | None
     nobody: float
 
     def __call__(self, quantity: Expression) -> Symbolic: ...
     def by_age(self, quantity: Expression) -> Symbolic: ...
+    def axes(self, quantity: Expression) -> frozenset[str]: ...
+    def not_negative(self, value: Symbolic, what: str) -> Symbolic: ...
     def parameter(self, name: str) -> Symbolic: ...
     def varying(self, source: Any) -> Symbolic: ...
     def people_in(self, compartment: Any) -> Symbolic: ...
@@ -52,8 +58,12 @@ class Expression:
         return NUMBER
 
     def symbolic(self, scope: Symbols) -> Symbolic:
-        """The value in years, as a 1 x 1 or an ages x 1 matrix."""
+        """The value in years, as a 1 x 1 or a cells x 1 matrix."""
         raise NotImplementedError
+
+    def axes(self, scope: Symbols) -> frozenset[str]:
+        """What it is given by: age, groupings, or nothing. A count is shared out along the rest."""
+        return scope.cells.axes if scope(self).shape[0] > 1 else frozenset()
 
     def __add__(self, other: Quantity) -> Expression:
         return _alike(operator.add, self, other)
@@ -144,9 +154,12 @@ class Operation(Expression):
         function = getattr(ca, self.function) if isinstance(self.function, str) else self.function
         return function(*map(scope, self.operands))
 
+    def axes(self, scope: Symbols) -> frozenset[str]:
+        return frozenset().union(*map(scope.axes, self.operands))
+
 
 @dataclass(frozen=True, eq=False)
-class ByAge(Expression):
+class ByLabel(Expression):
     values: Mapping[str, Expression]
 
     @property
@@ -154,17 +167,22 @@ class ByAge(Expression):
         return common_power(*self.values.values())
 
     def symbolic(self, scope: Symbols) -> Symbolic:
-        chosen = scope.ages.spread(self.values, f"The values by age ({', '.join(self.values)})")
-        columns = {value: scope.by_age(value).elements() for value in self.values.values()}
-        return ca.vertcat(*(columns[value][band] for band, value in enumerate(chosen)))
+        labels = [label for label in self.values if label != OTHERWISE]
+        kind = "label" if scope.cells.groups.names else "age"
+        chosen = scope.cells.spread(self.values, f"The values by {kind} ({', '.join(labels[:8])})")
+        columns = {value: ca.densify(scope(value)).nonzeros() for value in self.values.values()}
+        return ca.vcat([ca.SX(columns[value][cell % len(columns[value])]) for cell, value in enumerate(chosen)])
+
+    def axes(self, scope: Symbols) -> frozenset[str]:
+        return scope.cells.axes_of(self.values).union(*map(scope.axes, self.values.values()))
 
 
 def expression(value: Quantity) -> Expression:
-    """A number, or a dictionary keyed by age labels, as an expression."""
+    """A number, or a dictionary keyed by labels of age or group, as an expression."""
     if isinstance(value, Expression):
         return value
-    if isinstance(value, Mapping):
-        return ByAge({str(label): expression(item) for label, item in value.items()})
+    if isinstance(value, Mapping | pd.Series):
+        return ByLabel({label: expression(item) for label, item in labelled(value)})
     return Constant(finite(value, "A quantity"))
 
 
@@ -178,6 +196,30 @@ def by_age(values: Mapping[str, Quantity]) -> Expression:
         >>> fatality = 0.5 * vp.by_age({"0-49": 0.002, "50+": 0.018})
     """
     return expression(values)
+
+
+def by_group(values: Mapping[str, Quantity], *, otherwise: Quantity | None = None) -> Expression:
+    """A quantity that differs by group. A bare dictionary serves too, unless you do arithmetic on it.
+
+    Args:
+        values: A dictionary or a pandas Series, with a quantity for each group's label. Each may itself differ by
+            age or by another grouping. Labels may also be joined: "North & female", "North & 65+".
+        otherwise: The quantity for all groups that are not named. Without it, every group must be.
+
+    Example:
+        >>> severity = 0.5 * vp.by_group({"female": 0.01, "male": {"0-49": 0.01, "50+": 0.03}})
+        >>> seeded = vp.by_group({"Nairobi": 1e-4}, otherwise=0)
+    """
+    if not isinstance(values, Mapping | pd.Series):
+        raise InputError("Values by group need their labels: give a dictionary, or a pandas Series indexed by them.")
+    return expression({**dict(labelled(values)), **({} if otherwise is None else {OTHERWISE: otherwise})})
+
+
+def labelled(values: Any) -> list[tuple[str, Any]]:
+    """The items of a dictionary or a pandas Series, which may not repeat a label."""
+    items = [(str(label), value) for label, value in values.items()]
+    require_distinct("value", (label for label, _ in items))
+    return items
 
 
 def finite(value: object, what: str) -> float:

@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from vaxplan.errors import InputError
 from vaxplan.model.compartments import Compartment
 from vaxplan.model.expressions import RATE, Expression, Quantity, with_power
+from vaxplan.population.groups import Labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,8 +18,10 @@ class Flow:
         source: Where they come from; None is outside the model.
         target: Where they go; None is outside the model.
         rate: The rate per person in the source.
-        count: In place of a rate, people per unit of time. If it is not by age, the bands share it by their size.
+        count: In place of a rate, people per unit of time. Age bands and groups that it does not tell apart
+            share it by their size.
         ages: The ages at which it happens; all by default.
+        among: The groups in which it happens; all by default.
         to_age: The age at which they arrive, if they do not keep their own.
 
     Example:
@@ -35,6 +38,7 @@ class Flow:
     count: "Quantity | None" = None
     ages: str | Sequence[str] | None = None
     to_age: float | None = None
+    among: Labels | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
@@ -79,7 +83,7 @@ class Tally:
 
     Args:
         name: The outcome under which it is counted.
-        rate: What it gains per unit of time. A rate that is not by age counts once.
+        rate: What it gains per unit of time. It counts once for each age band or group that it is given by.
 
     Example:
         >>> bed_days = vp.Tally("bed-days", vp.per_day(vp.Compartment("H")))

@@ -24,7 +24,7 @@ class Scope:
 
     def __init__(self, population: Population, states: Mapping[Compartment, Symbolic] | None = None) -> None:
         self.population = population
-        self.ages = population.ages
+        self.ages, self.cells = population.ages, population.cells
         self.nobody = 1e-15 * float(population.people.sum())  # keeps 0/0 out of shares, in any unit of people
         self.stratum: str | None = None
         self.states = states or {}
@@ -32,6 +32,10 @@ class Scope:
         self.inputs: dict[Signal | Control, Symbolic] = {}
         self.couplings, self.coupled = ca.SX(0, 1), ca.SX(0, 1)
         self._known: dict[tuple[Expression, str | None], Symbolic] = {}
+        self._axes: dict[tuple[Expression, str | None], frozenset[str]] = {}
+        # What the mixing between groups needs to hold, by its name in a message. It is checked with the flows.
+        self.never_negative: dict[str, Symbolic] = {}
+        self.always_one: dict[str, Symbolic] = {}
 
     def __call__(self, quantity: Expression) -> Symbolic:
         key = quantity, self.stratum
@@ -41,7 +45,17 @@ class Scope:
 
     def by_age(self, quantity: Expression) -> Symbolic:
         value = self(quantity)
-        return value if value.shape[0] == len(self.ages) else ca.repmat(value, len(self.ages))
+        return value if value.shape[0] == len(self.cells) else ca.repmat(value, len(self.cells))
+
+    def axes(self, quantity: Expression) -> frozenset[str]:
+        key = quantity, self.stratum
+        if key not in self._axes:
+            self._axes[key] = quantity.axes(self)
+        return self._axes[key]
+
+    def not_negative(self, value: Symbolic, what: str) -> Symbolic:
+        self.never_negative[what + " " * len(self.never_negative)] = value  # several forces may use one name
+        return value
 
     def parameter(self, name: str) -> Symbolic:
         return self.parameters.setdefault(name, ca.SX.sym(name))
@@ -79,7 +93,7 @@ class Scope:
 def evaluate(
     quantity: Quantity, population: Population, values: Values, when: tuple[Clock, Floats] | None = None
 ) -> Floats:
-    """A quantity that does not hang on the state, as draws (or times) x ages; either size may be 1."""
+    """A quantity that does not hang on the state, as draws (or times) x cells; either size may be 1."""
     scope = Scope(population)
     symbolic = scope.resolve(scope(expression(quantity)))
     arguments = [np.atleast_2d(np.asarray(values[name], dtype=float)) for name in scope.parameters]

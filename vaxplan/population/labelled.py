@@ -1,4 +1,4 @@
-"""The user's own numbers, keyed by age label or by year, checked and put in the order of the bands."""
+"""The user's own numbers, keyed by label or by year, checked and put in the order of the cells."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,10 +10,11 @@ import pandas as pd
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError
 from vaxplan.population.ages import AgeBands, parse_band
+from vaxplan.population.cells import Cells
 from vaxplan.population.contacts import Contacts
 from vaxplan.population.trend import Trend
 
-ByAge: TypeAlias = float | Mapping[str, float]
+ByLabel: TypeAlias = float | Mapping[Any, Any]  # keyed by age, group or year, and perhaps nested
 Matrix: TypeAlias = pd.DataFrame | Mapping[str, Mapping[str, float]] | Sequence[Sequence[float]] | Floats
 
 
@@ -36,16 +37,37 @@ def by_age(values: Any, ages: AgeBands, what: str) -> Floats:
     return np.array(ages.spread(checked, what))
 
 
-def by_year(values: Any, ages: AgeBands, what: str) -> Trend:
-    """A trend from values by age, or from a mapping of calendar years to them."""
+def by_cell(values: Any, cells: Cells, what: str) -> Floats:
+    """A value for each cell, from one number or from numbers keyed by labels of age or group, perhaps nested."""
+    if not cells.groups.names or not hasattr(values, "items"):
+        return by_age(values, cells.ages, what)[cells.band]
+    parts = {str(label): by_cell(value, cells, f"{what} for {label}") for label, value in values.items()}
+    return np.array([part[cell] for cell, part in enumerate(cells.spread(parts, what))])
+
+
+def by_year(values: Any, cells: Cells, what: str) -> Trend:
+    """A trend from values by label, or from a mapping of calendar years to them. Each group may have its own years."""
     keys = list(values.keys()) if hasattr(values, "keys") else []
+    if cells.groups.names and keys and not any(cells.groups.read(str(key))[2] for key in keys):
+        parts = {str(label): by_year(value, cells, f"{what} for {label}") for label, value in values.items()}
+        chosen = cells.spread(parts, what)
+        knots = np.unique(np.concatenate([part.years for part in parts.values()]))
+        knots = knots[knots > 0] if knots.any() else knots  # a constant has its one knot at 0
+        columns = [np.interp(knots, part.years, part.values[:, cell]) for cell, part in enumerate(chosen)]
+        return Trend(knots, np.column_stack(columns))
     if not keys or all(isinstance(key, str) for key in keys):
-        return Trend(np.zeros(1), by_age(values, ages, what)[None])
+        return Trend(np.zeros(1), by_cell(values, cells, what)[None])
     years = [amount(key, f"{what}: a year") for key in keys]
     if min(years) < 1000:
         raise InputError(f"{what}: {min(years):g} is not a calendar year. Write ages as labels, like '0-4'.")
-    rows = np.array([by_age(value, ages, f"{what} in {year}") for year, value in values.items()])
+    rows = np.array([by_cell(value, cells, f"{what} in {year}") for year, value in values.items()])
     return Trend(np.sort(years), rows[np.argsort(years)])
+
+
+def groupings_in(values: Any, cells: Cells) -> set[str]:
+    """The groupings whose labels are keys of the values, at any depth."""
+    items = values.items() if hasattr(values, "items") else ()
+    return {name for key, value in items for name in (*cells.groups.read(str(key))[0], *groupings_in(value, cells))}
 
 
 def contact_matrix(matrix: Any, labels: Sequence[str]) -> Contacts:

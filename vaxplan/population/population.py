@@ -1,7 +1,8 @@
-"""A population: people by age, with their contacts, births, deaths and remaining years of life."""
+"""A population: people by age and group, with their contacts, births, deaths and remaining years of life."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from html import escape
 from typing import Any
 
@@ -10,10 +11,12 @@ import pandas as pd
 
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError
-from vaxplan.population import countries, life_table
+from vaxplan.population import countries, life_table, splitting
 from vaxplan.population.ages import AgeBands
+from vaxplan.population.cells import Cells
 from vaxplan.population.contacts import Contacts
-from vaxplan.population.labelled import ByAge, Matrix, amount, by_age, by_year, contact_matrix
+from vaxplan.population.groups import Groups, Labels, listed
+from vaxplan.population.labelled import ByLabel, Matrix, amount, by_age, by_cell, by_year, contact_matrix, groupings_in
 from vaxplan.population.pyramid import Pyramid
 from vaxplan.population.trend import Trend, read_only
 
@@ -25,7 +28,10 @@ class Population:
     """People by age band, from your own numbers or, with `Population.of`, from a country's.
 
     Args:
-        people: The number in each band, keyed by labels that cover every age: `{"0-19": 1e6, "20+": 3e6}`.
+        people: The number in each band, keyed by labels that cover every age: `{"0-19": 1e6, "20+": 3e6}`. Or a
+            table with the columns age_group and people.
+        groups: The name of a grouping, such as "region", or of several. `people` is then a table with a column for
+            each, or a dictionary by group and then by age. Births, mortality and life expectancy may differ by group.
         contacts: Daily contacts of one person of the row's age with people of the column's: a labelled
             DataFrame, a dict of rows, or a square array in the order of `people`.
         reciprocal: Balance the contacts, so that i meets j as often in total as j meets i.
@@ -42,11 +48,12 @@ class Population:
     """
 
     ages: AgeBands
-    people: Floats
-    life_expectancy: Floats | None
+    groups: Groups
+    people: Floats  # by cell: the age bands of each group in turn
+    life_expectancy: Floats | None  # by cell
     contacts: Contacts | None
-    births: Trend | None
-    mortality: Trend | None
+    births: Trend | None  # by group
+    mortality: Trend | None  # by cell
     year: float | None
     name: str
     source: str
@@ -54,17 +61,26 @@ class Population:
 
     def __init__(
         self,
-        people: Mapping[str, float],
+        people: Mapping[str, Any] | pd.DataFrame,
         *,
+        groups: Labels | None = None,
         contacts: Matrix | None = None,
         reciprocal: bool = False,
-        births: float | Mapping[float, float] | None = None,
-        mortality: ByAge | Mapping[float, ByAge] | None = None,
-        life_expectancy: ByAge | None = None,
+        births: ByLabel | None = None,
+        mortality: ByLabel | None = None,
+        life_expectancy: ByLabel | None = None,
         year: float | None = None,
         name: str = "Population",
         source: str = "",
     ) -> None:
+        if groups is not None:
+            everyone = splitting.whole(people, listed(groups))
+            whole = Population(everyone, contacts=contacts, reciprocal=reciprocal, year=year, name=name, source=source)
+            rates = {"births": births, "mortality": mortality, "life_expectancy": life_expectancy}
+            self._fill(**vars(whole.split(groups, people=people, **rates)))
+            return
+        if isinstance(people, pd.DataFrame):
+            people = _column_of_people(people)
         if not hasattr(people, "items"):
             raise InputError("People must be keyed by age label, like {'0-19': 1e6, '20+': 3e6}.")
         labels = [str(label) for label, _ in people.items()]
@@ -73,14 +89,14 @@ class Population:
         if not pyramid.people.any():
             raise InputError("The population is empty. Give at least one age band some people.")
         year = None if year is None else amount(year, "The population's year")
-        deaths = None if mortality is None else by_year(mortality, ages, "Mortality")
+        deaths = None if mortality is None else by_year(mortality, Cells(ages), "Mortality")
         mixing = None if contacts is None else _own_contacts(contacts, labels, pyramid, reciprocal)
         self._fill(
             ages=ages,
             people=pyramid.people,
-            life_expectancy=_remaining_years(life_expectancy, ages, deaths, year),
+            life_expectancy=_remaining_years(life_expectancy, Cells(ages), deaths, year),
             contacts=None if mixing is None else mixing.rebin(ages, pyramid),
-            births=None if births is None else by_year(births, AgeBands((0.0,)), "Births"),
+            births=None if births is None else by_year(births, Cells(AgeBands((0.0,))), "Births"),
             mortality=deaths,
             year=year,
             name=name,
@@ -124,6 +140,71 @@ class Population:
             mixing, credit = _own_contacts(contacts, labels, pyramid, reciprocal), "the user"
         return cls._of_country((country, year, mixing), bands, f"{data.source}; contacts from {credit}")
 
+    @cached_property
+    def cells(self) -> Cells:
+        """The age bands of each group."""
+        return Cells(self.ages, self.groups)
+
+    def split(
+        self,
+        grouping: Labels,
+        shares: Mapping[str, ByLabel] | None = None,
+        *,
+        people: Mapping[str, Any] | pd.DataFrame | None = None,
+        births: ByLabel | None = None,
+        mortality: ByLabel | None = None,
+        life_expectancy: ByLabel | None = None,
+    ) -> "Population":
+        """The population in groups that people stay in, such as regions, sexes or risk classes.
+
+        Split again to cross one grouping with another. Groups keep the population's contacts by age and, unless you
+        give others, its mortality and life expectancy. Their births follow their people in the youngest band.
+
+        Args:
+            grouping: Its name, such as "region". With a table of `people`, it may be a list of columns.
+            shares: Each group's share of the people. A share may differ by age or by earlier groups.
+            people: In place of shares, each group's own people: a table with the grouping's column, people and
+                perhaps age_group; or a dictionary by group. The population then only lends its rates.
+            births: People a year, by group; each a number or `{year: number}`.
+            mortality: Deaths per person-year, by group and age.
+            life_expectancy: Mean remaining years, by group and age.
+
+        Example:
+            >>> town = vp.Population({"0-19": 1e6, "20+": 3e6}).split("sex", {"female": 0.51, "male": 0.49})
+            >>> town.split("risk", {"high": {"0-19": 0.02, "20+": 0.2}, "low": {"0-19": 0.98, "20+": 0.8}})
+            <Population: 4,000,000 people in 2 age bands and 4 groups, by sex and risk>
+        """
+        names = listed(grouping)
+        if (shares is None) == (people is None) or (people is None and len(names) != 1):
+            raise InputError("Split a population either by one grouping's shares, or by a table of people=.")
+        if people is None:
+            cells, sizes = splitting.by_shares(self.cells, self.people, names[0], shares)
+        else:
+            cells, sizes = splitting.by_people(self.cells, self.people, names, people)
+        parent = cells.index_by(self.cells.axes)
+        deaths = self.mortality and Trend(self.mortality.years, self.mortality.values[:, parent])
+        remaining = None if self.life_expectancy is None else self.life_expectancy[parent]
+        if mortality is not None or life_expectancy is not None:
+            deaths = deaths if mortality is None else by_year(mortality, cells, "Mortality")
+            remaining = _remaining_years(life_expectancy, cells, deaths, self.year)
+        changed = {"groups": cells.groups, "people": sizes, "mortality": deaths, "life_expectancy": remaining}
+        changed["births"] = self._births_of(cells, sizes, births)
+        return object.__new__(type(self))._fill(**vars(self) | changed)
+
+    def _births_of(self, cells: Cells, people: Floats, given: ByLabel | None) -> Trend | None:
+        """Births that are not given for each group are shared by the people in the youngest band."""
+        newborn, youngest = Cells(AgeBands((0.0,)), cells.groups), people[cells.band == 0]
+        if given is not None:
+            births = by_year(given, newborn, "Births")
+            return Trend(births.years, births.values * newborn.shares(youngest, groupings_in(given, newborn)))
+        if self.births is None:
+            return None
+        parent, before = newborn.index_by(self.groups.names), self.people[self.cells.band == 0]
+        now = np.bincount(parent, youngest)
+        growth = np.divide(now, before, out=np.ones(len(before)), where=before > 0)
+        shares = growth[parent] * newborn.shares(youngest, self.groups.names)
+        return Trend(self.births.years, self.births.values[:, parent] * shares)
+
     def rebin(self, ages: Ages) -> "Population":
         """The same people, deaths and contacts in other bands.
 
@@ -137,6 +218,8 @@ class Population:
             >>> vp.Population({"0-19": 1e6, "20+": 3e6}).rebin([0, 10, 20]).people.tolist()
             [500000.0, 500000.0, 3000000.0]
         """
+        if self.groups.names:
+            raise InputError("A population with groups cannot be rebinned. Rebin it first, and then split it.")
         bands = AgeBands.of(ages)
         if self._national:
             return self._of_country(self._national, bands, self.source)
@@ -151,24 +234,28 @@ class Population:
         return object.__new__(type(self))._fill(**vars(self) | changed)
 
     def table(self) -> pd.DataFrame:
-        """One row for each band, with what is known of its mortality, life expectancy and daily contacts.
+        """One row for each band of each group, with what is known of its mortality, life expectancy and daily contacts.
 
         Example:
             >>> vp.Population({"0-19": 1e6, "20+": 3e6}).table()["age_group"].tolist()
             ['0-19', '20+']
         """
-        table = pd.DataFrame({"age_group": self.ages.labels, "people": self.people})
+        cells, groups = self.cells, self.groups
+        labels = {name: np.array(own)[groups.index_by([name])[cells.group]] for name, own in groups.groupings}
+        table = pd.DataFrame({**labels, "age_group": np.array(self.ages.labels)[cells.band], "people": self.people})
         if self.mortality and (self.year is not None or len(self.mortality.years) == 1):
             table["mortality"] = self.mortality.at(self.year or 0.0)
         if self.life_expectancy is not None:
             table["life_expectancy"] = self.life_expectancy
         if self.contacts:
-            table["contacts"] = self.contacts.matrix.sum(axis=1)[self.contacts.ages.holding(self.ages)]
+            table["contacts"] = self.contacts.matrix.sum(axis=1)[self.contacts.ages.holding(self.ages)[cells.band]]
         return table
 
     def __repr__(self) -> str:
         when = "" if self.year is None else f", {self.year:g}"
         bands = "1 age band" if len(self.ages) == 1 else f"{len(self.ages):,} age bands"
+        if self.groups.names:
+            bands += f" and {len(self.groups):,} groups, by {' and '.join(self.groups.names)}"
         return f"<{self.name}{when}: {self.people.sum():,.0f} people in {bands}>"
 
     def _repr_html_(self) -> str:
@@ -203,9 +290,20 @@ class Population:
         )
 
     def _fill(self, **fields: Any) -> "Population":
-        for field, value in ({"_national": None} | fields).items():
+        fields.pop("cells", None)  # it follows from the rest
+        for field, value in ({"_national": None, "groups": Groups()} | fields).items():
             object.__setattr__(self, field, read_only(value) if isinstance(value, np.ndarray) else value)
         return self
+
+
+def _column_of_people(table: pd.DataFrame) -> Any:
+    if not {"age_group", "people"} <= set(table.columns):
+        raise InputError("A table of people needs the columns age_group and people. read_table gives such a table.")
+    if table["age_group"].duplicated().any():
+        others = [str(column) for column in table.columns if column not in ("age_group", "people")]
+        fix = f"Name its grouping, as in groups={others[0]!r}" if others else "Add those rows together"
+        raise InputError(f"The table of people has several rows for one age. {fix}.")
+    return table.set_index("age_group")["people"]
 
 
 def _own_contacts(matrix: Matrix, labels: Iterable[str], pyramid: Pyramid, reciprocal: bool) -> Contacts:
@@ -214,9 +312,9 @@ def _own_contacts(matrix: Matrix, labels: Iterable[str], pyramid: Pyramid, recip
     return contacts.reciprocal(pyramid) if reciprocal else contacts
 
 
-def _remaining_years(given: ByAge | None, ages: AgeBands, mortality: Trend | None, year: float | None) -> Floats | None:
+def _remaining_years(given: ByLabel | None, cells: Cells, mortality: Trend | None, year: float | None) -> Floats | None:
     if given is not None:
-        return by_age(given, ages, "Life expectancy")
+        return by_cell(given, cells, "Life expectancy")
     if mortality is None:
         return None
     if year is None and len(mortality.years) > 1:
@@ -224,5 +322,7 @@ def _remaining_years(given: ByAge | None, ages: AgeBands, mortality: Trend | Non
             "Mortality changes with time, so life expectancy depends on the year. "
             "Give the population a year, or its life_expectancy."
         )
-    rates = mortality.at(year or 0.0)
-    return life_table.life_expectancy(ages, rates) if rates[-1] > 0 else None  # else the oldest never die
+    rates = mortality.at(year or 0.0).reshape(len(cells.groups), -1)
+    if not rates[:, -1].all():  # the oldest never die
+        return None
+    return np.concatenate([life_table.life_expectancy(cells.ages, own) for own in rates])

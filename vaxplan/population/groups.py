@@ -1,0 +1,143 @@
+"""Groups that people stay in, such as regions, sexes and risk classes.
+
+A grouping ("sex") has labels ("female", "male"). Groupings are crossed, so a group has one label from each:
+"North & female". No two groupings share a label, so a label never needs its grouping's name.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vaxplan.arrays import Integers
+from vaxplan.errors import InputError, require_distinct, unknown
+from vaxplan.population.ages import parse_band
+
+AND = " & "
+AGE = "age"  # with the groupings' names, the ways in which a quantity can differ between people
+Labels: TypeAlias = str | Sequence[str]
+Chosen: TypeAlias = NDArray[np.bool_]
+_TAKEN = (AGE, "age_group", "group", "people")
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Every crossing of some groupings; the last varies fastest. With no groupings there is one group, unnamed."""
+
+    groupings: tuple[tuple[str, tuple[str, ...]], ...] = ()
+
+    def crossed(self, name: str, labels: Iterable[object]) -> "Groups":
+        """With a further grouping."""
+        if not isinstance(name, str) or not name.strip() or name in (*_TAKEN, *self.names):
+            raise InputError(f"A grouping cannot be named {name!r}. Give it a name of its own, such as 'region'.")
+        given = tuple(map(str, labels))
+        require_distinct("group", (*self._places, *given))
+        for label in given:
+            if not label.strip() or is_open_band(label):
+                raise InputError(f"The {name} {label!r} is blank, or would be taken for an age band. Rename it.")
+        if not given:
+            raise InputError(f"The grouping {name!r} has no groups. Name at least one.")
+        return Groups((*self.groupings, (name, given)))
+
+    def __len__(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for name, _ in self.groupings)
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(labels) for _, labels in self.groupings)
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        return self.labels_by(self.names)
+
+    @cached_property
+    def _places(self) -> dict[str, tuple[str, int]]:
+        return {label: (name, i) for name, labels in self.groupings for i, label in enumerate(labels)}
+
+    @cached_property
+    def _indices(self) -> dict[str, Integers]:
+        return dict(zip(self.names, np.indices(self.shape).reshape(len(self.shape), len(self)), strict=True))
+
+    def named(self, groupings: Labels, what: str) -> tuple[str, ...]:
+        """Some groupings' names, checked and in our own order."""
+        for name in (asked := listed(groupings)):
+            if name not in self.names:
+                fix = "" if self.names else " The population has no groups: split it first."
+                raise InputError(f"{what}: {unknown('grouping', name, self.names)}{fix}")
+        return tuple(name for name in self.names if name in asked)
+
+    def labels_by(self, groupings: Iterable[str]) -> tuple[str, ...]:
+        """The labels that some of the groupings alone tell apart."""
+        wanted = set(groupings)
+        return tuple(map(AND.join, product(*(labels for name, labels in self.groupings if name in wanted))))
+
+    def index_by(self, groupings: Iterable[str]) -> Integers:
+        """For each group, its place among `labels_by`."""
+        index, wanted = np.zeros(len(self), dtype=np.int64), set(groupings)
+        for name, size in zip(self.names, self.shape, strict=True):
+            index = index * size + self._indices[name] if name in wanted else index
+        return index
+
+    def read(self, label: str) -> tuple[frozenset[str], Chosen, list[str]]:
+        """The groupings that a label names, the groups that it stands for, and those of its parts that name none."""
+        pieces, chosen, rest = label.split(AND), np.ones(len(self), dtype=bool), []
+        names: set[str] = set()
+        while pieces:  # a label may itself hold an ampersand, so the longest match wins
+            length = next((n for n in range(len(pieces), 1, -1) if AND.join(pieces[:n]) in self._places), 1)
+            part, pieces = AND.join(pieces[:length]), pieces[length:]
+            if part in self._places and (name := self._places[part][0]) not in names:
+                names.add(name)
+                chosen &= self._indices[name] == self._places[part][1]
+            else:
+                rest.append(part)
+        return frozenset(names), chosen, rest
+
+    def select(self, among: Labels | None, what: str) -> Chosen:
+        """The groups with some labels; all for None. Labels of one grouping add up, and other groupings' narrow."""
+        kinds: dict[frozenset[str], Chosen] = {}
+        for label in () if among is None or among == "" else listed(among):
+            names, chosen, rest = self.read(label)
+            if rest:
+                raise self.unknown(rest[0], what)
+            kinds[names] = kinds.get(names, chosen) | chosen
+        chosen = np.logical_and.reduce([np.ones(len(self), dtype=bool), *kinds.values()])
+        if not chosen.any() or (among is not None and not listed(among)):
+            raise InputError(f"{what}: no group is among {among!r}. Name at least one.")
+        return np.asarray(chosen)
+
+    def unknown(self, label: str, what: str) -> InputError:
+        if not self.names:
+            return InputError(f"{what} names the group {label!r}, but the population has no groups. Split it first.")
+        if label in self._places:
+            return InputError(f"{what} joins two labels of one grouping with '&'. Give them as a list.")
+        return InputError(f"{what}: {unknown('group', label, self._places)}")
+
+
+def listed(labels: Labels) -> tuple[str, ...]:
+    return tuple(map(str, labels)) if isinstance(labels, Iterable) and not isinstance(labels, str) else (str(labels),)
+
+
+def some_of(labels: Sequence[str]) -> str:
+    """The first few labels, for a message."""
+    return ", ".join(map(repr, labels[:5])) + (f" and {len(labels) - 5:,} more" if len(labels) > 5 else "")
+
+
+def is_band(label: str) -> bool:
+    try:
+        parse_band(label)
+    except InputError:
+        return False
+    return True
+
+
+def is_open_band(label: str) -> bool:
+    return is_band(label) and parse_band(label)[1] == math.inf

@@ -1,0 +1,110 @@
+"""The people of each group, from shares of a population or from the groups' own numbers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.arrays import Floats
+from vaxplan.errors import InputError, unknown
+from vaxplan.population.ages import AgeBands
+from vaxplan.population.cells import Cells
+from vaxplan.population.groups import AND, Groups, some_of
+from vaxplan.population.labelled import amount, by_age, by_cell
+from vaxplan.population.pyramid import Pyramid
+
+
+def by_shares(cells: Cells, people: Floats, name: str, shares: Any) -> tuple[Cells, Floats]:
+    """The cells with a further grouping, and their people. Each share may differ by age and by earlier groups."""
+    if isinstance(shares, pd.DataFrame) or not hasattr(shares, "items"):
+        raise InputError(
+            f"The shares by {name} must be a dictionary such as {{'female': 0.5, 'male': 0.5}}. "
+            "Give a table of people as people=."
+        )
+    finer = Cells(cells.ages, cells.groups.crossed(name, shares.keys()))
+    parts = np.array([by_cell(share, cells, f"The share of {label!r}") for label, share in shares.items()])
+    sums = parts.sum(axis=0)
+    if abs(sums - 1).max() > 1e-3:  # less is rounding
+        cell = int(abs(sums - 1).argmax())
+        where = f" at {cells.describe(cell)}" if np.ptp(sums) > 0 else ""
+        raise InputError(
+            f"The shares by {name} add up to {sums[cell]:.6g}{where}. Make them add up to 1, "
+            "or give numbers of people as people=."
+        )
+    return finer, _inside_earlier_groups(cells, parts / sums * people)
+
+
+def by_people(cells: Cells, people: Floats, names: Sequence[str], given: Any) -> tuple[Cells, Floats]:
+    """The same from the new groups' own people. Earlier groups keep their shares of each age band."""
+    groups, pyramids = _read(given, names)
+    crossed = cells.groups
+    for name, labels in groups.groupings:
+        crossed = crossed.crossed(name, labels)
+    finer, whole = Cells(cells.ages, crossed), np.bincount(cells.band, people)
+    own = np.array(
+        [p.count(cells.ages) if isinstance(p, Pyramid) else p * whole / whole.sum() for p in pyramids], dtype=float
+    )
+    if not own.any():
+        raise InputError("The population is empty. Give at least one group some people.")
+    return finer, _inside_earlier_groups(cells, own[:, cells.band] * cells.shares(people, ["age"]))
+
+
+def whole(given: Any, names: Sequence[str]) -> dict[str, float]:
+    """The people of all groups together, by age label, in the first group's bands and order."""
+    by_group = _by_group(given, names)
+    first = next(iter(by_group.values()), None)
+    labels = [str(label) for label in first.keys()] if hasattr(first, "keys") else ["0+"]  # type: ignore[union-attr]  # noqa: SIM118
+    ages, (_, pyramids) = AgeBands.of(labels, "People"), _read(given, names)
+    if len(ages) > 1 and not all(isinstance(pyramid, Pyramid) for pyramid in pyramids):
+        raise InputError("Some groups have their people by age, and some do not. Give them all by age.")
+    total = sum(p.count(ages) if isinstance(p, Pyramid) else np.array([p]) for p in pyramids)
+    return {label: float(np.asarray(total)[ages.select(label, "People")[0]]) for label in labels}
+
+
+def _inside_earlier_groups(cells: Cells, parts: Floats) -> Floats:
+    """From new groups x earlier cells to the order of the new cells."""
+    return parts.reshape(len(parts), len(cells.groups), len(cells.ages)).swapaxes(0, 1).ravel()
+
+
+def _read(given: Any, names: Sequence[str]) -> tuple[Groups, list[Pyramid | float]]:
+    """The groups of a table or a dictionary, and the people of each: by age, or in all."""
+    by_group, groups = _by_group(given, names), Groups()
+    for axis, name in enumerate(names):
+        groups = groups.crossed(name, dict.fromkeys(key[axis] for key in by_group))
+    Cells(AgeBands((0.0,)), groups)  # refuses too many, before they are listed
+    found = {AND.join(key): people for key, people in by_group.items()}
+    if missing := [label for label in groups.labels if label not in found]:
+        raise InputError(f"The table of people has no rows for {some_of(missing)}. Add them, with 0 if there are none.")
+    return groups, [_pyramid(found[label], f"The people of {label!r}") for label in groups.labels]
+
+
+def _pyramid(people: Any, what: str) -> Pyramid | float:
+    if not hasattr(people, "items"):
+        return amount(people, what)
+    ages = AgeBands.of([str(label) for label, _ in people.items()], what)
+    return Pyramid(ages, by_age(people, ages, what))
+
+
+def _by_group(given: Any, names: Sequence[str]) -> dict[tuple[str, ...], Any]:
+    if not isinstance(given, pd.DataFrame):
+        if len(names) != 1 or not hasattr(given, "items"):
+            raise InputError(f"Give the people as a table with the columns {', '.join(names)}, age_group and people.")
+        return {(str(label),): people for label, people in given.items()}
+    for column in (*names, "people"):
+        if column not in given:
+            raise InputError(f"The table of people: {unknown('column', column, map(str, given.columns))}")
+    keys = [*names, *(["age_group"] if "age_group" in given else [])]
+    if (blank := given[keys].isna()).any(axis=None):
+        row, column = np.argwhere(blank.to_numpy())[0]
+        raise InputError(f"Row {row + 1} of the table of people has no {keys[column]}. Fill it in, or remove the row.")
+    table = given.astype(dict.fromkeys(keys, str))
+    if (repeats := table[table.duplicated(keys)]).size:
+        raise InputError(
+            f"The table of people has several rows for {AND.join(repeats[keys].iloc[0])}. Name every column that "
+            "tells its groups apart, put ages in a column age_group, or add the rows together."
+        )
+    return {
+        tuple(map(str, key)): rows.set_index("age_group")["people"] if "age_group" in given else rows["people"].item()
+        for key, rows in table.groupby(list(names), sort=False)
+    }
