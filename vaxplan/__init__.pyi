@@ -59,6 +59,7 @@ from .model.parameters import Control as Control
 from .model.parameters import Parameter as Parameter
 from .model.signals import during as during
 from .model.signals import interpolated as interpolated
+from .model.signals import pulse as pulse
 from .model.signals import stepwise as stepwise
 from .model.signals import time_since as time_since
 from .model.units import days as days

@@ -37,7 +37,8 @@ class Formulation:
         self.first = self.mesh.opening(self.timeline.planning.start)
         self.period = np.repeat(self.mesh.period[self.first :], self.mesh.degree)  # of each node
         self.segment = np.repeat(self.mesh.elements[0][self.first :], self.mesh.degree)
-        self.dates = [date.isoformat() for date in self.timeline.dates]
+        instants = zip(self.timeline.dates, [*self.timeline.instants, False], strict=True)
+        self.dates = [f"{date} at once" if instant else date.isoformat() for date, instant in instants]
         self.counted: list[tuple[Term, Floats, Floats]] = []  # what `count` has made, with its times and weights
         self._counts = transcription.sweep.run(self.task.levels(v))[..., 0]
 
@@ -130,7 +131,11 @@ class Formulation:
                 family[*key, self.dates[k]].fix(float(task.base[k, lever]))
                 self.levels[k, lever] = family[*key, self.dates[k]]
 
-        choices, flat, values = Variables.of(task.simulator, task.strategy), self.levels.ravel(), task.levels(v).ravel()
+        choices, flat, values = (
+            Variables.of(task.simulator, task.strategy, task.problem.limits_on(task.strategy)),
+            self.levels.ravel(),
+            task.levels(v).ravel(),
+        )
         units, matrix = task.variables.matrix.sum(axis=1), sparse.csc_array(choices.matrix).sorted_indices()
         self.closed = []  # doses that some limit holds at their least; the solver is better off without them
         self.followers = []  # the levers that `held` ties to another

@@ -9,6 +9,7 @@ import numpy as np
 from vaxplan.arrays import Floats
 from vaxplan.economics.discounting import Discount
 from vaxplan.economics.series import at_times, knots_of, period_means
+from vaxplan.economics.wastage import drawn_per_dose
 from vaxplan.economics.weights import Weights
 from vaxplan.errors import InputError
 from vaxplan.model.expressions import NUMBER, Expression, Quantity, expression, with_power
@@ -64,7 +65,8 @@ class Valuation:
             years = self.amounts(cost.lasting, f"The time for which cost {cost.component!r} lasts")
             price = price * self._lasting(years, self.cost_discount if discounted else None)
         times = self.cost_times if discounted else self.times
-        return Weights.of(times, price, self.accounts.of(cost.per, cost.programmes), self.accounts.band)
+        weights = Weights.of(times, price, self.accounts.of(cost.per, cost.programmes), self.accounts.band)
+        return weights * self._drawn_per_dose if cost.paid_if_wasted else weights
 
     def setups_used(self, counts: Floats) -> list[SetupCost]:
         """Those that a ledger pays: its programmes give first doses, and were not running before the start."""
@@ -180,11 +182,15 @@ class Valuation:
         return Discount.of(edges[:-1], rates[..., 0], convention)
 
     @cached_property
+    def _drawn_per_dose(self) -> Floats:
+        return drawn_per_dose(self.problem, self.accounts, self.values)
+
+    @cached_property
     def _horizon(self) -> Floats:
         horizon = evaluate(self.problem.horizon, self.problem.model.population, self.values)
         if not (horizon > 0).all():
             raise InputError("The horizon is not a positive time. Check its parameters.")
-        return horizon
+        return self.problem.timeline.ends(horizon)
 
     @property
     def _middles(self) -> Floats:

@@ -3,6 +3,7 @@
 import calendar
 import datetime as dt
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -10,6 +11,10 @@ from vaxplan.errors import InputError
 from vaxplan.model.units import YEARS_IN
 
 When: TypeAlias = dt.date | str | int
+DayOfYear: TypeAlias = tuple[int, int]  # a month, and a day in it
+
+NEW_YEAR: DayOfYear = (1, 1)
+MOMENT = 1e-6  # years, or half a minute: how long something takes that happens at an instant
 
 
 def as_date(when: When) -> dt.date:
@@ -22,6 +27,29 @@ def as_date(when: When) -> dt.date:
         except ValueError:
             pass
     raise InputError(f"{when!r} is not a date. Write it like '2025-03-01', '2025-03' or 2025.")
+
+
+def as_dates(given: When | Iterable[When] | None) -> tuple[dt.date, ...]:
+    """None, one date or several, in order and once each."""
+    listed = () if given is None else given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return tuple(sorted(set(map(as_date, listed))))
+
+
+def day_of_year(day: str | int) -> DayOfYear:
+    """A day that comes every year, from "04-06" for 6 April or from the number of a month for its first day."""
+    match = re.fullmatch(r"(\d\d?)(?:-(\d\d?))?", str(day).strip())
+    if not (match and 1 <= int(match[1]) <= 12 and 1 <= int(match[2] or 1) <= 28):
+        raise InputError(
+            f"{day!r} is not a day on which a year can start. Write the month and then the day, up to the 28th: "
+            "'04-06' is 6 April, and 7 is 1 July."
+        )
+    return int(match[1]), int(match[2] or 1)
+
+
+def months_after(date: dt.date, months: int) -> dt.date:
+    """The same day of a later or earlier month, for days up to the 28th."""
+    year, month = divmod(12 * date.year + date.month - 1 + months, 12)
+    return date.replace(year=year, month=month + 1)
 
 
 def decimal_year(date: dt.date) -> float:

@@ -15,7 +15,7 @@ import numpy as np
 
 from vaxplan.arrays import Floats, Symbolic
 from vaxplan.errors import InputError
-from vaxplan.model.dates import Clock, When, as_date, decimal_year
+from vaxplan.model.dates import MOMENT, Clock, DayOfYear, When, as_date, as_dates, decimal_year
 from vaxplan.model.expressions import DURATION, RATE, Expression, Quantity, Symbols, expression
 from vaxplan.population.trend import Trend
 
@@ -50,6 +50,28 @@ class Rise(Signal):
         start, until = self.knots(clock)
         rising = times >= start - 1e-9 if start == until else (times - start) / (until - start)
         return np.asarray(np.clip(rising, 0.0, 1.0)[:, None])
+
+
+@dataclass(frozen=True)
+class Pulse(Signal):
+    """A rate that adds up to 1 in the first moment of each date, and of a `yearly` day; or in the moment `before`."""
+
+    dates: tuple[dt.date, ...]
+    yearly: DayOfYear | None = None
+    before: bool = False
+
+    @property
+    def time_power(self) -> int:
+        return RATE
+
+    def knots(self, clock: Clock) -> Floats:
+        years = range(clock.origin.year - 500, clock.origin.year + 1001)
+        dates = [dt.date(year, *self.yearly) for year in years] if self.yearly else self.dates
+        starts = np.array([*map(clock.time, dates)]) - self.before * MOMENT
+        return np.column_stack([starts, starts + MOMENT]).ravel()
+
+    def sample(self, clock: Clock, times: Floats) -> Floats:
+        return np.asarray(np.searchsorted(self.knots(clock), times + 1e-9) % 2 / MOMENT)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +140,24 @@ def during(start: When, until: When | None = None) -> Expression:
     if last <= first:
         raise InputError(f"during({start!r}, {until!r}) ends before it starts. Put the earlier date first.")
     return Rise(first, first) - Rise(last, last)
+
+
+def pulse(*dates: When) -> Expression:
+    """Something that happens all at once, at the start of a day: for seeding an epidemic.
+
+    It is a rate that adds up to 1 on each date. So a flow with `count=10 * pulse(date)` moves 10 people, and one
+    with `rate=r * pulse(date)` moves the share 1 - exp(-r) of its source.
+
+    Args:
+        dates: The days on which it happens.
+
+    Example:
+        >>> S, I = vp.compartments("S I")
+        >>> seeding = vp.Flow("imported", S, I, count=10 * vp.pulse("2026-02-01"))
+    """
+    if not dates:
+        raise InputError("A pulse needs at least one date, as in pulse('2026-02-01').")
+    return Pulse(as_dates(dates))
 
 
 def stepwise(values: Mapping[When, Quantity]) -> Expression:

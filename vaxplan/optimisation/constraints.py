@@ -8,19 +8,21 @@ import numpy as np
 from scipy import sparse
 
 from vaxplan.arrays import Floats, Integers
-from vaxplan.economics.valuation import Valuation
+from vaxplan.compilation import Compiled
+from vaxplan.economics.wastage import drawn_per_dose
 from vaxplan.errors import InputError
 from vaxplan.model.compartments import Compartment
+from vaxplan.model.dates import day_of_year
 from vaxplan.model.expressions import Quantity, find
 from vaxplan.model.scope import evaluate
-from vaxplan.model.signals import Signal
-from vaxplan.model.units import years_in
+from vaxplan.model.signals import Rise, Signal
 from vaxplan.optimisation.budgets import Spending, Term, budgeted
 from vaxplan.planning import limits
 from vaxplan.planning.programmes import DELIVERED, FIRST_DOSES, LATER_DOSES, PROGRAMME_OUTCOMES
 from vaxplan.planning.strategies import Strategy
 from vaxplan.planning.timeline import INSTANT
 from vaxplan.planning.values import Opening, SetupCost
+from vaxplan.simulation.census import entering, people_served
 
 SLACK = 1e-6  # a limit holds if it is exceeded by no more than this share of its size
 
@@ -75,20 +77,28 @@ class Constraint:
         return np.maximum(used - self.upper, self.lower - used) > SLACK * size
 
 
-def constraints_on(valuation: Valuation, strategy: Strategy) -> list[Constraint]:
-    problem = valuation.problem
-    paid = [cost for limit in strategy.limits if isinstance(limit, Opening) for cost in limit.paid]
-    made = [_BUILDERS[type(limit)](_Reach(limit, valuation, paid), limit) for limit in problem.limits_on(strategy)]
+def constraints_on(compiled: Compiled, strategy: Strategy) -> list[Constraint]:
+    made = [_built(compiled, strategy, limit) for limit in compiled.problem.limits_on(strategy)]
     return [constraint for constraint in made if len(constraint)]
+
+
+def to_horizon(compiled: Compiled, strategy: Strategy, limit: limits.Limit) -> Constraint:
+    """The rows that a limit would have if it did not end with the planning period."""
+    return _built(compiled, strategy, replace(limit, until=compiled.timeline.dates[-1]))
+
+
+def _built(compiled: Compiled, strategy: Strategy, limit: limits.Limit) -> Constraint:
+    paid = [cost for own in strategy.limits if isinstance(own, Opening) for cost in own.paid]
+    return _BUILDERS[type(limit)](_Reach(limit, compiled, paid), limit)
 
 
 class _Reach:
     """The accounts and periods that a limit applies to."""
 
-    def __init__(self, limit: limits.Limit, valuation: Valuation, paid: list[SetupCost]) -> None:
+    def __init__(self, limit: limits.Limit, compiled: Compiled, paid: list[SetupCost]) -> None:
         self.paid = paid
-        self.limit, self.valuation, self.problem = limit, valuation, valuation.problem
-        self.timeline, self.what = valuation.problem.timeline, f"Limit {limit.name!r}"
+        self.limit, self.valuation, self.problem = limit, compiled.valuation, compiled.problem
+        self.simulator, self.timeline, self.what = compiled.simulator, compiled.timeline, f"Limit {limit.name!r}"
         self.bands = self.problem.model.population.ages.select(limit.ages, self.what)
 
     def weights(self, outcome: limits.Outcome) -> Floats:
@@ -104,24 +114,56 @@ class _Reach:
         prompt = sum(self.weights(name) for name in PROGRAMME_OUTCOMES) * (1 - self.weights(LATER_DOSES))
         return bool(weights[prompt == 0].any())
 
-    def blocks(self, per: str | None, to_horizon: bool = False) -> tuple[sparse.csr_array, Integers]:
+    def course(self) -> float:
+        """The mean time from a first dose to the last of its course, where that is longest."""
+        programmes, population = self.limit.programmes or self.problem.programmes, self.problem.model.population
+        waits = ([evaluate(d.after, population, self.problem.values).max() for d in p.later_doses] for p in programmes)
+        return float(max(map(sum, waits), default=0.0))
+
+    def rows(self, block: Integers, to_horizon: bool = False) -> tuple[sparse.csr_array, Integers]:
+        """A row that sums each block of the periods in the limit's span, and the first period of each."""
         running = self.timeline.overlap(*self.span(to_horizon))
         periods = np.flatnonzero(running)
-        block = self.timeline.blocks(per)[periods] if per else 0 * periods
-        _, first, row = np.unique(block, return_index=True, return_inverse=True)
+        _, first, row = np.unique(block[periods], return_index=True, return_inverse=True)
         shape = len(first), len(self.timeline)
         return sparse.csr_array((running[periods], (row, periods)), shape=shape), periods[first]
 
-    def bound(self, quantity: Quantity, starts: Integers, repeats: bool = True) -> Floats:
-        if not repeats and find(Signal, quantity):
-            raise InputError(f"{self.what} is one total, so it cannot change with time. Give it a per=.")
-        when = self.timeline.clock, self.timeline.edges[starts] + self.timeline.lengths[starts] / 2
+    def recurring(self, to_horizon: bool = False) -> tuple[sparse.csr_array, Integers]:
+        """The rows of a limit that holds in all, or anew in each period, month, quarter or year."""
+        limit = self.limit
+        assert isinstance(limit, limits.Recurring)
+        if limit.per is None:
+            return self.rows(np.zeros(len(self.timeline), dtype=np.int64), to_horizon)
+        day = day_of_year(limit.year_starts)
+        blocks, calendar = self.timeline.blocks(limit.per, day), self.timeline.calendar(limit.per, day)
+        times, starts = self.rows(blocks, to_horizon)
+        if len(left_over := np.flatnonzero((blocks != calendar) & (times.sum(axis=0) > 0))):
+            # Hours left over also count in their own year or month, if that has a row.
+            row, column = np.nonzero(np.equal.outer(blocks[starts], calendar[left_over]))
+            times = times + sparse.csr_array((np.ones(len(row)), (row, left_over[column])), shape=times.shape)
+        return times, starts
+
+    def over_time(self, quantity: Quantity, periods: Integers) -> Floats:
+        """A bound in the middle of some periods, and zero in the others."""
+        when = self.timeline.clock, self.timeline.edges[periods] + self.timeline.lengths[periods] / 2
         value = evaluate(quantity, self.problem.model.population, self.problem.values, when)
         if value.shape[1] > 1:
             raise InputError(f"{self.what} has a bound by age. Declare one limit for each age, with ages=.")
         if not (np.isfinite(value) & (value >= 0)).all():
             raise InputError(f"{self.what} has the bound {value.min():g}. Give a number, zero or more.")
-        return np.broadcast_to(value[:, 0], starts.shape).copy()
+        values = np.zeros(len(self.timeline))
+        values[periods] = value[:, 0]
+        return values
+
+    def bound(self, quantity: Quantity, times: sparse.csr_array, starts: Integers) -> Floats:
+        """A bound for each row: its value when the row starts or, if it jumps, its mean over the row's time."""
+        if getattr(self.limit, "per", "period") is None and find(Signal, quantity):
+            raise InputError(f"{self.what} is one total, so it cannot change with time. Give it a per=.")
+        if not any(change.start == change.until for change in find(Rise, quantity)):
+            return self.over_time(quantity, starts)[starts]
+        lengths, values = self.timeline.lengths, self.over_time(quantity, np.unique(times.indices))
+        mean = times @ (values * lengths) / (times @ lengths)
+        return np.where(np.isclose(mean, values[starts], rtol=1e-12, atol=0), values[starts], mean)
 
     def at_most(
         self, weights: Floats, times: sparse.csr_array, starts: Integers, upper: Floats, unit: str
@@ -130,20 +172,24 @@ class _Reach:
 
 
 def _capacity(reach: _Reach, limit: limits.Capacity) -> Constraint:
-    times, starts = reach.blocks("period")
-    upper = reach.bound(limit.at_most, starts) * (times @ reach.timeline.lengths) / years_in(limit.per)
+    """Periods are cut where the bound jumps or bends, so its value in the middle of each is its mean."""
+    times, starts = reach.rows(reach.timeline.steps)
+    pace = reach.over_time(limit.at_most, times.indices.astype(np.int64))
+    upper = times @ (pace * reach.timeline.lengths_in(limit.per))
     return reach.at_most(reach.weights(limit.counts), times, starts, upper, limit.counts)
 
 
 def _allowance(reach: _Reach, limit: limits.Allowance, weights: Floats, unit: str) -> Constraint:
-    times, starts = reach.blocks(limit.per, to_horizon=reach.lingers(weights))
-    if limit.per is not None:  # what lingers counts to the end of the last year or month, but opens no new one
-        opened = np.flatnonzero(reach.timeline.edges[starts] < reach.span()[1] - INSTANT)
-        times, starts = times[opened], starts[opened]
+    """One that recurs goes on after the planning period, for as long as the last courses take."""
+    times, starts = reach.recurring(to_horizon=reach.lingers(weights))
+    since_end = reach.timeline.edges[starts] - reach.span()[1] + INSTANT
+    if limit.per is not None:
+        kept = np.flatnonzero(since_end < (reach.course() if weights @ reach.weights(LATER_DOSES) else 0))
+        times, starts, since_end = times[kept], starts[kept], since_end[kept]
     amount = limit.at_most if limit.exactly is None else limit.exactly
     assert amount is not None
-    made = reach.at_most(weights, times, starts, reach.bound(amount, starts, limit.per is not None), unit)
-    return made if limit.exactly is None else replace(made, lower=made.upper)
+    made = reach.at_most(weights, times, starts, reach.bound(amount, times, starts), unit)
+    return made if limit.exactly is None else replace(made, lower=np.where(since_end < 0, made.upper, -np.inf))
 
 
 def _dose_budget(reach: _Reach, limit: limits.DoseBudget) -> Constraint:
@@ -163,69 +209,70 @@ def _budget(reach: _Reach, limit: limits.Budget) -> Constraint:
 def _stockpile(reach: _Reach, limit: limits.Stockpile) -> Constraint:
     """The stock is lowest just before a delivery and at the end, so those are the only times to check."""
     timeline, weights = reach.timeline, reach.weights(limit.counts)
-    wastage = reach.problem.number(limit.wastage, f"{reach.what}: its wastage")
+    drawn = drawn_per_dose(reach.problem, reach.valuation.accounts, reach.problem.values, limit)[0]
     amounts = np.array([reach.problem.number(q, f"{reach.what}: a delivery") for q in limit.deliveries.values()])
-    if not 0 <= wastage < 1 or (amounts < 0).any():
-        raise InputError(f"{reach.what} needs deliveries of zero or more, and a wastage from 0 up to 1.")
+    if (amounts < 0).any():
+        raise InputError(f"{reach.what} needs deliveries of zero or more.")
     low, high = reach.span(reach.lingers(weights))
     arrivals = np.array([timeline.clock.time(when) for when in limit.deliveries])
     edges = np.unique([low, *arrivals[(arrivals > low) & (arrivals < high)], high])
     times = sparse.csr_array(timeline.overlap(low, edges[1:]))
     starts = np.searchsorted(timeline.edges, edges[:-1] + 1e-9) - 1
     delivered = np.less_equal.outer(arrivals, edges[:-1]).T @ amounts
-    return reach.at_most(weights / (1 - wastage), times, starts, delivered, "doses from stock")
+    return reach.at_most(weights * drawn, times, starts, delivered, "doses from stock")
 
 
 def _uptake(reach: _Reach, limit: limits.Uptake) -> Constraint:
-    population = reach.problem.model.population
+    simulator, programmes = reach.simulator, limit.programmes or reach.problem.programmes
     if limit.ages is None:
-        programmes = limit.programmes or reach.problem.programmes
-        groups = [population.ages.select(programme.groups, reach.what) for programme in programmes]
+        groups = [simulator.population.ages.select(programme.groups, reach.what) for programme in programmes]
         reach.bands = np.unique(np.concatenate([reach.bands[:0], *groups]))
-    if not population.people[reach.bands].any():
+    at_those_ages = [p for p in programmes if reach.valuation.accounts.of(DELIVERED, [p], reach.bands).any()]
+    serving = () if limit.all_strata else at_those_ages
+    times, starts = reach.recurring()
+    passing = times @ entering(simulator, serving, reach.bands, int(times.indices.max()) + 1)
+    people = np.maximum([people_served(simulator, serving, k)[reach.bands].sum() for k in starts.tolist()], passing)
+    if not people.all():
         raise InputError(f"{reach.what} is a share of nobody. Give it ages= that have people, and a programme.")
-    times, starts = reach.blocks(None)
-    sides = [(limit.at_least, -np.inf), (limit.at_most, np.inf)]
-    least, most = (none if q is None else reach.bound(q, starts, False)[0] for q, none in sides)
-    if (largest := max(share for share in (least, most) if share < np.inf)) > 1:
+    none = np.full(len(starts), np.inf)
+    least, most = (None if q is None else reach.bound(q, times, starts) for q in (limit.at_least, limit.at_most))
+    if (largest := max(shares.max() for shares in (least, most) if shares is not None)) > 1:
         raise InputError(f"{reach.what} has the coverage {largest:g}. Give a share of 1, such as 0.6 for 60%.")
-    lower, upper = np.array([(a, b) for a, b in ((least, np.inf), (-np.inf, most)) if min(-a, b) < np.inf]).T
-    weights = reach.weights(DELIVERED) / population.people[reach.bands].sum()
-    rows = np.zeros(len(lower), dtype=np.int64)
-    return Constraint(limit, weights, times[rows], lower, upper, starts[rows], "coverage")
+    sides = [(low, high) for low, high in ((least, none), (-none, most)) if low is not None and high is not None]
+    lower, upper = np.concatenate(sides, axis=1)
+    rows, times = np.tile(np.arange(len(starts)), len(sides)), sparse.csr_array(times * (people[0] / people)[:, None])
+    return Constraint(limit, reach.weights(DELIVERED) / people[0], times[rows], lower, upper, starts[rows], "coverage")
 
 
 def _window(reach: _Reach, limit: limits.Window) -> Constraint:
     timeline = reach.timeline
-    inside = timeline.overlap(*reach.span()) == 1
-    if limit.months is not None:
-        inside &= np.isin([date.month for date in timeline.dates[:-1]], limit.months)
-    closed = timeline.planning.start + np.flatnonzero(~inside[timeline.planning])
-    times = sparse.eye_array(len(timeline), format="csr")[closed]
-    return reach.at_most(reach.weights(FIRST_DOSES), times, closed, np.zeros(len(closed)), FIRST_DOSES)
+    closed = timeline.planning.start + np.flatnonzero(~limit.open_in(timeline)[timeline.planning])
+    _, first, row = np.unique(timeline.steps[closed], return_index=True, return_inverse=True)
+    times = sparse.csr_array((np.ones(len(closed)), (row, closed)), shape=(len(first), len(timeline)))
+    return reach.at_most(reach.weights(FIRST_DOSES), times, closed[first], np.zeros(len(first)), FIRST_DOSES)
 
 
 def _opening(reach: _Reach, limit: Opening) -> Constraint:
-    times, starts = reach.blocks(None)
+    times, starts = reach.rows(np.zeros(len(reach.timeline), dtype=np.int64))
     rows = slice(1 if limit.programmes else 0)
     return reach.at_most(reach.weights(FIRST_DOSES), times[rows], starts[rows], np.zeros(1)[rows], FIRST_DOSES)
 
 
 def _ramp(reach: _Reach, limit: limits.Ramp) -> Constraint:
-    _, starts = reach.blocks("period")
-    size = len(reach.timeline)
-    change = sparse.csr_array(sparse.eye_array(size) - sparse.eye_array(size, k=-1))[starts]
-    bound = reach.bound(limit.at_most, starts)
+    whole, periods = reach.timeline.whole, np.arange(len(reach.timeline))
+    times, starts = reach.rows(whole)
+    sums = sparse.csr_array((1.0 * (periods >= reach.timeline.planning.start), (whole + 1, periods)))
+    change = sparse.csr_array(sums[whole[starts] + 1] - sums[whole[starts]])
+    bound = reach.bound(limit.at_most, times, starts)
     return Constraint(limit, reach.weights(FIRST_DOSES), change, -bound, bound, starts, FIRST_DOSES)
 
 
 def _ceiling(reach: _Reach, limit: limits.Ceiling) -> Constraint:
-    times, starts = reach.blocks(limit.per, to_horizon=True)
-    weights = reach.weights(limit.outcome)
+    times, starts = reach.recurring(to_horizon=True)
+    weights, upper = reach.weights(limit.outcome), reach.bound(limit.at_most, times, starts)
     unit = limit.outcome if isinstance(limit.outcome, str) else limit.outcome.name
     if isinstance(limit.outcome, Compartment):
         times, unit = sparse.csr_array(times / (times @ reach.timeline.lengths)[:, None]), f"people in {unit}"
-    upper = reach.bound(limit.at_most, starts, limit.per is not None)
     return reach.at_most(weights, times, starts, upper, unit)
 
 

@@ -47,7 +47,7 @@ def _opening(task: Task, net: Floats) -> Floats:
     """Rows that allow no doses never reach the solver. A first dose would go where it gains most, if anywhere."""
     if not task.shut.any():
         return np.zeros(0)
-    matrix = Variables.of(task.simulator, task.strategy).matrix
+    matrix = Variables.of(task.simulator, task.strategy, task.problem.limits_on(task.strategy)).matrix
     rows, gain = sparse.coo_array(task.on_levels[np.flatnonzero(task.shut)] @ matrix), matrix.T @ net.ravel()
     rows.eliminate_zeros()
     alone = np.bincount(rows.col, minlength=len(gain))[rows.col] == 1  # or another row would still bar it

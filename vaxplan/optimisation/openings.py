@@ -105,7 +105,7 @@ class _Trials:
     def _plan(self, choice: Choice) -> Plan | None:
         compiled, paid = self.compiled, [*self.owed, *(cost for cost in self.optional if cost in choice)]
         bound = _bound(self.strategy, paid, [cost for cost in self.optional if cost not in choice])
-        if bound.optimise and any((c.upper < 0).any() for c in constraints_on(compiled.valuation, bound)):
+        if bound.optimise and any((c.upper < 0).any() for c in constraints_on(compiled, bound)):
             return None  # the set-up costs alone overspend a budget
         try:
             plan = self.solve(bound)

@@ -95,7 +95,7 @@ class Plan:
 def fixed_plan(compiled: Compiled, strategy: Strategy, earlier: Plan | None = None) -> Plan:
     """Simulate what the strategy decides in advance, unless an earlier plan's ledger still stands."""
     started, problem, simulator = time.perf_counter(), compiled.problem, compiled.simulator
-    levers, constraints = fixed_levers(simulator, strategy), constraints_on(compiled.valuation, strategy)
+    levers, constraints = fixed_levers(simulator, strategy), constraints_on(compiled, strategy)
     levels = levers.at(problem.values)[0]
     if earlier and earlier.stands_in(simulator) and np.array_equal(earlier.levels, levels):
         ledger, error = earlier.ledger, earlier.record["verification_error"]

@@ -28,7 +28,7 @@ class Task:
         self.compiled, self.problem, self.strategy = compiled, compiled.problem, strategy
         self.simulator, self.system, self.segments = compiled.simulator, compiled.system, compiled.simulator.segments
         self.goal = Goal.of(compiled)
-        self.constraints = constraints_on(compiled.valuation, strategy)
+        self.constraints = constraints_on(compiled, strategy)
         self.fixed = fixed_levers(self.simulator, strategy)
         self.base = self.fixed.at(self.simulator.values)[0]
         ends = accumulate(map(len, self.constraints), initial=0)
@@ -44,7 +44,7 @@ class Task:
         on_levels = sparse.csr_array(sparse.vstack([sparse.csr_array((0, self.base.size)), *pieces]))
         self.offset = on_levels @ self.base.ravel()
 
-        variables = Variables.of(self.simulator, strategy)
+        variables = Variables.of(self.simulator, strategy, compiled.problem.limits_on(strategy))
         most, shut = self._most_doses(sparse.coo_array(on_levels @ variables.matrix), len(variables))
         self.variables = variables.rescaled(np.where(most > 0, most, 1.0), (most > 0) | (not presolve))
         self.linear = sparse.csr_array(on_levels @ self.variables.matrix)

@@ -1,5 +1,6 @@
 """The optimiser's variables: one for each free lever and period (or held block), scaled to about one."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,10 +10,12 @@ from scipy import sparse
 from vaxplan.arrays import Floats, Integers
 from vaxplan.errors import require_distinct
 from vaxplan.model.parameters import Control
-from vaxplan.model.units import YEARS_IN
+from vaxplan.planning.limits import Limit, Window
 from vaxplan.planning.strategies import Strategy
 from vaxplan.simulation.simulator import Simulator
 from vaxplan.simulation.system import Target
+
+_MOST_DOSES = 4.0  # in a period, for each person in the target group
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,33 +30,38 @@ class Variables:
     shape: tuple[int, int]
 
     @classmethod
-    def of(cls, simulator: Simulator, strategy: Strategy) -> Self:
-        system, timeline = simulator.system, simulator.timeline
+    def of(cls, simulator: Simulator, strategy: Strategy, limits: Sequence[Limit]) -> Self:
+        system, timeline, people = simulator.system, simulator.timeline, simulator.population.people
         require_distinct(f"item optimised by {strategy.name!r}", (item.name for item in strategy.optimise))
-        periods = np.arange(len(timeline))[timeline.planning]
-        block = np.unique(timeline.blocks(strategy.hold or "period")[periods], return_inverse=True)[1]
-        blocks, shape = int(block.max()) + 1, (len(timeline), len(system.levers))
-        free, factors, bounds = [], [], []
+        planned = np.arange(len(timeline))[timeline.planning]
+        held = timeline.blocks(strategy.hold) if strategy.hold else timeline.steps
+        windows = {limit: limit.open_in(timeline) for limit in limits if isinstance(limit, Window)}
+        entries, columns = [], []
         for i, lever in enumerate(system.levers):
             if isinstance(lever, Target) and lever.programme in strategy.optimise:
-                people = system.model.population.people
-                # Beyond four times the group in a period, more doses reach nobody at the default wait.
-                free.append(i)
+                allowed, possible = dosing_periods(simulator, lever, windows)
+                periods = planned[possible[planned]]
+                # An instant has a variable to itself, and so has the part of a held block that a window closes.
+                block = np.where(timeline.instants, -1 - np.arange(len(timeline)), 2 * held + allowed)[periods]
+                _, first, column = np.unique(block, return_index=True, return_inverse=True)
+                longest = np.zeros(len(first))
+                np.maximum.at(longest, column, timeline.lengths[periods])
                 size = max(people[lever.bands].sum(), 1e-6 * people.sum())
-                factors.append(size * timeline.lengths[periods] / YEARS_IN[timeline.period])
-                bounds.append((0.0, 4.0))
+                factors, bounds = size * timeline.lengths[periods] / longest[column], (0.0, _MOST_DOSES)
             elif isinstance(lever, Control) and lever in strategy.optimise:
-                free.append(i)
-                width = lever.at_most - lever.at_least or 1.0
-                factors.append(np.full(len(periods), width))
-                bounds.append(((lever.at_least - lever.resting) / width, (lever.at_most - lever.resting) / width))
-        rows = (periods * shape[1] + np.array(free)[:, None]).ravel()
-        columns = (block * len(free) + np.arange(len(free))[:, None]).ravel()
-        size = shape[0] * shape[1], blocks * len(free)
-        matrix = sparse.csr_array((np.concatenate(factors), (rows, columns)), shape=size)
-        lower, upper = np.tile(np.array(bounds).T, blocks)
-        levers = np.tile(free, blocks)
-        return cls(matrix, lower, upper, levers, levers < len(system.targets), shape)
+                periods, width = planned, lever.at_most - lever.at_least or 1.0
+                _, first, column = np.unique(held[periods], return_index=True, return_inverse=True)
+                factors = np.full(len(periods), width)
+                bounds = (lever.at_least - lever.resting) / width, (lever.at_most - lever.resting) / width
+            else:
+                continue
+            entries.append((factors, periods * len(system.levers) + i, len(columns) + column))
+            columns += [(start, i, *bounds) for start in periods[first].tolist()]
+        factor, row, column = map(np.concatenate, zip(*entries, strict=True))
+        start, lever_of, lower, upper = map(np.array, zip(*columns, strict=True))
+        order, shape = np.lexsort((lever_of, start)), (len(timeline), len(system.levers))  # by time, then by lever
+        matrix = sparse.csr_array((factor, (row, np.argsort(order)[column])), shape=(shape[0] * shape[1], len(order)))
+        return cls(matrix, lower[order], upper[order], lever_of[order], lever_of[order] < len(system.targets), shape)
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -71,3 +79,16 @@ class Variables:
         matrix = sparse.csr_array(self.matrix * unit[None, :])[:, keep]
         lower, upper = (self.lower / unit)[keep], (self.upper / unit)[keep]
         return replace(self, matrix=matrix, lower=lower, upper=upper, lever=self.lever[keep], doses=self.doses[keep])
+
+
+def dosing_periods(
+    simulator: Simulator, target: Target, windows: Mapping[Window, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The periods that the windows leave open to a target; and all but the instants that no window names for it."""
+    allowed, named = np.ones(len(simulator.timeline), dtype=bool), ~simulator.timeline.instants
+    for window, is_open in windows.items():
+        bands = simulator.system.ages.select(window.ages, f"Limit {window.name!r}")
+        if target.programme in (window.programmes or [target.programme]) and np.isin(target.bands, bands).any():
+            allowed &= is_open
+            named |= is_open & (window.on is not None)
+    return allowed, named

@@ -7,14 +7,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal, TypeAlias
 
+import numpy as np
+
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.compartments import Compartment
-from vaxplan.model.dates import When
+from vaxplan.model.dates import When, as_dates, day_of_year
 from vaxplan.model.expressions import NUMBER, Quantity, with_power
 from vaxplan.model.flows import Tally
 from vaxplan.model.model import members
 from vaxplan.model.units import years_in
 from vaxplan.planning.programmes import DOSES, FIRST_DOSES, PROGRAMME_OUTCOMES, Programme
+from vaxplan.planning.timeline import Timeline
 
 Outcome: TypeAlias = str | Compartment | Tally
 """Something in the ledger: a flow or a programme's count by its name, time in a compartment, or a tally."""
@@ -23,7 +26,7 @@ Span: TypeAlias = Literal["period", "month", "quarter", "year"]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Limit:
-    """What all limits share: they apply to some `programmes` and `ages` (all by default), between two dates."""
+    """What all limits share: a `name`, and the `programmes`, `ages` and dates that narrow them."""
 
     name: str
     programmes: Sequence[Programme] | None = None
@@ -44,9 +47,35 @@ class Limit:
             years_in(str(per))
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Recurring(Limit):
+    """A limit that holds in all, or anew `per` period, month, quarter or year."""
+
+    per: Span | None = None
+    year_starts: str | int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if day_of_year(self.year_starts) != (1, 1) and self.per in (None, "period"):
+            raise InputError(
+                f"Limit {self.name!r} has year_starts=, but does not recur by the calendar. Add per='year'."
+            )
+
+
 @dataclass(frozen=True, eq=False)
 class Capacity(Limit):
-    """The most that can be given in a day, week, month or year. It is enforced pro rata in every period."""
+    """The fastest that doses can be given. It holds pro rata in every period.
+
+    Args:
+        at_most: The number of doses; a `stepwise` or `interpolated` series if it changes.
+        per: The time in which that many can be given.
+        counts: "first doses", or "doses" to count later ones too.
+        name: Its name in tables and findings.
+        programmes, ages, start, until: Narrow it to some programmes, ages or dates.
+
+    Example:
+        >>> limit = vp.Capacity(vp.stepwise({"2026-01-01": 10_000, "2026-01-17": 20_000}), per="day")
+    """
 
     at_most: Quantity
     _: KW_ONLY
@@ -56,10 +85,9 @@ class Capacity(Limit):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Allowance(Limit):
+class Allowance(Recurring):
     at_most: "Quantity | None" = None
     exactly: "Quantity | None" = None
-    per: Span | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -69,7 +97,20 @@ class Allowance(Limit):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DoseBudget(Allowance):
-    """The doses available, in total or `per` calendar year."""
+    """The number of doses available, in all or in each year.
+
+    Args:
+        at_most: The most that may be used.
+        exactly: In place of that, the number that must be used.
+        per: "period", "month", "quarter" or "year", if it is renewed. What is left does not carry over.
+        year_starts: The first day of a fiscal year or a season: 7 for 1 July, or "04-06" for 6 April.
+        counts: "first doses", or "doses" to count later ones too.
+        name: Its name in tables and findings.
+        programmes, ages, start, until: Narrow it to some programmes, ages or dates.
+
+    Example:
+        >>> limit = vp.DoseBudget(at_most=2e6, per="year", year_starts=9)
+    """
 
     counts: str = FIRST_DOSES
     name: str = "dose budget"
@@ -77,7 +118,21 @@ class DoseBudget(Allowance):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Budget(Allowance):
-    """The money for doses, tests and administration, in total or `per` calendar year. Treatment is not in it."""
+    """The money for doses, tests and administration, in all or in each year. Treatment is not in it.
+
+    Args:
+        at_most: The most that may be spent.
+        exactly: In place of that, the amount that must be spent.
+        per: "period", "month", "quarter" or "year", if it is renewed. What is left does not carry over.
+        year_starts: The first day of a fiscal year or a season: 7 for 1 July, or "04-06" for 6 April.
+        perspective: Whose costs it pays, if not the payer's.
+        discounted: Count money at its present value.
+        name: Its name in tables and findings.
+        programmes, ages, start, until: Narrow it to some programmes, ages or dates.
+
+    Example:
+        >>> limit = vp.Budget(at_most=5e6, per="year", year_starts="04-06")
+    """
 
     perspective: str | None = None
     discounted: bool = False
@@ -86,7 +141,18 @@ class Budget(Allowance):
 
 @dataclass(frozen=True, eq=False)
 class Stockpile(Limit):
-    """Doses cannot be used before they are delivered. `wastage` is the share of those drawn that is lost."""
+    """Doses that arrive on dates, and cannot be used before. What is left carries over.
+
+    Args:
+        deliveries: The doses that arrive on each date.
+        wastage: The share of those drawn that is lost, for programmes with no `wastage` of their own.
+        counts: "doses", or "first doses" to leave later ones out.
+        name: Its name in tables and findings.
+        programmes, ages, start, until: Narrow it to some programmes, ages or dates.
+
+    Example:
+        >>> limit = vp.Stockpile({"2026-01-05": 50_000, "2026-02-02": 80_000}, wastage=0.05)
+    """
 
     deliveries: Mapping[When, Quantity]
     _: KW_ONLY
@@ -101,12 +167,29 @@ class Stockpile(Limit):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Uptake(Limit):
-    """Least or greatest coverage: first doses delivered before `until`, over the people of those ages at the start."""
+class Uptake(Recurring):
+    """The least or greatest coverage: first doses delivered, as a share of the target population.
+
+    That population is the people of those ages, in the strata that the programmes serve, on the day that the limit
+    starts. If more than that pass through those ages while it lasts, as infants do, it is their number.
+
+    Args:
+        at_least: The least coverage, as a share of 1.
+        at_most: The greatest.
+        per: "year", "quarter" or "month", if it holds for each.
+        year_starts: The first day of a fiscal year or a season: 7 for 1 July, or "04-06" for 6 April.
+        all_strata: True divides by everyone of those ages, even if the programmes serve only some strata.
+        name: Its name in tables and findings.
+        programmes, ages, start, until: Narrow it to some programmes, ages or dates.
+
+    Example:
+        >>> limit = vp.Uptake(at_most=0.75, ages="65+", per="year")
+    """
 
     at_least: "Quantity | None" = None
     at_most: "Quantity | None" = None
     name: str = "uptake"
+    all_strata: bool | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -116,21 +199,62 @@ class Uptake(Limit):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Window(Limit):
-    """First doses are given only from `start` up to `until` and, if named, in these `months` (1 to 12)."""
+    """When first doses may be given.
+
+    Args:
+        start: The first day.
+        until: The day after the last.
+        months: Only in these months, numbered from 1 to 12.
+        on: Only on these dates, and all at once at the start of the day.
+        name: Its name in tables and findings.
+        programmes, ages: Narrow it to some programmes or ages.
+
+    Example:
+        >>> autumn = vp.Window(months=[9, 10, 11])
+        >>> one_off = vp.Window(on="2026-03-01")
+    """
 
     months: Sequence[int] | None = None
     name: str = "window"
+    on: When | Sequence[When] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.on is not None and not as_dates(self.on):
+            raise InputError(f"Limit {self.name!r} has no dates in on=. Give at least one, or leave it out.")
         months = () if self.months is None else self.months
         if not isinstance(months, Sequence) or not set(months) <= set(range(1, 13)):
             raise InputError(f"Limit {self.name!r} has months {self.months}. Number them from 1 to 12, in a list.")
 
+    def open_in(self, timeline: Timeline) -> np.ndarray:
+        """Whether it allows first doses in each period."""
+        allowed = timeline.overlap(*timeline.between(self.start, self.until, timeline.planning, f"Limit {self.name!r}"))
+        allowed, dates = allowed > 0, timeline.dates[:-1]
+        if self.months is not None:
+            allowed &= np.isin([date.month for date in dates], self.months)
+        if self.on is not None:
+            days, planned = set(as_dates(self.on)), dates[timeline.planning]
+            allowed &= timeline.instants & np.array([date in days for date in dates])
+            if days.isdisjoint(planned):
+                raise InputError(
+                    f"Limit {self.name!r} has no date in the planning period, from {planned[0]} until "
+                    f"{timeline.dates[timeline.planning.stop]}. Correct its on=."
+                )
+        return allowed
+
 
 @dataclass(frozen=True, eq=False)
 class Ramp(Limit):
-    """The most that first doses may rise or fall from one period to the next. There are none before the start."""
+    """The most that first doses may rise or fall from one period to the next. There are none before the start.
+
+    Args:
+        at_most: The change, in doses a period.
+        name: Its name in tables and findings.
+        programmes, ages, start, until: Narrow it to some programmes, ages or dates.
+
+    Example:
+        >>> limit = vp.Ramp(50_000)
+    """
 
     at_most: Quantity
     _: KW_ONLY
@@ -138,10 +262,19 @@ class Ramp(Limit):
 
 
 @dataclass(frozen=True, eq=False)
-class Ceiling(Limit):
-    """A cap on a flow or tally in each period, month, quarter or year (or, with `per=None`, in all).
+class Ceiling(Recurring):
+    """A cap on an outcome, such as deaths or occupied beds. It holds to the end of the horizon.
 
-    For a compartment it caps the mean number of people in it, such as occupied beds.
+    Args:
+        outcome: A flow or tally, whose count is capped; or a compartment, whose mean size is.
+        at_most: The cap.
+        per: "period", "month", "quarter" or "year"; None for the whole horizon.
+        year_starts: The first day of a fiscal year or a season: 7 for 1 July, or "04-06" for 6 April.
+        name: Its name in tables and findings.
+        programmes, ages, start, until: Narrow it to some programmes, ages or dates.
+
+    Example:
+        >>> limit = vp.Ceiling(vp.Compartment("H"), at_most=9000, name="beds")
     """
 
     outcome: Outcome

@@ -18,6 +18,7 @@ from vaxplan.model.expressions import DURATION, Quantity, find, finite, with_pow
 from vaxplan.model.model import Model, members
 from vaxplan.model.parameters import Entry, Parameter
 from vaxplan.model.scope import evaluate
+from vaxplan.planning.dated import timeline_of
 from vaxplan.planning.limits import Limit
 from vaxplan.planning.objectives import NetBenefit, Objective
 from vaxplan.planning.programmes import Programme
@@ -60,6 +61,8 @@ class Problem:
         fitted: Values from a calibration, which replace those declared; see `with_fit`.
         overrides: Values that replace those declared for parameters; see `set`.
         joint_draws: Draws of some parameters, one row each, which replace their distributions in a PSA.
+        month_lengths: With monthly periods, "equal" twelfths of a year or the "calendar"'s own. By default they are
+            equal, unless a campaign or limit has a date inside a month.
 
     Example:
         >>> S, R = vp.compartments("S R")
@@ -95,6 +98,7 @@ class Problem:
     fitted: Mapping[str, float] = field(default_factory=dict)
     overrides: Mapping[str, float] = field(default_factory=dict)
     joint_draws: pd.DataFrame | None = None
+    month_lengths: Literal["equal", "calendar"] | None = None
 
     def __post_init__(self) -> None:
         lists = {"strategies": Strategy, "references": Strategy, "limits": Limit}
@@ -115,6 +119,8 @@ class Problem:
                 raise InputError(f"The problem's {name} is {getattr(self, name)!r}. Write it like {example}.")
         if self.period not in ("day", "week", "month"):
             raise unknown("period", self.period, ("day", "week", "month"))
+        if self.month_lengths not in (None, "equal", "calendar"):
+            raise unknown("month_lengths", self.month_lengths, ("equal", "calendar"))
         if not self.strategies or not self.perspectives:
             raise InputError("A problem needs at least one strategy and one perspective.")
         self._check_names()
@@ -227,7 +233,9 @@ class Problem:
     def timeline(self) -> Timeline:
         spans = {"horizon": self.horizon, "planning": self.horizon if self.planning is None else self.planning}
         years = {k: self.number(with_power(v, DURATION, f"The {k} time"), f"The {k} time") for k, v in spans.items()}
-        return Timeline.of(self.start, self.period, run_in_from=self.model.start, **years)
+        return timeline_of(
+            self._parts, self.start, self.period, self.month_lengths, run_in_from=self.model.start, **years
+        )
 
     @cached_property
     def programmes(self) -> tuple[Programme, ...]:

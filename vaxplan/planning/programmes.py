@@ -1,12 +1,15 @@
 """Vaccination programmes: whom a dose may go to, and what it does."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
 from vaxplan.errors import InputError
 from vaxplan.model.compartments import Compartment
+from vaxplan.model.dates import When, as_dates, day_of_year
 from vaxplan.model.expressions import DURATION, NUMBER, Quantity, with_power
 from vaxplan.model.model import Shares, as_shares, check_plain, check_shares, members
+from vaxplan.model.signals import Pulse
 
 # What the ledger counts for each programme:
 #   doses = first doses + later doses,  first doses = doses delivered + doses undelivered,
@@ -18,9 +21,21 @@ PROGRAMME_OUTCOMES = (DOSES, FIRST_DOSES, LATER_DOSES, DELIVERED, UNDELIVERED, T
 
 @dataclass(frozen=True, eq=False)
 class LaterDose:
-    """A further dose, which moves people from `source` to `target` a mean time `after` the one before.
+    """A further dose in a programme's course, which follows the one before it without being planned.
 
-    Those who do not take it up go to `otherwise`. Programmes that share a source each name their `ages`.
+    Args:
+        source: The compartment in which people wait for it. Everyone there gets it, in every strategy.
+        target: Where it moves them.
+        after: The mean time since the dose before. Without `at_least` the wait is exponential, so that many come
+            at once and a few very late.
+        uptake: The share who take it.
+        otherwise: Where the others go.
+        ages: The ages at which it is given, if several programmes share its source.
+        at_least: The least interval. The wait is then split into stages, so that fewer than 1% come sooner.
+
+    Example:
+        >>> V1, V2 = vp.compartments("V1 V2")
+        >>> second = vp.LaterDose(V1, V2, after=vp.weeks(8), at_least=vp.weeks(4))
     """
 
     source: Compartment
@@ -30,11 +45,14 @@ class LaterDose:
     uptake: Quantity = 1.0
     otherwise: Compartment | None = None
     ages: str | Sequence[str] | None = None
+    at_least: "Quantity | None" = None
 
     def __post_init__(self) -> None:
         for compartment in (self.source, self.target, self.otherwise or self.source):
             check_plain(compartment, "A later dose")
         with_power(self.after, DURATION, "The time before a later dose")
+        if self.at_least is not None:
+            with_power(self.at_least, DURATION, "The least time before a later dose")
         with_power(self.uptake, NUMBER, "The uptake of a later dose")
         if self.otherwise is None and self.uptake != 1:
             raise InputError(
@@ -45,13 +63,26 @@ class LaterDose:
 
 @dataclass(frozen=True, eq=False)
 class Programme:
-    """Doses offered to target ages. Each label in `ages` gets its own number of first doses in each period.
+    """A vaccine on offer to some ages: who may have a dose, and what it does to them.
 
-    protects: where a dose moves those who can gain from it: `{S: V}`, or `{S: {V: 0.9, S: 0.1}}`.
-    immune: others who come forward, and where they go: `{R: R}`. They take their share of the doses.
-    test_first: everyone who comes forward is tested, and the immune get no dose.
-    shortest_wait: the mean wait for a dose when doses abound; a quarter of a period unless given. Doses
-        planned beyond that pace are reported as undelivered.
+    Args:
+        name: Its name in tables.
+        ages: The target groups. Each label gets its own number of first doses in each period.
+        protects: Where a dose moves those who can gain from it: `{S: V}`, or `{S: {V: 0.9, S: 0.1}}`.
+        immune: Others who come forward, and where they go: `{R: R}`. They take their share of the doses.
+        test_first: Everyone who comes forward is tested, and the immune get no dose.
+        later_doses: The rest of the course.
+        shortest_wait: The mean wait for a dose when doses abound. By default doses are delivered as planned,
+            until the eligible run out.
+        once: True reaches each person once at most, wherever they go afterwards. Otherwise those who stay eligible,
+            like the immune above, can come again; a caution says how many do, unless you give False.
+        again_from: With `once`, when a new campaign starts, so that everyone may come again: some dates, or a day
+            of every year such as "09-01".
+        wastage: The share of the doses bought that is lost. It is paid for, and drawn from any stockpile.
+
+    Example:
+        >>> S, R, V = vp.compartments("S R V")
+        >>> measles = vp.Programme("measles", ages="1-4", protects={S: {V: 0.9, S: 0.1}}, immune={R: R}, once=True)
     """
 
     name: str
@@ -62,6 +93,9 @@ class Programme:
     test_first: bool = False
     later_doses: Sequence[LaterDose] = ()
     shortest_wait: "Quantity | None" = None
+    once: bool | None = None
+    again_from: When | Sequence[When] | None = None
+    wastage: "Quantity | None" = None
 
     def __post_init__(self) -> None:
         what = f"Programme {self.name!r}"
@@ -76,8 +110,38 @@ class Programme:
             raise InputError(f"{what} has {both.name} under both protects and immune. Keep it under one.")
         if self.shortest_wait is not None:
             with_power(self.shortest_wait, DURATION, f"{what}: shortest_wait")
+        if self.wastage is not None:
+            with_power(self.wastage, NUMBER, f"{what}: wastage")
+        if self.once not in (None, True, False):
+            raise InputError(f"{what} has once={self.once!r}. Give True, and again_from= for campaigns that repeat.")
+        if self.new_rounds is not None and not self.once:
+            raise InputError(f"{what} has again_from=, but does not keep to one dose a person. Add once=True.")
         object.__setattr__(self, "later_doses", members(self.later_doses, (LaterDose,), f"{what}: later_doses"))
 
     @property
     def groups(self) -> tuple[str, ...]:
         return (self.ages,) if isinstance(self.ages, str) else tuple(self.ages)
+
+    @property
+    def new_rounds(self) -> Pulse | None:
+        """The moments at which it forgets whom it has reached."""
+        if self.again_from is None:
+            return None
+        if isinstance(self.again_from, str | int) and re.fullmatch(r"\d\d?(-\d\d?)?", str(self.again_from)):
+            return Pulse((), day_of_year(self.again_from), before=True)
+        return Pulse(as_dates(self.again_from), before=True)
+
+    @property
+    def moves(self) -> dict[Compartment, Shares]:
+        """Where those who come forward go, from each compartment."""
+        return {source: as_shares(where) for source, where in (*self.protects.items(), *self.immune.items())}
+
+    @property
+    def eligible(self) -> tuple[Compartment, ...]:
+        """The compartments that share its first doses."""
+        return (*self.protects, *(() if self.test_first else self.immune))
+
+    @property
+    def may_repeat(self) -> bool:
+        """Whether it leaves some of those whom it reaches free to come forward again at once."""
+        return not self.once and any(target in self.moves for where in self.moves.values() for target in where)

@@ -7,7 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from vaxplan.errors import InputError, unknown
-from vaxplan.model.dates import When
+from vaxplan.model.dates import When, as_date
 from vaxplan.model.expressions import DURATION, NUMBER, Quantity, with_power
 from vaxplan.model.model import members
 from vaxplan.model.parameters import Control
@@ -17,20 +17,39 @@ from vaxplan.planning.programmes import Programme
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fixed:
-    """Something decided in advance, from `start` up to `until`; by default for the whole planning period."""
+    """Something decided in advance, from `start` up to `until` or all at once `on` a date."""
 
     start: When | None = None
     until: When | None = None
+    on: When | None = None
 
     def __post_init__(self) -> None:
         for name, kind in (("programme", Programme), ("control", Control)):
             if hasattr(self, name) and not isinstance(given := getattr(self, name), kind):
                 raise InputError(f"A {type(self).__name__} starts with {given!r}. Give the {kind.__name__} itself.")
+        if self.on is not None:
+            what = f"The {type(self).__name__} on {as_date(self.on)}"
+            if (self.start, self.until) != (None, None) or isinstance(self, Setting):
+                raise InputError(f"{what} happens at an instant, so it cannot also last. Give start= and until= alone.")
 
 
 @dataclass(frozen=True, eq=False)
 class Campaign(Fixed):
-    """A total of first doses, spread evenly over time, and over the programme's `ages` by their size."""
+    """A number of first doses, spread evenly over its time, and over its ages by their size when it starts.
+
+    Args:
+        programme: The programme whose doses they are.
+        doses: How many in all.
+        ages: Some of the programme's target groups; all by default.
+        start: Its first day, which may lie in the model's run-in; by default the problem's start.
+        until: The day after its last; by default the end of planning.
+        on: In place of those, a date at whose start they are all given at once.
+
+    Example:
+        >>> S, V = vp.compartments("S V")
+        >>> vaccine = vp.Programme("vaccine", ages=["0", "1-64", "65+"], protects={S: V})
+        >>> autumn = vp.Campaign(vaccine, 900_000, ages="65+", start="2026-10-05", until="2026-11-16")
+    """
 
     programme: Programme
     doses: Quantity
@@ -42,9 +61,25 @@ class Campaign(Fixed):
 class Coverage(Fixed):
     """A share of the eligible, whatever number of doses that takes.
 
-    Routine by default: the share of those who reach the youngest age of each target group. With `within`
-    it is a drive among all in the target ages, at the steady pace that reaches the share in that time. The
-    pace goes on up to `until`, so set that for a drive that happens once.
+    It is routine, unless `within` or `on` makes it a drive: it reaches that share of those who come to the youngest
+    age of each target group.
+
+    Args:
+        programme: The programme that reaches them.
+        share: The share, below 1 for a drive.
+        within: Makes it a drive among all in the target ages, at the steady pace that reaches the share in this
+            time. The pace goes on up to `until`, so set that for a drive that happens once.
+        ages: Some of the programme's ages; all by default.
+        ongoing: A standing programme: unless dated, it runs through the run-in and to the end of the horizon.
+        start: Its first day, which may lie in the model's run-in; by default the problem's start.
+        until: The day after its last; by default the end of planning.
+        on: In place of those, a date at whose start a drive reaches the share at once.
+
+    Example:
+        >>> S, V = vp.compartments("S V")
+        >>> vaccine = vp.Programme("vaccine", ages=["0", "1-64", "65+"], protects={S: V})
+        >>> infants = vp.Coverage(vaccine, 0.85, ages="0", ongoing=True)
+        >>> drive = vp.Coverage(vaccine, 0.9, within=vp.months(1), start="2026-03", until="2026-04")
     """
 
     programme: Programme
@@ -52,17 +87,35 @@ class Coverage(Fixed):
     _: KW_ONLY
     within: "Quantity | None" = None
     ages: str | Sequence[str] | None = None
+    ongoing: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         with_power(self.share, NUMBER, f"The coverage of programme {self.programme.name!r}")
         if self.within is not None:
             with_power(self.within, DURATION, f"The time to cover programme {self.programme.name!r}")
+        if self.on is not None and (self.within is not None or self.ongoing):
+            raise InputError(f"The coverage on {self.on} is reached at once. Leave out within= and ongoing=.")
+
+    @property
+    def routine(self) -> bool:
+        return self.within is None and self.on is None
 
 
 @dataclass(frozen=True, eq=False)
 class Setting(Fixed):
-    """A control held at one value."""
+    """A control held at one value.
+
+    Args:
+        control: The control.
+        value: Its value. A plain number is in the control's own unit.
+        start: Its first day, which may lie in the model's run-in; by default the problem's start.
+        until: The day after its last; by default the end of planning.
+
+    Example:
+        >>> distancing = vp.Control("distancing", at_most=0.5)
+        >>> spring = vp.Setting(distancing, 0.3, start="2026-03-16", until="2026-05-04")
+    """
 
     control: Control
     value: Quantity
@@ -70,7 +123,15 @@ class Setting(Fixed):
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """First doses period by period: a table of age_group, period_start, doses and, if need be, programme."""
+    """First doses period by period, as in a solution's `allocation`.
+
+    Args:
+        table: The columns age_group, period_start and doses; also programme, if ages do not settle it.
+
+    Example:
+        >>> import pandas as pd
+        >>> plan = vp.Schedule(pd.DataFrame({"age_group": ["65+"], "period_start": ["2026-01-01"], "doses": [5e4]}))
+    """
 
     table: pd.DataFrame
 
@@ -85,10 +146,18 @@ class Schedule:
 class Strategy:
     """One option in the comparison. Programmes that it does not name are off.
 
-    optimise: programmes and controls whose values the optimiser chooses.
-    fixed: campaigns, coverages, settings and schedules decided in advance.
-    limits: limits for this strategy alone, beside the problem's.
-    hold: keep optimised values constant over each calendar month, quarter or year.
+    Args:
+        name: Its name in tables and findings.
+        optimise: Programmes and controls whose values the optimiser chooses.
+        fixed: Campaigns, coverages, rules, settings and schedules that are decided in advance.
+        limits: Limits for this strategy alone, beside the problem's.
+        hold: Keep optimised values constant over each calendar "month", "quarter" or "year".
+        description: A line on what it is, for the report.
+
+    Example:
+        >>> S, V = vp.compartments("S V")
+        >>> vaccine = vp.Programme("vaccine", ages=["0", "1-64", "65+"], protects={S: V})
+        >>> strategies = [vp.Strategy("none"), vp.Strategy("optimal", optimise=[vaccine], hold="quarter")]
     """
 
     name: str

@@ -1,7 +1,12 @@
-"""The periods of a problem: run-in, planning, and the rest of the evaluation horizon."""
+"""The periods of a problem: run-in, planning, and the rest of the evaluation horizon.
+
+Months, weeks or days are cut again at every date on which a campaign or a limit acts, so that each acts on its own
+date. Doses at an instant get a period of their own, half a minute long. Everything else just sees more periods.
+"""
 
 import datetime as dt
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -9,11 +14,12 @@ import numpy as np
 
 from vaxplan.arrays import Floats, Integers
 from vaxplan.errors import InputError
-from vaxplan.model.dates import Clock, When, as_date
+from vaxplan.model.dates import MOMENT, NEW_YEAR, Clock, DayOfYear, When, months_after
 from vaxplan.model.units import YEARS_IN
 
 MOST_PERIODS = 100_000
 INSTANT = 1e-8  # years; times closer than this are the same
+_DRIFT = 3 * YEARS_IN["day"]  # the most by which twelfths of a year stray from the calendar's months
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +30,11 @@ class Timeline:
     period: str
     edges: Floats
     planning: slice  # the periods in which doses may be given; those before are the run-in
+    whole: Integers  # for each period, the number of the month, week or day that it was cut from
 
     @classmethod
-    def of(cls, start: When, period: str, *, run_in_from: When | None, planning: float, horizon: float) -> Self:
-        clock = Clock(as_date(start), monthly=period == "month")
-        if clock.monthly and clock.origin.day != 1:
+    def of(cls, clock: Clock, period: str, *, run_in_from: When | None, planning: float, horizon: float) -> Self:
+        if period == "month" and clock.origin.day != 1:
             raise InputError(f"Monthly periods cannot start on {clock.origin}. Start on the first of a month.")
         first = 0.0 if run_in_from is None else clock.time(run_in_from)
         if first > 0:
@@ -44,10 +50,24 @@ class Timeline:
                 f"{horizon - first:g} years of {period}s is beyond the {MOST_PERIODS:,} periods and 1,000 years "
                 "that vaxplan takes. Use longer periods or a shorter horizon."
             )
-        regular = np.arange(np.ceil(first / length), np.floor(horizon / length) + 1) * length
-        edges = merge(regular, np.array([first, planning, horizon]))
-        begin, end = np.searchsorted(edges, [-INSTANT, planning - INSTANT])
-        return cls(clock, period, edges, slice(int(begin), int(end)))
+        regular = np.arange(np.floor(first / length), np.ceil(horizon / length) + 1) * length
+        regular, (planning, horizon) = (
+            _ends(clock, period, regular),
+            _ends(clock, period, np.array([planning, horizon])),
+        )
+        regular = regular[(regular > first - INSTANT) & (regular < horizon + INSTANT)]
+        edges = merge(regular, np.array([first, min(planning, horizon), horizon]))
+        begin, end = np.searchsorted(edges, [-INSTANT, min(planning, horizon) - INSTANT])
+        return cls(clock, period, edges, slice(int(begin), int(end)), np.arange(len(edges) - 1))
+
+    def cut(self, dates: Iterable[dt.date], instants: Iterable[dt.date]) -> Self:
+        """With a period starting on each of the `dates`, and one that lasts a moment on each of the `instants`."""
+        moments = [self.clock.time(date) + after for date in instants for after in (0, MOMENT)]
+        times = np.array([*map(self.clock.time, dates), *moments])
+        edges = merge(self.edges, times[(times > self.edges[0]) & (times < self.edges[-1] - 2 * MOMENT)])
+        begin, end = np.searchsorted(edges, self.edges[[self.planning.start, self.planning.stop]] - INSTANT)
+        whole = self.whole[np.searchsorted(self.edges, edges[:-1] + INSTANT) - 1]
+        return replace(self, edges=edges, planning=slice(int(begin), int(end)), whole=whole)
 
     def __len__(self) -> int:
         return len(self.edges) - 1
@@ -61,6 +81,21 @@ class Timeline:
         return np.diff(self.edges)
 
     @cached_property
+    def instants(self) -> np.ndarray:
+        """Whether each period is an instant. It has the same date as the one that follows."""
+        return np.asarray(abs(self.lengths - MOMENT) < INSTANT)
+
+    @cached_property
+    def steps(self) -> Integers:
+        """A number for each period, which an instant shares with the period that follows it."""
+        return np.cumsum(~self.instants) - ~self.instants
+
+    @cached_property
+    def whole_edges(self) -> Integers:
+        """The edges of the uncut months, weeks or days, by their number."""
+        return np.searchsorted(self.whole, np.arange(self.whole[-1] + 2))
+
+    @cached_property
     def dates(self) -> tuple[dt.date, ...]:
         """The date at every edge: one more than there are periods."""
         return tuple(map(self.clock.date, self.edges))
@@ -72,6 +107,17 @@ class Timeline:
         edges = np.array([self.clock.time(int(year)) for year in years])
         edges[-1] = np.inf  # a year of 365.25 days ends some hours into the next
         return years[:-1], self.overlap(edges[:-1], edges[1:])[:, self.evaluated]
+
+    def ends(self, durations: Floats) -> Floats:
+        """The times at which durations from the start end: on the calendar's own months, if the periods are."""
+        return _ends(self.clock, self.period, durations)
+
+    def lengths_in(self, unit: str) -> Floats:
+        """Each period's length in days, weeks, months, quarters or years. A monthly period is one month long."""
+        if self.period == "month" and not self.clock.monthly and YEARS_IN[unit] > YEARS_IN["week"]:
+            months = np.arange(np.floor(12 * self.edges[0]) - 1, np.ceil(12 * self.edges[-1]) + 2) / 12
+            return np.diff(np.interp(self.edges, self.ends(months), months)) / YEARS_IN[unit]
+        return self.lengths / YEARS_IN[unit]
 
     def overlap(self, start: float | Floats, until: float | Floats) -> Floats:
         """The share of each period that lies between two times; a row for each pair of times."""
@@ -90,18 +136,39 @@ class Timeline:
             )
         return low, high
 
-    def blocks(self, span: str) -> Integers:
-        """For each period, the number of the calendar month, quarter or year in which it starts."""
+    def blocks(self, span: str, year_starts: DayOfYear = NEW_YEAR) -> Integers:
+        """For each period, the number of the uncut period, or of the month, quarter or year, in which it starts.
+
+        Six months of weeks end on 2 July. Hours left over like those must not earn another allowance, so they join
+        the block before.
+        """
+        blocks = self.calendar(span, year_starts)
+        for end in (self.planning.stop, len(self)) if span != "period" else ():
+            first = int(np.searchsorted(blocks, blocks[end - 1]))
+            days = self.edges[end] / YEARS_IN["day"]
+            by_hours = not self.clock.monthly and abs(days - round(days)) > 1e-6
+            left_over = _DRIFT if by_hours else YEARS_IN["day"] - INSTANT
+            if first > self.planning.start and self.edges[end] - self.edges[first] < left_over:
+                blocks[first:end] = blocks[first - 1]
+        return blocks
+
+    def calendar(self, span: str, year_starts: DayOfYear = NEW_YEAR) -> Integers:
+        """Like `blocks`, with hours left over where the calendar has them."""
         if span == "period":
-            return np.arange(len(self))
-        months = round(12 * YEARS_IN[span])
+            return self.whole.copy()
+        months, (month, day) = round(12 * YEARS_IN[span]), year_starts
         if months == 0:
             raise InputError(f"Periods cannot be grouped by {span}. Use 'period', 'month', 'quarter' or 'year'.")
-        blocks = np.array([(12 * date.year + date.month - 1) // months for date in self.dates[:-1]])
-        for last in (self.planning.stop - 1, len(self) - 1):  # hours left over must not earn another allowance
-            if last > self.planning.start and self.lengths[last] < YEARS_IN["day"] - INSTANT:
-                blocks[last] = blocks[last - 1]
-        return blocks
+        return np.array([(12 * d.year + d.month - month - (d.day < day)) // months for d in self.dates[:-1]])
+
+
+def _ends(clock: Clock, period: str, durations: Floats) -> Floats:
+    if clock.monthly or period != "month":
+        return durations
+    ends, months = durations.astype(float), np.round(12 * durations)
+    whole = abs(12 * durations - months) < INSTANT
+    ends[whole] = [clock.time(months_after(clock.origin, int(count))) for count in months[whole]]
+    return ends
 
 
 def merge(edges: Floats, extra: Floats) -> Floats:

@@ -10,7 +10,7 @@ from vaxplan.model.dates import When, as_date
 from vaxplan.model.expressions import DURATION, NUMBER, RATE, Quantity, expression, with_power
 from vaxplan.model.model import members
 from vaxplan.planning.limits import Limit, Outcome
-from vaxplan.planning.programmes import PROGRAMME_OUTCOMES, Programme
+from vaxplan.planning.programmes import DOSES, FIRST_DOSES, LATER_DOSES, PROGRAMME_OUTCOMES, Programme
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,7 @@ class Cost:
         perspectives: Those under which the cost counts; by default all.
         programmes: Those whose doses or tests are priced; by default all.
         budgeted: Whether a `Budget` pays for it. Doses and tests always count.
+        wasted: False if a price per dose is not paid on wasted doses, as with a fee for giving them. By default it is.
 
     Example:
         >>> vaccine = vp.Cost("vaccine", 12, per="doses")
@@ -41,6 +42,7 @@ class Cost:
     perspectives: str | Sequence[str] | None = None
     programmes: Sequence[Programme] | None = None
     budgeted: bool = False
+    wasted: bool | None = None
 
     def __post_init__(self) -> None:
         what = f"cost {self.component!r}"
@@ -58,6 +60,10 @@ class Cost:
     @property
     def of_programme(self) -> bool:
         return self.budgeted or self.per in PROGRAMME_OUTCOMES
+
+    @property
+    def paid_if_wasted(self) -> bool:
+        return self.wasted is not False and self.per in (DOSES, FIRST_DOSES, LATER_DOSES)
 
     def counts_under(self, perspective: str) -> bool:
         return self.perspectives is None or perspective in self.perspectives

@@ -17,6 +17,7 @@ class Balance:
 
     def __init__(self, scope: Scope) -> None:
         self.scope = scope
+        self.people = scope.states  # those whom the flows move
         self.change = {compartment: self.zeros() for compartment in scope.states}
         self.arriving = {compartment: self.zeros() for compartment in scope.states}  # by birth or ageing
         self.counts: dict[tuple[str, str], Symbolic] = defaultdict(self.zeros)
@@ -45,6 +46,10 @@ class Balance:
         shares = {c: self.amount(s, f"{what}: the share of {c.name}") for c, s in as_shares(where).items()}
         self.always_one[what] = sum((share for c, share in shares.items() if c.living), self.zeros())
         return shares
+
+    def among(self, source: Compartment | None, people: Symbolic) -> Symbolic:
+        """How many of some people, who leave a source, this balance follows. A subset's follows only its own."""
+        return people
 
     def move(self, source: Compartment | None, target: Compartment | None, people: Symbolic) -> None:
         if source is not None:

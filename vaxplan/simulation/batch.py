@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from vaxplan.arrays import Floats, Integers
 from vaxplan.errors import SolverError
+from vaxplan.model.dates import MOMENT
 from vaxplan.model.scope import Values, call_by_column
 from vaxplan.simulation.dynamics import Dynamics
 from vaxplan.simulation.levers import Levers
 from vaxplan.simulation.runge_kutta import RungeKutta
 from vaxplan.simulation.simulator import Simulator
 from vaxplan.simulation.system import System
+from vaxplan.simulation.vaccination import HARD_TO_FIND
 
 _STABLE = 4.0  # step x rate; the method damps a decay up to 4.65
 _MOST_STEPS = 2_000_000
@@ -49,8 +51,7 @@ class Batch:
         are simulated, if given.
         """
         segments, probes = simulator.segments, _extremes(values)
-        lengths = np.diff(segments.edges)[: segments.opening(periods or len(simulator.timeline))]
-        steps = stable = np.ceil(lengths * _fastest_rate(simulator, probes) / _STABLE - 1e-9).astype(np.int64).clip(1)
+        steps = stable = _stable_steps(simulator, plans, probes)[: segments.opening(periods or len(simulator.timeline))]
         before = np.inf
         while steps.sum() < _MOST_STEPS:
             batch = cls(simulator, tuple(accounts.tolist()), tuple(steps.tolist()))
@@ -140,12 +141,27 @@ def _extremes(values: Values) -> Values:
     return some_draws(values, np.unique([0, *map(np.argmin, drawn), *map(np.argmax, drawn)]))
 
 
-def _fastest_rate(simulator: Simulator, values: Values) -> float:
-    """The quickest that anyone leaves a compartment at the start. It is only a first guess at the step."""
+def _stable_steps(simulator: Simulator, plans: Sequence[Levers], values: Values) -> Integers:
+    """A first guess at the steps in each segment: enough for the model's own rates, for doses and for pulses."""
+    segments, targets, people = simulator.segments, simulator.system.targets, simulator.population.people
+    lengths = np.diff(segments.edges)
+    brief = lengths < 2 * MOMENT
+    rates = np.full(len(simulator.timeline), _fastest_rate(simulator, values, int(brief.argmin())))
+    # If the eligible run out, the last of them are reached at about this rate.
+    scarce = [np.inf if t.programme.shortest_wait else HARD_TO_FIND * people[t.bands].sum() or np.inf for t in targets]
+    for plan in plans:
+        doses = plan.at(values).max(axis=0)[:, : len(targets)]
+        rates = np.fmax(rates, (doses / scarce).max(axis=1, initial=0).clip(0, 1e3) / simulator.timeline.lengths)
+    steps = np.ceil(lengths * rates[segments.period] / _STABLE - 1e-9).astype(np.int64)
+    return np.maximum(steps, np.where(brief, 16, 1))
+
+
+def _fastest_rate(simulator: Simulator, values: Values, segment: int) -> float:
+    """The quickest that anyone leaves a compartment at the start."""
     system = simulator.system
     dynamics, segments, p = system.dynamics, simulator.segments, system.vector(values)
     leaving = ca.Function("leaving", dynamics.function.sx_in(), [ca.diag(system.local_jacobian)])
-    (x,), w = call_by_column(dynamics.start, p), segments.signals(np.array([0]), segments.edges[:1])
+    (x,), w = call_by_column(dynamics.start, p), segments.signals(np.array([segment]), segments.edges[[segment]])
     (rates,) = call_by_column(leaving, x.T, np.zeros((len(system.levers), 1)), w.T, p)
     return float(abs(rates[np.isfinite(rates)]).max(initial=1e-9))
 

@@ -54,9 +54,8 @@ def impossible_draws(simulator: Simulator, values: Values) -> Integers:
     system = simulator.system
     segments, p = simulator.segments, system.vector(values)
     (x,) = call_by_column(system.dynamics.start, p)
-    u = np.array([lever.resting if isinstance(lever, Control) else 0.0 for lever in system.levers])
     w = segments.signals(np.array([0]), segments.edges[:1])
-    amounts, sums, _ = call_by_column(system.derived(_inspector), x.T, u[:, None], w.T, p)
+    amounts, sums, _ = call_by_column(system.derived(_inspector), x.T, system.resting[:, None], w.T, p)
     sound = ((amounts >= -1e-12) & (amounts < np.inf)).all(axis=1) & (abs(sums - 1) <= 1e-9).all(axis=1)
     return np.flatnonzero(~sound)
 

@@ -27,7 +27,7 @@ def carried_on(levers: Levers, strategy: Strategy, problem: Problem, own: Simula
     optimised[:planned] = (levers.numbers - fixed_levers(own, strategy).numbers)[:planned]
     carried = fixed_levers(longer, strategy).plus(optimised)
     for item in strategy.fixed:
-        if problem.planning is None and isinstance(item, Coverage | Setting) and item.until is None:
+        if problem.planning is None and isinstance(item, Coverage | Setting) and item.until is item.on is None:
             lever = own.system.levers.index(item.control if isinstance(item, Setting) else item)
             for levels in (carried.numbers, *(pattern for _, pattern in carried.scaled)):
                 levels[planned:, lever] = levels[planned - 1, lever]

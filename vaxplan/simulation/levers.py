@@ -8,14 +8,16 @@ import pandas as pd
 
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError, unknown
+from vaxplan.model.dates import MOMENT
 from vaxplan.model.expressions import NUMBER, Expression, find, with_power
-from vaxplan.model.parameters import Control, Parameter
+from vaxplan.model.parameters import Parameter
 from vaxplan.model.scope import Values, evaluate
 from vaxplan.model.units import read_unit
 from vaxplan.planning.programmes import FIRST_DOSES
-from vaxplan.planning.strategies import Campaign, Coverage, Schedule, Setting, Strategy
-from vaxplan.planning.timeline import Timeline
+from vaxplan.planning.strategies import Campaign, Coverage, Fixed, Schedule, Setting, Strategy
+from vaxplan.planning.timeline import INSTANT, Timeline
 from vaxplan.population.population import Population
+from vaxplan.simulation.census import people_served
 from vaxplan.simulation.simulator import Simulator
 from vaxplan.simulation.system import System
 
@@ -45,21 +47,14 @@ class Levers:
 def fixed_levers(simulator: Simulator, strategy: Strategy) -> Levers:
     """All that the strategy decides in advance. Optimised programmes are off, and optimised controls rest."""
     system, timeline = simulator.system, simulator.timeline
-    resting = [lever.resting if isinstance(lever, Control) else 0.0 for lever in system.levers]
-    numbers, scaled = np.tile(resting, (len(timeline), 1)), []
+    numbers, scaled = np.tile(system.resting, (len(timeline), 1)), []
     taken = np.zeros_like(numbers)
     for item in strategy.fixed:
         if isinstance(item, Schedule):
             numbers += _scheduled(item.table, timeline, system)
             continue
         what = f"A {type(item).__name__.lower()} of strategy {strategy.name!r}"
-        start, until = timeline.between(item.start, item.until, timeline.planning, what)
-        if start < timeline.edges[0] - 1e-9 or (isinstance(item, Campaign) and until > timeline.edges[-1] + 1e-9):
-            raise InputError(
-                f"{what} reaches outside the simulation, {timeline.dates[0]} to {timeline.dates[-1]}. "
-                "Correct its dates."
-            )
-        running, pattern = timeline.overlap(start, until), np.zeros_like(numbers)
+        running, pattern = running_time(item, timeline, what), np.zeros_like(numbers)
         if isinstance(item, Coverage):
             numbers[:, system.levers.index(item)] += running
         elif isinstance(item, Setting):
@@ -75,9 +70,38 @@ def fixed_levers(simulator: Simulator, strategy: Strategy) -> Levers:
             if simulator.number(doses, f"{what}: its doses") < 0:
                 raise InputError(f"{what} has a negative number of doses. Give zero or more.")
             over_time = running * timeline.lengths
-            pattern += np.outer(over_time / over_time.sum(), _by_size(item, system, what))
+            by_size = _by_size(item, simulator, int(np.flatnonzero(running)[0]), what)
+            pattern += np.outer(over_time / over_time.sum(), by_size)
             scaled.append((doses, pattern))
     return Levers(numbers, tuple(scaled), simulator.population)
+
+
+def running_time(item: Fixed, timeline: Timeline, what: str) -> Floats:
+    """The share of each period for which something runs.
+
+    Doses that are spread over time leave instants to those that are not, and make up for it in the next period.
+    """
+    ongoing = isinstance(item, Coverage) and item.ongoing
+    start, until = timeline.edges[[0, -1] if ongoing else [timeline.planning.start, timeline.planning.stop]]
+    start = start if item.start is None else timeline.clock.time(item.start)
+    until = until if item.until is None else timeline.clock.time(item.until)
+    if item.on is not None:
+        start, until = timeline.clock.time(item.on) + np.array([0, MOMENT])
+    if until < start + INSTANT:
+        raise InputError(
+            f"{what} runs from {timeline.clock.date(start)} until {timeline.clock.date(until)}, which leaves no time. "
+            f"Correct its dates; without them it runs from {timeline.clock.origin} until the end of planning."
+        )
+    running, overruns = timeline.overlap(start, until), until > timeline.edges[-1] + INSTANT
+    if start < timeline.edges[0] - INSTANT or not running.any() or (isinstance(item, Campaign) and overruns):
+        raise InputError(
+            f"{what} reaches outside the simulation, {timeline.dates[0]} to {timeline.dates[-1]}. "
+            "Correct its dates, or give the model an earlier start= for one in the past."
+        )
+    if item.on is not None or isinstance(item, Setting):
+        return running
+    time = np.bincount(timeline.steps, running * timeline.lengths)[timeline.steps]
+    return np.where(timeline.instants, 0, time / timeline.lengths)
 
 
 def as_doses(system: System, levels: Floats, counts: Floats) -> Floats:
@@ -108,44 +132,59 @@ def _setting(setting: Setting, simulator: Simulator, what: str) -> Expression:
     return value
 
 
-def _by_size(campaign: Campaign, system: System, what: str) -> Floats:
+def _by_size(campaign: Campaign, simulator: Simulator, period: int, what: str) -> Floats:
+    system = simulator.system
     bands = system.ages.select(campaign.ages or campaign.programme.groups, what)
     sizes, covered = np.zeros(len(system.levers)), 0
     for i, target in enumerate(system.targets):
         if target.programme is campaign.programme and np.isin(target.bands, bands).all():
-            sizes[i] = system.model.population.people[target.bands].sum() + 1e-300
+            sizes[i] = 1.0
             covered += len(target.bands)
     if covered < len(bands):
         raise InputError(
             f"{what} is for ages {campaign.ages}, which are not whole target groups of its programme. "
             f"Choose from: {', '.join(campaign.programme.groups)}."
         )
+    if sizes.sum() > 1:
+        people = people_served(simulator, [campaign.programme], period)
+        sizes[: len(system.targets)] *= [people[target.bands].sum() + 1e-300 for target in system.targets]
     return np.asarray(sizes / sizes.sum())
 
 
 def _scheduled(table: pd.DataFrame, timeline: Timeline, system: System) -> Floats:
-    periods = {date: k for k, date in enumerate(timeline.dates[:-1]) if k >= timeline.planning.start}
+    """A row lasts to the end of its month, week or day, or to the table's next date in it. It may be an `instant`."""
+    starts = zip(timeline.dates[:-1], timeline.instants.tolist(), strict=True)
+    periods = {start: k for k, start in enumerate(starts) if k >= timeline.planning.start}
     levels = np.full((len(timeline), len(system.levers)), np.nan)
     programmes = table["programme"] if "programme" in table else [None] * len(table)
+    instants = table["instant"].isin([True, "True", "TRUE", "true"]) if "instant" in table else [False] * len(table)
     found: dict[tuple[object, object], int] = {}
-    for programme, group, when, doses in zip(
-        programmes, table["age_group"], table["period_start"], table["doses"], strict=True
+    for programme, group, when, instant, doses in zip(
+        programmes, table["age_group"], table["period_start"], instants, table["doses"], strict=True
     ):
         what = f"The schedule's row for ages {group} on {str(when)[:10]}"
         if (programme, group) not in found:
             found[programme, group] = _target(programme, str(group), system, what)
-        date = timeline.clock.date(timeline.clock.time(when))
-        if date not in periods:
+        start = timeline.clock.date(timeline.clock.time(when)), instant
+        if start not in periods and instant:
+            raise InputError(f"{what} is an instant, but the problem has none that day. Add a Window(on=) for it.")
+        if start not in periods:
             raise InputError(
                 f"{what} does not start a {timeline.period} between {timeline.clock.origin} and "
                 f"{timeline.dates[-2]}. Give one row for each period, dated by its first day."
             )
         if isinstance(doses, str) or not 0 <= doses < np.inf:
             raise InputError(f"{what} has {doses!r} doses. Give a number, zero or more.")
-        if not np.isnan(levels[periods[date], found[programme, group]]):
+        if not np.isnan(levels[periods[start], found[programme, group]]):
             raise InputError(f"{what} appears twice. Add the rows together, or keep one strategy's rows.")
-        levels[periods[date], found[programme, group]] = doses
-    return np.asarray(np.nan_to_num(levels))
+        levels[periods[start], found[programme, group]] = doses
+    lasting = np.flatnonzero(~timeline.instants)
+    dated = np.bincount(timeline.steps, ~np.isnan(levels).all(axis=1))[timeline.steps[lasting]] > 0
+    opens = dated | (np.diff(timeline.whole[lasting], prepend=-1) > 0)
+    row, levels = np.cumsum(opens) - 1, np.nan_to_num(levels)
+    shares = timeline.lengths[lasting] / np.bincount(row, timeline.lengths[lasting])[row]
+    levels[lasting] = levels[lasting[opens]][row] * shares[:, None]
+    return levels
 
 
 def _target(programme: str | None, group: str, system: System, what: str) -> int:

@@ -41,6 +41,11 @@ class Simulator:
         """The values that the equations use, as one column."""
         return self.system.vector(self.values)
 
+    @cached_property
+    def states_without_doses(self) -> list[Floats]:
+        """At the edges of the first segments, as far as `census` has needed them."""
+        return []
+
     def number(self, quantity: Quantity, what: str) -> float:
         """The value of a quantity that is one number, with durations in years."""
         return one_number(quantity, self.population, self.values, what)

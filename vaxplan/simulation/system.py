@@ -16,7 +16,6 @@ from vaxplan.model.model import Model
 from vaxplan.model.parameters import Control
 from vaxplan.model.scope import Scope, Values
 from vaxplan.model.signals import Signal
-from vaxplan.model.units import YEARS_IN
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import PROGRAMME_OUTCOMES, Programme
 from vaxplan.planning.strategies import Coverage
@@ -25,7 +24,7 @@ from vaxplan.simulation.dynamics import Dynamics
 from vaxplan.simulation.ledger import Accounts
 from vaxplan.simulation.reuse import Reusing
 from vaxplan.simulation.transmission import add_demography, add_flow, add_tally
-from vaxplan.simulation.vaccination import add_coverage, add_doses, add_later_doses
+from vaxplan.simulation.vaccination import Followed, Vaccination, Watch
 
 MOST_STATES = 100_000
 
@@ -50,7 +49,7 @@ class Lifted:
 
 
 class System(Reusing):
-    """States run compartment by compartment, each over the age bands.
+    """States run compartment by compartment, each over the age bands. After the `declared` come any hidden ones.
 
     The levers are, in order: first doses for each target, the controls, and a switch for each coverage.
     """
@@ -62,12 +61,14 @@ class System(Reusing):
         controls: tuple[Control, ...],
         coverages: tuple[Coverage, ...],
         tallies: tuple[Tally, ...],
-        period: str,
+        watch: Watch | None = None,
     ) -> None:
-        self._declared = model, programmes, controls, coverages, tallies, period
+        self._declared = model, programmes, controls, coverages, tallies, watch
         self.model, self.ages = model, model.population.ages
         declared = find(Compartment, (model.initial, model, programmes, tallies))
-        self.compartments = tuple(dict.fromkeys(part for whole in declared for part in whole.parts))
+        self.declared = tuple(dict.fromkeys(part for whole in declared for part in whole.parts))
+        followed = Followed.of(model, programmes, watch)
+        self.compartments = self.declared + followed.states
         require_distinct("compartment", (compartment.name for compartment in self.compartments))
         require_distinct("control", (control.name for control in controls))
         if not 0 < len(self.compartments) * len(self.ages) <= MOST_STATES:
@@ -89,16 +90,19 @@ class System(Reusing):
             add_tally(balance, tally)
         add_demography(balance, model)
         events = tuple(outcome for outcome, _ in balance.counts)
+        self.arriving = ca.vertcat(*balance.arriving.values())  # by birth and ageing, before any routine dose
+        vaccination = Vaccination(balance, model, followed)
         for i, lever in enumerate(self.levers):
             if isinstance(lever, Target):
-                add_doses(balance, lever.programme, lever.bands, u[i], YEARS_IN[period])
+                vaccination.add_doses(lever.programme, lever.bands, u[i])
             elif isinstance(lever, Control):
                 u[i] = scope.varying(lever)
             else:
-                add_coverage(balance, lever, u[i], coverages.index(lever) + 1)
-        add_later_doses(balance, programmes)
-        for compartment, people in states.items():
-            balance.count(compartment.name, people)
+                vaccination.add_coverage(lever, u[i], coverages.index(lever) + 1)
+        vaccination.add_later_doses(programmes)
+        vaccination.finish()
+        for compartment in self.declared:
+            balance.count(compartment.name, states[compartment])
 
         change = ca.vertcat(*(balance.change[c] + balance.arriving[c] for c in self.compartments))
         self.accounts, counting = self._accounts(events)
@@ -116,10 +120,19 @@ class System(Reusing):
         """The problem's equations. Problems that differ only in values, limits or prices share them."""
         controls = sorted(problem.declared(Control), key=lambda control: control.name)
         parts = problem.programmes, tuple(controls), problem.declared(Coverage), problem.declared(Tally)
-        return _shared(problem.model, *parts, problem.period)
+        return _shared(problem.model, *parts, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _shared, self._declared
+
+    def watching(self, watch: Watch) -> "System":
+        """The same equations, which also count the distinct people whom some programmes reach."""
+        return self.derived(_watching, watch)
+
+    @cached_property
+    def resting(self) -> Floats:
+        """The levers when nothing is done: no doses, and every control at rest."""
+        return np.array([lever.resting if isinstance(lever, Control) else 0.0 for lever in self.levers])
 
     def resolve(self, terms: list[Symbolic]) -> list[Symbolic]:
         """Terms of the balance, with their couplings written out."""
@@ -146,7 +159,7 @@ class System(Reusing):
         return sorted(targets, key=lambda target: int(target.bands[0]))
 
     def _accounts(self, events: tuple[str, ...]) -> tuple[Accounts, Symbolic]:
-        names = tuple(compartment.name for compartment in self.compartments)
+        names = tuple(compartment.name for compartment in self.declared)
         for name in events:
             if name in (*names, *PROGRAMME_OUTCOMES):
                 raise InputError(f"A flow or tally is named {name!r}, like a compartment or a dose count. Rename it.")
@@ -168,6 +181,10 @@ class System(Reusing):
         if ca.depends_on(initial, ca.vertcat(x, *self._scope.inputs.values())):
             raise InputError("Initial shares may hang on parameters alone, not on compartments, controls or time.")
         return initial
+
+
+def _watching(system: System, watch: Watch) -> System:
+    return System(*system._declared[:-1], watch)
 
 
 @lru_cache(maxsize=8)

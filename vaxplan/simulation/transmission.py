@@ -25,9 +25,10 @@ def add_flow(balance: Balance, declared: Flow) -> None:
             label += " "
         people = balance.amount(flow.intensity(), label, bands)
         if flow.source is not None and flow.rate is not None:
-            people = _held_if_far_reaching(scope, people) * scope.people_in(flow.source)
-        elif scope(flow.intensity()).shape[0] == 1:
-            people = people * balance.by_size(bands)
+            people = _held_if_far_reaching(scope, people) * balance.people[flow.source]
+        else:
+            shared = scope(flow.intensity()).shape[0] == 1
+            people = balance.among(flow.source, people * balance.by_size(bands) if shared else people)
         balance.count(flow.name, people)
         balance.move(flow.source, None, people)
         if flow.to_age is not None:
@@ -60,7 +61,7 @@ def add_demography(balance: Balance, model: Model) -> None:
         return
     mortality = scope.by_age(VitalRate(population.mortality))
     ageing = 1 / (scope.ages.upper - scope.ages.lower)
-    for compartment, people in scope.states.items():
+    for compartment, people in balance.people.items():
         if compartment.living:
             dying, leaving = mortality * people, ageing * people
             balance.move(compartment, None, dying + leaving)
@@ -70,4 +71,4 @@ def add_demography(balance: Balance, model: Model) -> None:
     births = balance.amount(born, "The number of births", np.array([0]))
     balance.count("births", births)
     for compartment, share in balance.shares(model.newborns, "The model's newborns").items():
-        balance.arriving[compartment] += share * births
+        balance.arriving[compartment] += balance.among(None, share * births)

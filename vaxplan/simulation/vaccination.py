@@ -1,6 +1,8 @@
 """The programmes' part of the equations: doses, tests, coverage and later doses."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import casadi as ca
 import numpy as np
@@ -8,94 +10,195 @@ import numpy as np
 from vaxplan.arrays import Integers, Symbolic
 from vaxplan.errors import InputError
 from vaxplan.model.compartments import Compartment
+from vaxplan.model.dates import MOMENT
 from vaxplan.model.expressions import expression, log
-from vaxplan.planning.programmes import DELIVERED, LATER_DOSES, TESTS, TO_IMMUNE, UNDELIVERED, Programme
+from vaxplan.model.model import Model
+from vaxplan.model.signals import Pulse
+from vaxplan.model.units import YEARS_IN, years
+from vaxplan.planning.programmes import DELIVERED, LATER_DOSES, TESTS, TO_IMMUNE, UNDELIVERED, LaterDose, Programme
 from vaxplan.planning.strategies import Coverage
 from vaxplan.simulation.balance import Balance
+from vaxplan.simulation.intervals import stages
+from vaxplan.simulation.subsets import Subset, SubsetBalance, reached_by, share_of
+
+# By default doses start to go undelivered when the pool is down to the smaller of these two.
+WAIT = YEARS_IN["month"] / 4  # the doses of this time
+HARD_TO_FIND = 0.01  # this share of the eligible and the vaccinated
+NEWCOMERS, NEW_DOSES = "people who come for the first time", "doses to people who come for the first time"
+_FORGET = 12.0  # a new campaign remembers exp(-12) of those whom the last one reached
 
 
-def add_doses(balance: Balance, programme: Programme, bands: Integers, doses: Symbolic, period: float) -> None:
-    """First doses, at the rate u, to a pool of P eligible people who wait at least w on average.
+@dataclass(frozen=True)
+class Watch:
+    """Asks for a count of the distinct people whom some programmes reach, from a moment on."""
 
-    Each is reached at the rate u / (P⁴ + (u w)⁴)^¼. That is u / P while people last, and never above 1 / w,
-    so no compartment can be overdrawn. What is left of u is counted as undelivered.
-    """
-    scope, inside = balance.scope, balance.inside(bands)
-    eligible = [*programme.protects, *([] if programme.test_first else programme.immune)]
-    pool = ca.sum1(sum(scope.people_in(compartment) for compartment in eligible) * inside)
-    if len(bands) > 1:
-        pool = scope.coupling(pool)
-    wait = period / 4
-    if programme.shortest_wait is not None:
-        pace = balance.amount(1 / expression(programme.shortest_wait), f"The pace of {programme.name!r}")
-        wait = 1 / pace[int(bands[0])]
-    hazard = doses / ca.sqrt(ca.sqrt(pool**4 + (doses * wait) ** 4 + (1e3 * scope.nobody) ** 4))
-    _vaccinate(balance, programme, hazard * inside, scope.states, balance.change)
-    balance.count(UNDELIVERED, (doses - hazard * pool) * balance.by_size(bands), programme.name)
+    programmes: tuple[Programme, ...]
+    since: Pulse
 
 
-def add_coverage(balance: Balance, coverage: Coverage, running: Symbolic, number: int) -> None:
-    programme, ages = coverage.programme, balance.scope.ages
-    what = f"Coverage {number} (of programme {programme.name!r})"
-    bands = ages.select(programme.groups if coverage.ages is None else coverage.ages, what)
-    if not np.isin(bands, ages.select(programme.groups, what)).all():
-        raise InputError(f"{what} reaches beyond the programme's ages {programme.groups}. Narrow its ages=.")
-    share, missed = balance.amount(coverage.share, what), 1 - expression(coverage.share)
-    balance.amount(missed, f"One minus {what[0].lower()}{what[1:]}")
-    if coverage.within is not None:
-        hazard = balance.amount(-log(missed) / coverage.within, f"{what}: the pace of the drive", bands)
-        _vaccinate(balance, programme, running * hazard, balance.scope.states, balance.change)
-        return
-    groups = [np.intersect1d(ages.select(group, what), bands) for group in programme.groups]
-    doors = balance.inside(np.array([group[0] for group in groups if len(group)]))
-    if all((balance.arriving[compartment] * doors).is_zero() for compartment in programme.protects):
-        raise InputError(
-            f"{what} is routine, but nobody whom it protects ever reaches its ages. "
-            "Give the model newborns=, or make it a drive with within=."
+@dataclass(frozen=True, eq=False)
+class Followed:
+    """The subsets that vaccination must follow. Most problems need none."""
+
+    reached: dict[Programme | Watch, Subset]  # those who have come forward already
+    waiting: dict[LaterDose, list[Subset]]  # those in each stage of the wait but the first
+
+    @classmethod
+    def of(cls, model: Model, programmes: Sequence[Programme], watch: Watch | None) -> Self:
+        reached: dict[Programme | Watch, Subset] = {
+            p: reached_by([p], model, programmes, f"reached by {p.name}") for p in programmes if p.once
+        }
+        if watch:
+            reached[watch] = reached_by(watch.programmes, model, programmes, "reached")
+        waiting = {
+            dose: [Subset.of([dose.source], f"{p.name}, stage {k + 1}") for k in range(1, count)]
+            for p in programmes
+            for dose in p.later_doses
+            if (count := stages(dose, model.population)) > 1
+        }
+        return cls(reached, waiting)
+
+    @property
+    def subsets(self) -> list[Subset]:
+        return [*self.reached.values(), *(stage for chain in self.waiting.values() for stage in chain)]
+
+    @property
+    def states(self) -> tuple[Compartment, ...]:
+        return tuple(state for subset in self.subsets for state in subset.states.values())
+
+
+class Vaccination:
+    """Adds doses to the `whole` balance, and to that of each subset that is followed."""
+
+    def __init__(self, whole: Balance, model: Model, followed: Followed) -> None:
+        self.whole, self.scope, self.followed = whole, whole.scope, followed
+        self.parts = {subset: SubsetBalance(whole.scope, subset, model) for subset in followed.subsets}
+        self.reached = {key: self.parts[subset] for key, subset in followed.reached.items()}
+
+    def add_doses(self, programme: Programme, bands: Integers, doses: Symbolic) -> None:
+        """First doses, at the rate u, to a pool of P eligible people.
+
+        Each is reached at the rate u / (P⁴ + s⁴)^¼. That is u / P while people last, and never above u / s, so
+        no compartment can be overdrawn. What is left of u is counted as undelivered.
+        """
+        whole, inside = self.whole, self.whole.inside(bands)
+        pool = sum(whole.people[compartment] for compartment in programme.eligible)
+        if programme.once:
+            pool -= sum(self.reached[programme].people[compartment] for compartment in programme.eligible)
+        pool = self._total(pool, bands)
+        hazard = doses / ca.sqrt(
+            ca.sqrt(pool**4 + self._scarce(programme, bands, doses) + (1e3 * self.scope.nobody) ** 4)
         )
-    _vaccinate(balance, programme, running * share * doors, dict(balance.arriving), balance.arriving)
+        self._offer(programme, hazard * inside)
+        whole.count(UNDELIVERED, (doses - hazard * pool) * whole.by_size(bands), programme.name)
 
+    def _scarce(self, programme: Programme, bands: Integers, doses: Symbolic) -> Symbolic:
+        """s⁴. With a shortest wait w, s = u w. The default holds for any period, and for an instant."""
+        if programme.shortest_wait is not None:
+            pace = self.whole.amount(1 / expression(programme.shortest_wait), f"The pace of {programme.name!r}")
+            return (doses / pace[int(bands[0])]) ** 4
+        vaccinated = [target for source in programme.eligible for target in programme.moves[source]]
+        vaccinated += [target for dose in programme.later_doses for target in (dose.target, dose.otherwise) if target]
+        counted = dict.fromkeys([*programme.eligible, *vaccinated])
+        # A fiftieth of the group keeps the equations from turning stiff when those compartments are all but empty.
+        least = 0.02 * float(self.scope.population.people[bands].sum()) + 1e5 * self.scope.nobody
+        people = self._total(sum(self.whole.people[compartment] for compartment in counted), bands) + least
+        slow, fast = (WAIT * doses) ** 4, (HARD_TO_FIND * people) ** 4
+        return slow * fast / (slow + fast)
 
-def _vaccinate(
-    balance: Balance,
-    programme: Programme,
-    reached: Symbolic,
-    among: Mapping[Compartment, Symbolic],
-    into: dict[Compartment, Symbolic],
-) -> None:
-    """Offer the programme to the share (or at the rate) `reached` of the people `among` each compartment."""
-    for source, where in (*programme.protects.items(), *programme.immune.items()):
-        people = reached * among[source]
-        for target, share in balance.shares(where, f"Programme {programme.name!r}, from {source.name}").items():
-            if target is not source:
-                into[source] = into[source] - share * people
-                into[target] = into[target] + share * people
-        if programme.test_first:
-            balance.count(TESTS, people, programme.name)
-        if source in programme.protects or not programme.test_first:
-            balance.count(DELIVERED, people, programme.name)
-            if source in programme.immune:
-                balance.count(TO_IMMUNE, people, programme.name)
+    def _total(self, people: Symbolic, bands: Integers) -> Symbolic:
+        total = ca.sum1(people[bands.tolist()])
+        return self.scope.coupling(total) if len(bands) > 1 else total
 
+    def add_coverage(self, coverage: Coverage, running: Symbolic, number: int) -> None:
+        whole, programme, ages = self.whole, coverage.programme, self.scope.ages
+        what = f"Coverage {number} (of programme {programme.name!r})"
+        bands = ages.select(programme.groups if coverage.ages is None else coverage.ages, what)
+        if not np.isin(bands, ages.select(programme.groups, what)).all():
+            raise InputError(f"{what} reaches beyond the programme's ages {programme.groups}. Narrow its ages=.")
+        share, missed = whole.amount(coverage.share, what), 1 - expression(coverage.share)
+        whole.amount(missed, f"One minus {what[0].lower()}{what[1:]}")
+        if not coverage.routine:
+            within = years(MOMENT) if coverage.within is None else coverage.within
+            self._offer(
+                programme, running * whole.amount(-log(missed) / within, f"{what}: the pace of the drive", bands)
+            )
+            return
+        groups = [np.intersect1d(ages.select(group, what), bands) for group in programme.groups]
+        doors = whole.inside(np.array([group[0] for group in groups if len(group)]))
+        if all((whole.arriving[compartment] * doors).is_zero() for compartment in programme.protects):
+            raise InputError(
+                f"{what} is routine, but nobody whom it protects ever reaches its ages. "
+                "Give the model newborns=, or make it a drive with within=."
+            )
+        self._offer(programme, running * share * doors, on_arrival=True)
 
-def add_later_doses(balance: Balance, programmes: Sequence[Programme]) -> None:
-    claimed: dict[tuple[Compartment, int], str] = {}
-    for programme in programmes:
-        for dose in programme.later_doses:
-            what = f"The later dose of programme {programme.name!r} for {dose.source.name}"
-            bands = balance.scope.ages.select(dose.ages, what)
-            for band in bands.tolist():
-                if (dose.source, band) in claimed:
-                    raise InputError(
-                        f"{what} is also given by {claimed[dose.source, band]!r} at ages "
-                        f"{balance.scope.ages.labels[band]}. Give each its own ages=, or its own compartment."
-                    )
-                claimed[dose.source, band] = programme.name
-            pace = balance.amount(1 / expression(dose.after), f"{what}: its rate", bands)
-            due = pace * balance.scope.people_in(dose.source)
-            given = due * balance.amount(dose.uptake, f"{what}: its uptake")
-            balance.move(dose.source, dose.target, given)
-            balance.count(LATER_DOSES, given, programme.name)
-            if dose.otherwise is not None:
-                missed = balance.amount(1 - expression(dose.uptake), f"{what}: one minus its uptake")
-                balance.move(dose.source, dose.otherwise, due * missed)
+    def _offer(self, programme: Programme, rate: Symbolic, on_arrival: bool = False) -> None:
+        """Offer the programme at a rate to those in each compartment, or to a share of those who arrive in it."""
+        whole, balances = self.whole, [self.whole, *self.parts.values()]
+        among = {b: dict(b.arriving if on_arrival else b.people) for b in balances}
+        into = {b: b.arriving if on_arrival else b.change for b in balances}
+        own = self.reached.get(programme)
+        watching = [b for key, b in self.reached.items() if isinstance(key, Watch) and programme in key.programmes]
+        noting = [own, *watching] if own else watching
+        for source, where in programme.moves.items():
+            everyone, passed_over = among[whole][source], among[own][source] if own else 0
+            coming = {b: rate * (among[b][source] - passed_over) for b in (whole, *noting)}
+            # Other subsets are taken to have been reached as often as everyone else in the compartment.
+            free = 1 - share_of(passed_over, everyone, self.scope) if own else 1
+            coming |= {b: rate * free * among[b][source] for b in balances if b not in coming}
+            for target, share in whole.shares(where, f"Programme {programme.name!r}, from {source.name}").items():
+                for balance in balances if target is not source else ():
+                    into[balance][source] = into[balance][source] - share * coming[balance]
+                    into[balance][target] = into[balance][target] + share * coming[balance]
+                for balance in noting:
+                    into[balance][target] = into[balance][target] + share * (coming[whole] - coming[balance])
+            dosed = source in programme.eligible
+            counted = {TESTS: programme.test_first, DELIVERED: dosed, TO_IMMUNE: dosed and source in programme.immune}
+            for outcome in (name for name, counts in counted.items() if counts):
+                whole.count(outcome, coming[whole], programme.name)
+            for balance in watching:
+                for outcome in (NEWCOMERS, NEW_DOSES) if dosed else (NEWCOMERS,):
+                    whole.count(outcome, coming[whole] - coming[balance], programme.name)
+
+    def add_later_doses(self, programmes: Sequence[Programme]) -> None:
+        claimed: dict[tuple[Compartment, int], str] = {}
+        for programme in programmes:
+            for dose in programme.later_doses:
+                what = f"The later dose of programme {programme.name!r} for {dose.source.name}"
+                bands = self.scope.ages.select(dose.ages, what)
+                for band in bands.tolist():
+                    if (dose.source, band) in claimed:
+                        raise InputError(
+                            f"{what} is also given by {claimed[dose.source, band]!r} at ages "
+                            f"{self.scope.ages.labels[band]}. Give each its own ages=, or its own compartment."
+                        )
+                    claimed[dose.source, band] = programme.name
+                self._add_later_dose(programme, dose, bands, what)
+
+    def _add_later_dose(self, programme: Programme, dose: LaterDose, bands: Integers, what: str) -> None:
+        whole, source = self.whole, dose.source
+        chain = [self.parts[stage] for stage in self.followed.waiting.get(dose, ())]
+        pace = (1 + len(chain)) * whole.amount(1 / expression(dose.after), f"{what}: its rate", bands)
+        due = pace * (whole.people[source] - sum(stage.people[source] for stage in chain))
+        for stage in chain:
+            stage.move(None, source, due)
+            due = pace * stage.people[source]
+            stage.move(source, None, due)
+        shares = [(dose.target, whole.amount(dose.uptake, f"{what}: its uptake"))]
+        whole.count(LATER_DOSES, due * shares[0][1], programme.name)
+        if dose.otherwise is not None:
+            shares.append((dose.otherwise, whole.amount(1 - expression(dose.uptake), f"{what}: one minus its uptake")))
+        for balance in (b for b in (whole, *self.parts.values()) if b not in chain):
+            leaving = balance.among(source, due) if chain else pace * balance.people[source]
+            for target, share in shares:
+                balance.move(source, target, share * leaving)
+
+    def finish(self) -> None:
+        """Start each new campaign with nobody reached, and hand the subsets' equations to their hidden states."""
+        for key, balance in self.reached.items():
+            if (moments := key.since if isinstance(key, Watch) else key.new_rounds) is not None:
+                for compartment in balance.subset.states:
+                    balance.move(compartment, None, _FORGET * self.scope(moments) * balance.people[compartment])
+        for balance in self.parts.values():
+            balance.add_to(self.whole)

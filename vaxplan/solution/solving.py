@@ -51,15 +51,18 @@ class Solution(Result):
         """An outcome in each period (rows, with any run-in) and age group. For a compartment, person-years."""
         ledger, (labels, grouping) = plan_of(self, strategy).ledger, self.problem.age_groups
         values = ledger.counts @ (ledger.accounts.of(outcome)[:, None] * grouping[ledger.accounts.band])
-        return pd.DataFrame(values, pd.DatetimeIndex(ledger.timeline.dates[:-1], name="period_start"), labels)
+        starts = ledger.timeline.whole_edges[:-1]
+        dates = pd.DatetimeIndex([ledger.timeline.dates[k] for k in starts], name="period_start")
+        return pd.DataFrame(np.add.reduceat(values, starts), dates, labels)
 
     def states(self, strategy: str) -> pd.DataFrame:
         """The people in each compartment and age group (columns) at the edge of every period (rows)."""
         problem, people = self.problem, plan_of(self, strategy).people
-        names = [compartment.name for compartment in self._compiled.system.compartments]
+        names = [compartment.name for compartment in self._compiled.system.declared]
         columns = pd.MultiIndex.from_product([names, problem.age_groups[0]], names=["compartment", "age_group"])
-        dates = pd.DatetimeIndex(problem.timeline.dates, name="date")
-        return pd.DataFrame(people.reshape(len(dates), -1), dates, columns)
+        edges = problem.timeline.whole_edges
+        dates = pd.DatetimeIndex([problem.timeline.dates[k] for k in edges], name="date")
+        return pd.DataFrame(people[edges, : len(names)].reshape(len(dates), -1), dates, columns)
 
 
 def solve(
@@ -110,7 +113,7 @@ def checked(compiled: Compiled, strategies: Sequence[str] | None) -> list[Strate
     inputs.record(valuation)
     for strategy in chosen:
         fixed_levers(compiled.simulator, strategy)
-        constraints_on(valuation, strategy)
+        constraints_on(compiled, strategy)
         if strategy.optimise:
             Goal.of(compiled)
     return chosen

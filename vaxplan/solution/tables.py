@@ -78,12 +78,16 @@ def _dates(plan: Plan, periods: np.ndarray | slice) -> pd.DatetimeIndex:
 def _levers(plan: Plan) -> Rows:
     system, timeline, counts = plan.compiled.system, plan.problem.timeline, plan.ledger.counts
     levels = as_doses(system, plan.levels, counts)
+    # An instant is listed if it has doses. The rest of its period then has rows only if it has doses too.
+    dosing = levels[:, : len(system.targets)].any(axis=1)
+    listed = dosing | ~(timeline.instants | np.append(False, (dosing & timeline.instants)[:-1]))
     for i, target in enumerate(system.targets):
         optimised = target.programme in plan.strategy.optimise
         given = timeline.planning.start + np.flatnonzero(levels[timeline.evaluated, i])
         if not (optimised or len(given)):
             continue
-        periods = slice(timeline.planning.start, max(timeline.planning.stop, given.max(initial=0) + 1))
+        periods = np.arange(timeline.planning.start, max(timeline.planning.stop, given.max(initial=0) + 1))
+        periods = periods[listed[periods]]
         where = {"programme": target.programme.name, "age_group": target.group, "period_start": _dates(plan, periods)}
         delivered, to_immune, tests = (
             counts[periods] @ system.accounts.of(name, [target.programme], target.bands)
@@ -92,13 +96,15 @@ def _levers(plan: Plan) -> Rows:
         doses = levels[periods, i]
         delivered = delivered.clip(0, doses)  # they may differ by the integrator's rounding
         fates = {"delivered": delivered, "undelivered": doses - delivered, "to_immune": to_immune.clip(0, delivered)}
-        yield "allocation", {**where, "doses": doses, **fates, "tests": tests.clip(0)}
+        instant = {"instant": timeline.instants[periods]} if timeline.instants[timeline.evaluated].any() else {}
+        yield "allocation", {**where, "doses": doses, **fates, "tests": tests.clip(0), **instant}
         if optimised and plan.margins:
             values = {"value": plan.margins.gross[periods, i], "net_value": plan.margins.net[periods, i]}
             yield "marginal_values", where | values
     for i, control in enumerate(system.levers):
         if isinstance(control, Control):
-            dates, values_ = _dates(plan, timeline.planning), levels[timeline.planning, i]
+            periods = timeline.planning.start + np.flatnonzero(~timeline.instants[timeline.planning])
+            dates, values_ = _dates(plan, periods), levels[periods, i]
             yield ("controls", {"control": control.name, "period_start": dates, "value": values_, "unit": control.unit})
 
 
@@ -107,7 +113,7 @@ def _outcomes(plan: Plan) -> Rows:
     evaluated = timeline.evaluated
     years, shares = timeline.calendar_years
     counts = plan.ledger.counts[evaluated]
-    by_year = shares @ counts
+    by_year, uncut = shares @ counts, timeline.whole_edges[timeline.whole[evaluated.start] : -1]
     where = {"year": np.repeat(years, len(labels)), "age_group": np.tile(labels, len(years))}
     names = [*accounts.events, *(PROGRAMME_OUTCOMES if plan.problem.programmes else ())]
     totals = []
@@ -118,7 +124,8 @@ def _outcomes(plan: Plan) -> Rows:
         totals.append(values.sum())
         yield "outcomes", {"outcome": name, **where, "value": values.ravel()}
         if name in accounts.events:
-            yield ("series", {"outcome": name, "period_start": _dates(plan, evaluated), "value": counts @ weights})
+            series = np.add.reduceat(counts @ weights, uncut - evaluated.start)
+            yield "series", {"outcome": name, "period_start": _dates(plan, uncut), "value": series}
     if names:
         yield "totals", {"outcome": names, "value": totals}
 

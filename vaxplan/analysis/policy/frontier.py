@@ -142,7 +142,7 @@ def _curve(problem: Problem, name: str, amounts: list[float], options: Options) 
 
 
 def _table(curve: dict[float, Plan | None], others: list[Plan], problem: Problem, name: str) -> pd.DataFrame:
-    limits = constraints_on(Compiled.of(problem).valuation, problem.strategy(name))
+    limits = constraints_on(Compiled.of(problem), problem.strategy(name))
     rows: list[dict[str, object]] = []
     for budget, plan in (*curve.items(), *((None, plan) for plan in others)):
         row = {"strategy": plan.strategy.name if plan else name, "kind": "fixed" if budget is None else "optimised"}

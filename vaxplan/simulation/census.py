@@ -1,0 +1,75 @@
+"""Denominators: how many people a programme serves, on the date that matters and in the strata that it reaches.
+
+They come from the model without doses, so that every strategy has the same.
+"""
+
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+
+from vaxplan.arrays import Floats, Integers, Symbolic
+from vaxplan.model.compartments import Compartment
+from vaxplan.model.scope import call_by_column
+from vaxplan.planning.programmes import Programme
+from vaxplan.simulation.adaptive import integrate
+from vaxplan.simulation.simulator import Simulator
+from vaxplan.simulation.system import System
+
+
+def strata_served(system: System, programmes: Sequence[Programme]) -> list[str]:
+    """The strata that the programmes take people from or put them in; none if that leaves no stratum out."""
+    moves = [move for programme in programmes for move in programme.moves.items()]
+    named = {_stratum(compartment) for source, where in moves for compartment in (source, *where)} - {""}
+    known = {_stratum(compartment) for compartment in system.compartments if compartment.living} - {""}
+    return sorted(named) if named < known and all(_stratum(source) for source, _ in moves) else []
+
+
+def served(system: System, programmes: Sequence[Programme]) -> np.ndarray:
+    """Which compartments hold the people whom the programmes serve; all the living, for no programmes."""
+    strata = strata_served(system, programmes)
+    return np.array([c.living and (not strata or _stratum(c) in strata) for c in system.compartments])
+
+
+def people_served(simulator: Simulator, programmes: Sequence[Programme], period: int) -> Floats:
+    """Their number in each band, when a period starts."""
+    system = simulator.system
+    if system.model.newborns is None and not strata_served(system, programmes):
+        return simulator.population.people
+    state = _states(simulator, period)[-1].reshape(len(system.compartments), -1)
+    return np.asarray(state[served(system, programmes)].sum(axis=0))
+
+
+def entering(simulator: Simulator, programmes: Sequence[Programme], bands: Integers, periods: int) -> Floats:
+    """How many of those served come into the bands, by birth or ageing, in each of the first periods."""
+    system, segments = simulator.system, simulator.segments
+    if system.model.newborns is None:
+        return np.zeros(len(simulator.timeline))
+    inside = system.balance.inside(bands)
+    counted = np.outer(served(system, programmes), inside).ravel()
+    # With nobody in the bands, whoever arrives in them comes from outside.
+    states = _states(simulator, periods) * np.tile(1 - inside, len(system.compartments))
+    segment, lengths = np.arange(len(states) - 1), np.diff(segments.edges[: len(states)])
+    signals = segments.signals(segment, segments.edges[segment] + lengths / 2)
+    middles, resting = (states[1:] + states[:-1]) / 2, system.resting[:, None]
+    (arriving,) = call_by_column(system.derived(_arriving), middles.T, resting, signals.T, simulator.p)
+    return np.bincount(segments.period[segment], arriving @ counted * lengths, len(simulator.timeline)).astype(float)
+
+
+def _stratum(compartment: Compartment) -> str:
+    return compartment.name.partition("[")[2].removesuffix("]")
+
+
+def _states(simulator: Simulator, periods: int) -> Floats:
+    """At the edge of every segment, up to the start of a period."""
+    edges, known = simulator.segments.opening(periods) + 1, simulator.states_without_doses
+    if not periods:
+        return call_by_column(simulator.system.dynamics.start, simulator.p)[0]
+    if len(known) < edges:
+        levels = np.tile(simulator.system.resting, (len(simulator.timeline), 1))
+        known[:] = integrate(simulator, levels, max(periods, simulator.timeline.planning.stop)).states
+    return np.array(known[:edges])
+
+
+def _arriving(system: System) -> Symbolic:
+    return ca.Function("arriving", system.dynamics.function.sx_in(), system.resolve([ca.densify(system.arriving)]))
