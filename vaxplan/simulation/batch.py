@@ -17,7 +17,6 @@ from vaxplan.simulation.levers import Levers
 from vaxplan.simulation.runge_kutta import RungeKutta
 from vaxplan.simulation.simulator import Simulator
 from vaxplan.simulation.system import System
-from vaxplan.simulation.vaccination import HARD_TO_FIND
 
 _STABLE = 4.0  # step x rate; the method damps a decay up to 4.65
 _MOST_STEPS = 2_000_000
@@ -143,15 +142,11 @@ def _extremes(values: Values) -> Values:
 
 def _stable_steps(simulator: Simulator, plans: Sequence[Levers], values: Values) -> Integers:
     """A first guess at the steps in each segment: enough for the model's own rates, for doses and for pulses."""
-    segments, targets, people = simulator.segments, simulator.system.targets, simulator.population.people
+    segments = simulator.segments
     lengths = np.diff(segments.edges)
     brief = lengths < 2 * MOMENT
-    rates = np.full(len(simulator.timeline), _fastest_rate(simulator, values, int(brief.argmin())))
-    # If the eligible run out, the last of them are reached at about this rate.
-    scarce = [np.inf if t.programme.shortest_wait else HARD_TO_FIND * people[t.bands].sum() or np.inf for t in targets]
-    for plan in plans:
-        doses = plan.at(values).max(axis=0)[:, : len(targets)]
-        rates = np.fmax(rates, (doses / scarce).max(axis=1, initial=0).clip(0, 1e3) / simulator.timeline.lengths)
+    dosing = np.max([simulator.dosing_stiffness(plan.at(values).max(axis=0)) for plan in plans], axis=0)
+    rates = np.fmax(_fastest_rate(simulator, values, int(brief.argmin())), dosing / simulator.timeline.lengths)
     steps = np.ceil(lengths * rates[segments.period] / _STABLE - 1e-9).astype(np.int64)
     return np.maximum(steps, np.where(brief, 16, 1))
 

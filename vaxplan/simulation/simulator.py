@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
+import numpy as np
+
 from vaxplan.arrays import Floats
 from vaxplan.model.expressions import Quantity
 from vaxplan.planning.problem import Problem, one_number
@@ -12,6 +14,7 @@ from vaxplan.planning.timeline import Timeline
 from vaxplan.population.population import Population
 from vaxplan.simulation.segments import Segments, segments_of
 from vaxplan.simulation.system import System
+from vaxplan.simulation.vaccination import HARD_TO_FIND
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,12 @@ class Simulator:
     def states_without_doses(self) -> list[Floats]:
         """At the edges of the first segments, as far as `census` has needed them."""
         return []
+
+    def dosing_stiffness(self, levels: Floats) -> Floats:
+        """About the fastest rate, times its length, that each period's doses would bring if the eligible ran out."""
+        targets, people = self.system.targets, self.population.people
+        sizes = [np.inf if t.programme.shortest_wait else people[t.bands].sum() or np.inf for t in targets]
+        return np.asarray((levels[:, : len(targets)] / sizes).max(axis=1, initial=0).clip(0, 20) / HARD_TO_FIND)
 
     def number(self, quantity: Quantity, what: str) -> float:
         """The value of a quantity that is one number, with durations in years."""

@@ -23,7 +23,7 @@ from vaxplan.simulation.subsets import Subset, SubsetBalance, reached_by, share_
 
 # By default doses start to go undelivered when the pool is down to the smaller of these two.
 WAIT = YEARS_IN["month"] / 4  # the doses of this time
-HARD_TO_FIND = 0.01  # this share of the eligible and the vaccinated
+HARD_TO_FIND = 0.02  # this share of the eligible and the vaccinated
 NEWCOMERS, NEW_DOSES = "people who come for the first time", "doses to people who come for the first time"
 _FORGET = 12.0  # a new campaign remembers exp(-12) of those whom the last one reached
 
