@@ -103,6 +103,13 @@ class Coverage(Fixed):
 
 
 @dataclass(frozen=True, eq=False)
+class Rule(Fixed):
+    """Gives all the doses that the limits allow, period by period, by a rule: see `Priority` and `ProRata`."""
+
+    programme: Programme
+
+
+@dataclass(frozen=True, eq=False)
 class Setting(Fixed):
     """A control held at one value.
 
@@ -163,7 +170,7 @@ class Strategy:
     name: str
     _: KW_ONLY
     optimise: Sequence[Programme | Control] = ()
-    fixed: Sequence[Campaign | Coverage | Setting | Schedule] = ()
+    fixed: Sequence[Fixed | Schedule] = ()
     limits: Sequence[Limit] = ()
     hold: Literal["month", "quarter", "year"] | None = None
     description: str = ""
@@ -174,7 +181,7 @@ class Strategy:
             raise InputError(f"{what} needs a name. Give it one as text.")
         for name, kinds in (
             ("optimise", (Programme, Control)),
-            ("fixed", (Campaign, Coverage, Setting, Schedule)),
+            ("fixed", (Campaign, Coverage, Rule, Setting, Schedule)),
             ("limits", (Limit,)),
         ):
             object.__setattr__(self, name, members(getattr(self, name), kinds, f"{what}: the items of {name}="))

@@ -45,7 +45,7 @@ class Levers:
 
 
 def fixed_levers(simulator: Simulator, strategy: Strategy) -> Levers:
-    """All that the strategy decides in advance. Optimised programmes are off, and optimised controls rest."""
+    """All that the strategy decides in advance. Optimised controls rest, and rules and the optimiser add doses."""
     system, timeline = simulator.system, simulator.timeline
     numbers, scaled = np.tile(system.resting, (len(timeline), 1)), []
     taken = np.zeros_like(numbers)
@@ -65,7 +65,7 @@ def fixed_levers(simulator: Simulator, strategy: Strategy) -> Levers:
                 raise InputError(f"{what} sets {item.control.name!r}, which is already decided. Keep one.")
             numbers -= item.control.resting * pattern
             scaled.append((_setting(item, simulator, what), pattern))
-        else:
+        elif isinstance(item, Campaign):
             doses = with_power(item.doses, NUMBER, f"{what}: its doses")
             if simulator.number(doses, f"{what}: its doses") < 0:
                 raise InputError(f"{what} has a negative number of doses. Give zero or more.")
