@@ -17,7 +17,7 @@ Out = Annotated[
 # What a solve may write. Analyses that build on one add their own tables.
 SOLVE_TABLES = (
     *("cea", "allocation", "limits", "outcomes", "series", "totals", "prevalence", "costs", "health"),
-    *("marginal_values", "controls", "parameters", "flows"),
+    *("spending", "marginal_values", "controls", "parameters", "flows"),
 )
 
 

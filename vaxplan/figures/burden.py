@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from vaxplan.figures.marks import bars, categories, days, period_edges, period_name, zero_line
+from vaxplan.figures.marks import bars, categories, days, period_edges, zero_line
 from vaxplan.figures.style import (
     INK,
     NORMAL,
@@ -19,9 +19,9 @@ from vaxplan.figures.style import (
     strategy_lines,
     wrapped,
 )
+from vaxplan.figures.tidy import DEMOGRAPHY, period_name
 from vaxplan.words import capital
 
-DEMOGRAPHY = ("births", "background deaths")  # counted in every model, and no part of its disease
 _SHORT = 8  # years; up to this, outcomes are drawn for each period
 
 

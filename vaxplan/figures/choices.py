@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from vaxplan.figures.economics import strategy_points, threshold_label
-from vaxplan.figures.marks import age_label, bars, by_youngest, categories, horizontal_layout, period_edges, zero_line
+from vaxplan.figures.marks import age_label, bars, categories, horizontal_layout, period_edges, zero_line
 from vaxplan.figures.style import (
     INK,
     MUTED,
@@ -28,6 +28,7 @@ from vaxplan.figures.style import (
     with_unit,
     wrapped,
 )
+from vaxplan.figures.tidy import by_youngest
 from vaxplan.words import capital, health_gain, number
 
 

@@ -14,6 +14,7 @@ from matplotlib.patches import Patch
 
 from vaxplan.arrays import Floats, Integers
 from vaxplan.figures.style import FAINT, MUTED, Run, number_axis, wrapped
+from vaxplan.figures.tidy import period_name
 
 _PERIODS = {"day": pd.DateOffset(days=1), "week": pd.DateOffset(weeks=1), "month": pd.DateOffset(months=1)}
 
@@ -21,10 +22,6 @@ _PERIODS = {"day": pd.DateOffset(days=1), "week": pd.DateOffset(weeks=1), "month
 def days(dates: Any) -> Floats:
     """Dates as positions on a calendar axis."""
     return np.asarray(date2num(pd.DatetimeIndex(dates).to_numpy()))  # type: ignore[no-untyped-call]
-
-
-def period_name(run: Run) -> str:
-    return str(run.get("inputs", {}).get("period", "month"))
 
 
 def period_edges(starts: Any, run: Run) -> Floats:
@@ -85,18 +82,6 @@ def horizontal_layout(axes: Axes, rows: int) -> None:
     axes.grid(axis="x", color=FAINT, linewidth=0.6)
     axes.tick_params(axis="y", length=0)
     zero_line(axes, vertical=True)
-
-
-def by_youngest(table: pd.DataFrame) -> pd.DataFrame:
-    """The rows in the order of their age groups, whatever the order in which programmes were declared."""
-
-    def months(groups: "pd.Series[str]") -> "pd.Series[float]":
-        parts = groups.str.replace(r"^(<|[Uu]nder).*", "0", regex=True).str.extract(
-            r"(?P<first>\d+\.?\d*)[^a-z]*(?P<in_months>m)?"
-        )
-        return parts["first"].astype(float) * np.where(parts["in_months"].isna(), 12, 1)
-
-    return table.sort_values("age_group", key=months, kind="stable")
 
 
 def age_label(group: str) -> str:

@@ -10,7 +10,7 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from vaxplan.figures.marks import age_label, by_youngest, categories, period_edges, period_name, steps, visible_changes
+from vaxplan.figures.marks import age_label, categories, period_edges, steps, visible_changes
 from vaxplan.figures.style import (
     INK,
     NORMAL,
@@ -27,6 +27,7 @@ from vaxplan.figures.style import (
     with_unit,
     wrapped,
 )
+from vaxplan.figures.tidy import by_youngest, period_name
 from vaxplan.words import capital
 
 _HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx")

@@ -19,10 +19,9 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import Formatter, MaxNLocator
 
+from vaxplan.figures.tidy import Run as Run
+from vaxplan.figures.tidy import Tables as Tables
 from vaxplan.words import capital
-
-Tables = Mapping[str, pd.DataFrame]
-Run = Mapping[str, Any]
 
 WIDTH = 7.2  # inches: the text width of a journal's page
 INK, MUTED, FAINT = "#222222", "#666666", "#e4e4e4"

@@ -5,8 +5,8 @@ from itertools import groupby
 
 import pandas as pd
 
-from vaxplan.figures.burden import DEMOGRAPHY
 from vaxplan.figures.style import Run, Tables, strategies, with_unit
+from vaxplan.figures.tidy import DEMOGRAPHY
 from vaxplan.planning.programmes import PROGRAMME_OUTCOMES
 from vaxplan.results.display import change, rounded
 from vaxplan.words import capital, health_gain, number, one

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import pandas as pd
 
 from vaxplan.errors import unknown
+from vaxplan.results.answer import answer
 from vaxplan.results.display import readable
 
 if TYPE_CHECKING:
@@ -48,6 +49,14 @@ class Result:
         return deepcopy(self._run)
 
     @property
+    def answer(self) -> dict[str, list[str]]:
+        """The best strategy, its plan, what it gains and costs, how sure that is, and which limits are worth easing.
+
+        The sentences come by heading. There are none if the analysis makes no choice among a problem's strategies.
+        """
+        return answer(self._tables, self._run)
+
+    @property
     def figures(self) -> list[str]:
         """The names of the figures that `plot` can draw from these tables."""
         from vaxplan.figures.catalogue import available
@@ -84,12 +93,19 @@ class Result:
         return [*super().__dir__(), *self._tables]
 
     def __repr__(self) -> str:
-        parts = [f"{title}\n{table.to_string(index=False)}" for title, table in self._shown()]
+        first = "\n".join("\n  ".join([heading, *sentences]) for heading, sentences in self._answer_first().items())
+        parts = [first] * bool(first) + [f"{title}\n{table.to_string(index=False)}" for title, table in self._shown()]
         return "\n\n".join([*parts, *("\n".join(sentences) for sentences in self._findings())])
 
     def _repr_html_(self) -> str:
-        parts = [f"<p><b>{escape(title)}</b></p>{t.to_html(index=False, border=0)}" for title, t in self._shown()]
+        first = self._answer_first().items()
+        parts = [f"<p><b>{heading}</b><br>{'<br>'.join(map(escape, sentences))}</p>" for heading, sentences in first]
+        parts += [f"<p><b>{escape(title)}</b></p>{t.to_html(index=False, border=0)}" for title, t in self._shown()]
         return "".join([*parts, *(f"<p>{'<br>'.join(map(escape, topic))}</p>" for topic in self._findings())])
+
+    def _answer_first(self) -> dict[str, list[str]]:
+        """An analysis that asks a narrower question, such as `evsi`, prints its own answer first."""
+        return self.answer if self._run.get("analysis") in ("solve", "psa", "assess") else {}
 
     def _shown(self) -> list[tuple[str, pd.DataFrame]]:
         names = [name for name in self._run.get("shown", ()) if name in self._tables]

@@ -21,6 +21,7 @@ from vaxplan.results.result import Result
 from vaxplan.simulation.checks import check_model
 from vaxplan.simulation.levers import fixed_levers
 from vaxplan.solution import cautions, findings, inputs, tables
+from vaxplan.solution.spending_table import spending_table
 
 
 class Solution(Result):
@@ -33,6 +34,8 @@ class Solution(Result):
     def __init__(self, compiled: Compiled, plans: Sequence[Plan], options: Options) -> None:
         problem = compiled.problem
         made = tables.of_plans(compiled, plans) | inputs.tables(problem)
+        if problem.costs:
+            made["spending"] = spending_table(compiled.valuation, plans)
         run = {"analysis": "solve", **inputs.record(compiled.valuation), "seed": options.seed}
         run["strategies"] = {
             plan.strategy.name: {**plan.record, "description": plan.strategy.description} for plan in plans

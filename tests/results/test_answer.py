@@ -1,0 +1,104 @@
+"""The answer that comes first says what the tables say."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from examples import AGES, JAB, town
+from showcase import plain
+
+import vaxplan as vp
+from vaxplan.results.key_figures import key_figures
+from vaxplan.results.plan_in_words import plan_in_words
+from vaxplan.words import roughly
+
+
+def text(result, heading):
+    return " ".join(result.answer[heading])
+
+
+def test_it_is_printed_first_with_the_cases_deaths_and_money_of_the_tables():
+    result = plain()
+    assert str(result).startswith("Best strategy\n  optimal is the best value at 20,000 USD per DALY averted")
+    averted = result.totals.query("strategy == 'optimal'").set_index("outcome")["averted"]
+    assert f"averts {roughly(averted['cases'])} cases, {roughly(averted['deaths'])} deaths" in text(
+        result, "Health gained"
+    )
+    costs = result.costs.pivot_table("cost", "component", "strategy", "sum")
+    paid, other = (costs["optimal"] - costs["none"])[["vaccine", "treatment"]]
+    assert f"extra {roughly(paid)} USD, and saves {roughly(-other)} USD" in text(result, "Money")
+    assert not any(word in str(result.answer) for word in ("objective", "bind", "shadow", "solver"))
+
+
+def test_spending_adds_up_to_the_costs_and_the_ratios_follow():
+    result = plain()
+    spent = result.spending.query("strategy == 'optimal'").sum()
+    assert spent["programme_outlay"] == pytest.approx(20 * 180_000)
+    assert spent["programme_cost"] + spent["other_cost"] == pytest.approx(
+        result.cea.set_index("strategy").cost["optimal"]
+    )
+    row = key_figures(result.tables, result.run).iloc[0]
+    assert row["programme_cost"] - row["savings"] == pytest.approx(row["net_cost"])
+    assert row["vaccinated_per_death_averted"] * row["deaths_averted"] == pytest.approx(180_000, rel=1e-3)
+    assert np.isnan(row["cost_per_case_averted"])  # it saves money, so there is no ratio
+
+
+def test_what_easing_a_limit_gains_is_what_solving_again_gains():
+    eased = vp.solve(town(vp.Capacity(30_300, per="month")), start=plain())
+    gain = eased.run["strategies"]["optimal"]["objective"] - plain().run["strategies"]["optimal"]["objective"]
+    said = text(plain(), "Worth easing").partition("about ")[2].split()[0]
+    assert float(said.replace(",", "")) == pytest.approx(gain, rel=0.03)
+
+
+def fixed(**strategies):
+    plans = [vp.Strategy(name, fixed=parts) for name, parts in strategies.items()]
+    return town(strategies=[vp.Strategy("none"), *plans])
+
+
+def test_a_strategy_that_breaks_a_limit_is_never_the_answer():
+    small, large = ([vp.Campaign(JAB, doses, ages=AGES[0], until="2025-04")] for doses in (60_000, 240_000))
+    problem = fixed(small=small, large=large)
+    result = vp.solve(problem)
+    assert result.answer["Best strategy"][0].startswith("small is the best value")
+    assert "large does not meet the limits, or would be better value." in result.answer["Best strategy"]
+    assert result.answer["The plan"] == ["January to March 2025: 60,000 first doses to ages 0-19."]
+    dear = vp.solve(problem.set(dose_price=5000), start=result)
+    assert dear.answer["Best strategy"][0].startswith("none is the best value")
+    assert "small comes closest" in text(dear, "Best strategy") and "about small" in text(dear, "The plan")
+
+
+def test_a_result_of_format_1_has_an_answer():
+    result = vp.load(Path(__file__).parents[1] / "storage" / "format-1")
+    assert result.answer["The plan"] == ["January to March 2025: 90,000 first doses to ages 0-19, at full capacity."]
+    assert "of 8 draws" in text(result, "How sure")
+
+
+def described(doses, **more):
+    """The words for monthly doses by age group (and group), given as {label: values from January 2025}."""
+    wide = pd.DataFrame(doses)
+    wide.index = pd.date_range("2025-01", periods=len(wide), freq="MS", name="period_start")
+    wide.columns.names = ["age_group", "group"][: wide.columns.nlevels]
+    allocation = wide.melt(ignore_index=False, value_name="doses").reset_index().assign(strategy="s", programme="jab")
+    tables = {"allocation": allocation, "limits": plain().limits, "totals": plain().totals, **more}
+    return plan_in_words(tables, plain().run, "s")
+
+
+def test_a_long_plan_is_told_in_phases_of_years_without_its_gaps_and_traces():
+    months = np.arange(360)
+    told = described({"50-59": 1e3 * (months < 84) + 1e-4, "9": 500.0 * ((months >= 120) & (months < 240))})
+    assert told == [
+        "2025 to 2031: 84,000 first doses to ages 50-59.",
+        "2035 to 2044: 60,000 first doses to age 9.",
+        "In all, 144,000 first doses.",
+    ]
+
+
+def test_many_bands_are_joined_and_many_groups_are_counted():
+    assert described({str(age): [100.0] * 3 for age in range(20, 40)}) == [
+        "January to March 2025: 6,000 first doses to ages 20-39."
+    ]
+    regions = pd.DataFrame({"group": [f"R{i}" for i in range(107)], "people": 1e4})
+    doses = {("0+", name): [(1000.0 - i) * (i < 12)] * 2 for i, name in enumerate(regions["group"])}
+    (told,) = described(doses, groups=regions)
+    assert told.endswith("to all ages, mostly in 12 of the 107 groups, led by R0, R1 and R2.")

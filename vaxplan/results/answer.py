@@ -1,0 +1,251 @@
+"""The answer first: which strategy, whom it vaccinates, what it gains and costs, how sure that is, what to ease.
+
+It is made from the tables and the record alone, so a saved result gives the same answer as a fresh one.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from vaxplan.figures.tidy import Run, Tables, headline_outcomes
+from vaxplan.results.choice import Choice, breaking, choice, worth_easing
+from vaxplan.results.key_figures import key_figures, payer
+from vaxplan.results.plan_in_words import NO_DOSES, plan_in_words
+from vaxplan.words import health_gain, listing, number, percent, roughly
+
+_ANALYSES = ("solve", "psa", "sensitivity", "assess", "evsi")  # the others ask another question
+
+
+def answer(tables: Tables, run: Run) -> dict[str, list[str]]:
+    """Sentences by heading. It is empty if the result makes no choice among a problem's strategies."""
+    records = run.get("strategies", {})
+    if run.get("analysis") not in _ANALYSES or not {"allocation", "limits"} <= tables.keys():
+        return {}
+    if len(records) < 2 and all(record["status"] == "fixed" for record in records.values()):
+        return {}
+    chosen = choice(tables, run)
+    plan = plan_in_words(tables, run, chosen.focus)
+    idle = plan == [NO_DOSES] and chosen.best not in (None, chosen.focus)
+    if idle:
+        plan = [f"{chosen.focus} gives no doses."]
+    elif chosen.best not in (None, chosen.focus):
+        plan.insert(0, f"The rest of this answer is about {chosen.focus}, in case it is chosen all the same.")
+    told = {"Best strategy": list(_best(tables, run, chosen)), "The plan": plan}
+    if chosen.focus != run["comparator"]:
+        figures = key_figures(tables, run).set_index("strategy").to_dict("index")[chosen.focus]
+        if not idle:
+            told["Health gained"] = list(_health(tables, run, chosen.focus, figures))
+            told["Money"] = list(_money(tables, run, chosen.focus, figures))
+        told["How sure"] = list(_how_sure(tables, run, chosen))
+    told["Worth easing"] = list(_easing(tables, run, chosen.focus))
+    return {heading: sentences for heading, sentences in told.items() if sentences}
+
+
+def _amount(value: float, run: Run) -> str:
+    return f"{roughly(abs(value))} {run['currency']}".strip()
+
+
+def _per(value: float, run: Run) -> str:
+    return f"{_amount(value, run)} per {health_gain(run, plural=False)}"
+
+
+def _named(name: str, run: Run) -> str:
+    description = run["strategies"][name].get("description")
+    return f"{name} ({description})" if description else name
+
+
+def _best(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
+    comparator, best, focus = run["comparator"], chosen.best, chosen.focus
+    if focus == comparator:
+        yield f"{_named(focus, run)} is the only strategy compared."
+        return
+    if best is None or chosen.rows is None:
+        lacking = "no threshold was given" if "cea" in tables else "the problem does not value health"
+        yield f"None can be called the best value, since {lacking}. What follows is about {_named(focus, run)}."
+    else:
+        basis = "on average over the PSA's draws" if "psa_means" in tables else "in the base case"
+        view = f", from the {payer(run)} perspective" * (len(run["perspectives"]) > 1)
+        threshold = f"{number(run['wtp'])} {run['currency']} per {health_gain(run, plural=False)}"
+        yield f"{_named(best, run)} is the best value at {threshold}, {basis}{view}."
+        row = chosen.rows.loc[focus]
+        subject = "It" if focus == best else f"{_named(focus, run)} comes closest to being worth its cost. It"
+        yield f"{subject} {_trade(float(row['incremental_cost']), float(row['incremental_effect']), run)}."
+        yield from _other_views(tables, run, best)
+    if barred := [name for name in dict.fromkeys([*chosen.barred, focus]) if name in breaking(tables, run)]:
+        does = "does" if len(barred) == 1 else "do"
+        yield f"{listing(barred)} {does} not meet the limits{', or would be better value' * bool(chosen.barred)}."
+
+
+def _trade(cost: float, effect: float, run: Run) -> str:
+    comparator = run["comparator"]
+    if cost == effect == 0:
+        return f"comes to the same as {comparator}"
+    if cost > 0 and effect > 0:
+        return f"costs {_per(cost / effect, run)}, against {comparator}"
+    if cost < 0 and effect < 0:
+        each = f"{_amount(cost / effect, run)} for each {run['health_unit']} given up"
+        return f"gives less health than {comparator}, but saves {each}"
+    health = "the same health as" if effect == 0 else f"{'more' if effect > 0 else 'less'} health than"
+    money = "the same" if cost == 0 else "more" if cost > 0 else "less"
+    return f"gives {health} {comparator}, and costs {money}"
+
+
+def _other_views(tables: Tables, run: Run, best: str) -> Iterator[str]:
+    """Only where they lead to another choice."""
+    for view in run["perspectives"]:
+        if (other := choice(tables, run, perspective=view).best) != best:
+            yield f"From the {view} perspective, {other} is the best value."
+    if "psa_means" in tables and (other := choice(tables, run, "cea").best) != best:
+        yield f"In the base case, {other} is the best value."
+
+
+def _interval(tables: Tables, table: str, strategy: str, **where: str | None) -> Mapping[str, Any] | None:
+    if table not in tables:
+        return None
+    rows = tables[table]
+    for key, value in {"strategy": strategy, **where}.items():
+        rows = rows[rows[key] == value]
+    return dict(rows.iloc[0]) if len(rows) else None
+
+
+def _between(row: Mapping[str, Any]) -> str:
+    return f"{roughly(row['lower'])} to {roughly(row['upper'])}"
+
+
+def _gains(amounts: Mapping[str, tuple[float, str]], run: Run) -> str:
+    """As in "averts 1,200 cases and 3 deaths, and gains 80 QALYs". Each amount may be followed by a note."""
+    by_verb: dict[str, list[str]] = {}
+    for name, (value, note) in amounts.items():
+        verbs = ("gains", "loses") if name == "QALYs" else ("averts", "adds")
+        by_verb.setdefault(verbs[bool(value < 0)], []).append(f"{roughly(abs(value))} {name}{note}")
+    return ", and ".join(f"{verb} {listing(parts)}" for verb, parts in by_verb.items())
+
+
+def _health(tables: Tables, run: Run, strategy: str, figures: Mapping[Any, Any]) -> Iterator[str]:
+    outcomes, unit = headline_outcomes(tables["totals"]["outcome"] if "totals" in tables else ()), run["health_unit"]
+    base = {name: figures[f"{kind}_averted"] for kind, name in outcomes.items()}
+    drawn = {name: _interval(tables, "psa_averted", strategy, outcome=name) for name in base}
+    if not base and "totals" in tables:
+        own = tables["totals"].query("strategy == @strategy and averted.abs() > 0")
+        base = dict(own[["outcome", "averted"]].head(2).to_numpy())
+    if unit:
+        base[f"{unit}s"] = figures["incremental_effect"]
+        drawn[f"{unit}s"] = _interval(tables, "intervals", strategy, quantity="incremental_effect")
+    if not base:
+        return
+    means = {name: (row["mean"], f" ({_between(row)})") for name, row in drawn.items() if row}
+    until = pd.Timestamp(run["inputs"]["horizon_until"]) - pd.Timedelta(days=1)
+    against = f"Against {run['comparator']}, up to {until:%B %Y}, {strategy}"
+    in_base = _gains({name: (value, "") for name, value in base.items()}, run)
+    if means:
+        yield f"{against} on average {_gains(means, run)}. The ranges hold 95% of the draws."
+    discounted = f" {unit}s are discounted." * bool(unit and run["inputs"]["discounting"]["health"])
+    yield (f"In the base case it {in_base}." if means else f"{against} {in_base}.") + discounted
+
+
+def _money(tables: Tables, run: Run, strategy: str, figures: Mapping[Any, Any]) -> Iterator[str]:
+    paid, saved, net, view = figures["programme_cost"], figures["savings"], figures["net_cost"], payer(run)
+    if pd.isna(net) or "costs" not in tables:
+        return
+    drawn = _interval(tables, "intervals", strategy, quantity="incremental_cost", perspective=view)
+    opening = "In the base case, the" if drawn else "The"
+    values = ", in present values" * bool(run["inputs"]["discounting"]["cost"])
+    balance = f"net {'saving' if net < 0 else 'cost'}"
+    if pd.isna(paid):
+        yield f"{opening} {balance} is {_amount(net, run)}{values}."
+    else:
+        yield (
+            f"{opening} programme {'frees' if paid < 0 else 'costs an extra'} {_amount(paid, run)}, and "
+            f"{'adds' if saved < 0 else 'saves'} {_amount(saved, run)} in other {view} costs: a {balance} of "
+            f"{_amount(net, run)}{values}."
+        )
+        years = tables["spending"].query("perspective == @view").pivot(index="year", columns="strategy")
+        outlay = years["programme_outlay"][strategy] - years["programme_outlay"][run["comparator"]]
+        if (outlay > 0.01 * outlay.max()).sum() > 1 and outlay.max() > 0:
+            yield (
+                f"Undiscounted, the added outlay is {_amount(outlay.sum(), run)} in all. It is highest in "
+                f"{outlay.round(0).idxmax()}, at {_amount(outlay.max(), run)}."
+            )
+    if drawn:
+        mean = f"{roughly(drawn['mean'])} {run['currency']}"
+        yield f"Over the draws, the net cost is on average {mean} ({_between(drawn)})."
+    if price := _interval(tables, "highest_price", strategy, perspective=view):
+        sure = f"cost-effective against {run['comparator']} in {percent(price['probability'])} of draws"
+        if price["highest_price"] >= 0:
+            each = f"{_amount(price['highest_price'], run)} for each of the {price['per']}"
+            yield f"It is {sure} if the price of {price['component']!r} is at most {each}."
+        elif price["highest_price"] < 0:
+            yield f"Even if {price['component']!r} were free, it would not be {sure}."
+
+
+def _how_sure(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
+    view, best = payer(run), chosen.best
+    if "ceac" not in tables:
+        yield "No probabilistic sensitivity analysis was run, so how likely this is to be right is not known."
+    elif best is not None:
+        curves = tables["ceac"][(tables["ceac"]["perspective"] == view) & (tables["ceac"]["wtp"] == run["wtp"])]
+        shares, draws = curves.set_index("strategy")["probability"], tables["psa"]["draw"].nunique()
+        others = shares.drop(best).loc[lambda share: share > 0].nlargest(1)
+        rival = "".join(f", and {name} in {percent(share)}" for name, share in others.items())
+        yield f"{best} is the best in {percent(shares[best])} of {draws:,} draws of the uncertain inputs{rival}."
+    if "thresholds" in tables:
+        rows = tables["thresholds"].query("perspective == @view and criterion == 'best'")
+        names = list(rows.loc[rows["holds"] == "above", "parameter"].unique())
+        if len(names) > 4:
+            names = [*names[:3], f"any of {len(names) - 3} other inputs"]
+        varied = f"None of the {rows['parameter'].nunique()} inputs varied changes the base case's choice by itself."
+        yield f"Within its range, {listing(names, 'or')} can change the base case's choice." if names else varied
+    if "scenarios" in tables and (usual := choice(tables, run, "cea").best):
+        rows = tables["scenarios"].query("perspective == @view and best").iloc[1:]  # the first is the base case
+        changed = rows[rows["strategy"] != usual]
+        for name, some in changed.groupby("strategy", sort=False):
+            which = listing([repr(scenario) for scenario in some["scenario"]])
+            yield f"{name!s} is the best value in the scenario{'s' * (len(some) > 1)} {which}."
+        if count := len(rows) - len(changed):
+            rest = f"{count if count > 1 else 'one'}{' other' * bool(len(changed))} scenario{'s' * (count > 1)}"
+            yield f"{usual} is the best value in the {rest}, at base-case values."
+
+
+def _easing(tables: Tables, run: Run, strategy: str) -> Iterator[str]:
+    if run["strategies"][strategy]["status"] == "fixed" or strategy not in tables["limits"]["strategy"].to_numpy():
+        return
+    gains = worth_easing(tables, strategy)
+    tried = {row["limit"]: row for row in tables["easing"].to_dict("records")} if "easing" in tables else {}
+    for name, gain in gains.items():
+        if row := tried.get(name):
+            move = f"{'Raising' if row['change'] > 0 else 'Lowering'} {name!r} by {abs(row['change']):.0%}"
+            effect, cost = row["incremental_effect"], row["incremental_cost"]
+            gained = f"{roughly(abs(effect))} {'fewer' if effect < 0 else 'more'} {health_gain(run)}"
+            text = f"{move} would give {gained}, and {'save' if cost < 0 else 'cost'} {_amount(cost, run)}"
+            if run["wtp"] is not None:
+                net = run["wtp"] * effect - cost
+                text += f": a net {'loss' if net < 0 else 'gain'} of {_amount(net, run)} at the threshold"
+            yield f"{text}."
+        else:
+            yield f"Each 1% {'more' if gain > 0 else 'less'} of {name!r} would {_worth(abs(gain), run)}."
+    if not len(gains):
+        if tables["limits"].query("strategy == @strategy")["shadow_price"].notna().any():
+            yield "No limit would gain anything by a small change to its bound alone."
+    else:
+        scope = "These are base-case figures, and leave" if "psa" in tables else "This leaves"
+        yield f"{scope} out what it would cost to ease the limit itself."
+
+
+def _worth(gain: float, run: Run) -> str:
+    """A gain on the objective, in its own terms and, where a threshold joins the two, in both health and money."""
+    objective, wtp, health = run["objective"], run.get("wtp"), f"{run['health_unit']}s"
+    amount = f"about {roughly(gain, 2)}"
+    if objective["maximised"]:
+        usual = wtp and " per " not in objective["description"]  # or the objective has a threshold of its own
+        same = f", worth as much as {roughly(gain / wtp, 2)} {health}" if wtp and usual else ""
+        return f"add {amount} {run['currency']} of net benefit{same}"
+    if objective["unit"] == health:
+        same = f", worth {roughly(gain * wtp, 2)} {run['currency']} at the threshold" if wtp else ""
+        return f"give {amount} more {health_gain(run)}{same}"
+    aim = objective["description"].removeprefix("minimise ").partition(" over the ")[0]
+    if "weighted" in aim:
+        return f"gain {amount} {objective['unit']}, at the plan's own weights on {aim.partition('weighted ')[2]}"
+    if objective["unit"] == run["currency"]:
+        return f"save {amount} {run['currency']}"
+    return f"avert {amount} more {objective['unit']}"

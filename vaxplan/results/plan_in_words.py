@@ -1,0 +1,167 @@
+"""A plan as a few phases: "January 2025 to June 2031: 3.9 million first doses to ages 50-59, at full capacity"."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.arrays import Floats
+from vaxplan.figures.tidy import Run, Tables, age_span, group_sizes, period_name, whole_periods
+from vaxplan.words import capital, listing, percent, roughly
+
+NO_DOSES = "It gives no doses."
+_MOST_PHASES = 4
+_UNEXPLAINED = 0.05  # the share of the plan's sum of squares that the phases may leave out
+_MAIN = 0.9  # a phase is described by the fewest ages, or groups, that get this share of its doses
+_TRACE = 0.005  # a smaller share of the doses is not worth a word
+
+
+def plan_in_words(tables: Tables, run: Run, strategy: str) -> list[str]:
+    """Sentences on who gets the strategy's doses and when, and on any other lever that it moves."""
+    table = tables.get("allocation", pd.DataFrame(columns=["strategy", "doses"]))
+    rows = table[table["strategy"] == strategy]
+    controls = list(_controls(tables, strategy))
+    if rows["doses"].sum() <= 1e-7 * run["inputs"]["population"]["people"]:
+        return [NO_DOSES, *controls]
+    rows = rows.assign(period_start=whole_periods(rows["period_start"], run), group=rows.get("group", ""))
+    doses = rows.pivot_table("doses", "period_start", ["age_group", "group"], "sum").fillna(0)
+    doses = doses.loc[_busy(doses, _TRACE / 5)]
+    yearly = doses.index[-1] - doses.index[0] > pd.Timedelta(days=4 * 366)
+    steps = pd.DatetimeIndex(doses.index).year if yearly else np.arange(len(doses)) // -(-len(doses) // 400)
+    edges = np.searchsorted(steps, np.append(np.unique(steps), steps[-1] + 1))
+    cuts = edges[_phases(doses.groupby(steps).sum().to_numpy())].tolist()
+    full, total = _at_capacity(tables, run, strategy), doses.to_numpy().sum()
+    phases: list[pd.DataFrame] = []
+    for part in (doses.iloc[first:stop] for first, stop in pairwise(cuts)):
+        if part.to_numpy().sum() > _TRACE * total:
+            part = part.loc[_busy(part, _TRACE)]
+            if phases and _same(phases[-1], part, doses, tables, full):
+                part = pd.concat([phases.pop(), part])
+            phases.append(part)
+    told = [
+        f"{_dates(part, run, yearly)}: {roughly(part.to_numpy().sum())} first doses"
+        f"{_who(part, tables)}{_pace(part, full)}."
+        for part in phases
+    ]
+    return [*told, *_totals(tables, rows, strategy, len(phases) > 1), *controls]
+
+
+def _busy(doses: pd.DataFrame, share: float) -> slice:
+    """The span of dates that holds all the doses but for this share at either end."""
+    so_far = doses.sum(axis=1).cumsum().to_numpy()
+    first, last = np.searchsorted(so_far, [share * so_far[-1], (1 - share) * so_far[-1]])
+    return slice(doses.index[first], doses.index[last])
+
+
+def _phases(doses: Floats) -> list[int]:
+    """Where to cut the rows into the fewest stretches that are each nearly constant, by dynamic programming.
+
+    A stretch from row i to row j explains |Σ rows|² / (j - i) of the sum of squares.
+    """
+    sums = np.vstack([np.zeros(doses.shape[1]), doses.cumsum(axis=0)])
+    products, count = sums @ sums.T, np.arange(len(sums))
+    lengths, squares = count - count[:, None], products.diagonal()
+    explained = np.where(lengths > 0, (squares + squares[:, None] - 2 * products) / lengths.clip(1), -np.inf)
+    best, starts = explained[0], list[np.ndarray]()
+    while len(starts) + 1 < min(_MOST_PHASES, len(doses)) and best[-1] < (1 - _UNEXPLAINED) * (doses**2).sum():
+        options = best[:, None] + explained
+        best, starts = options.max(axis=0), [options.argmax(axis=0), *starts]
+    cuts = [len(doses)]
+    for start in starts:
+        cuts.append(int(start[cuts[-1]]))
+    return [0, *reversed(cuts)]
+
+
+def _same(one: pd.DataFrame, other: pd.DataFrame, doses: pd.DataFrame, tables: Tables, full: pd.Index) -> bool:
+    """Whether two phases touch, and would be described alike."""
+    touching = len(doses.loc[one.index[-1] : other.index[0]]) == 2
+    return touching and _who(one, tables) + _pace(one, full) == _who(other, tables) + _pace(other, full)
+
+
+def _dates(doses: pd.DataFrame, run: Run, yearly: bool) -> str:
+    first, last = doses.index[0], doses.index[-1] + pd.Timedelta(days=6 * (period_name(run) == "week"))
+    if yearly or period_name(run) == "month":
+        names = [f"{date:%Y}" if yearly else f"{date:%B %Y}" for date in (first, last)]
+    else:
+        names = [f"{date.day} {date:%B %Y}" for date in (first, last)]
+    if first.year == last.year and names[0] != names[1]:
+        names[0] = names[0].rpartition(" ")[0]
+    return " to ".join(dict.fromkeys(names))
+
+
+def _main_shares(doses: pd.DataFrame, level: str) -> "pd.Series[float]":
+    """The shares of the ages or groups that get nearly all the doses, from the largest down."""
+    sums = doses.sum().groupby(level=level, sort=False).sum()
+    shares = (sums / sums.sum()).sort_values(ascending=False, kind="stable")
+    main = shares.cumsum().shift(fill_value=0) < _MAIN
+    return shares[main | (shares > 0.5 * shares[main].min())]
+
+
+def _who(doses: pd.DataFrame, tables: Tables) -> str:
+    shares = _main_shares(doses, "age_group")
+    spans = [(label, shares[label]) for label in sorted(shares.index, key=age_span)]
+    if len(spans) > 3:
+        spans = _joined(spans)
+    if len(spans) > 4:
+        spans = [(f"{spans[0][0]} and others up to {spans[-1][0]}", 1.0)]
+    labels = [label if len(spans) == 1 else f"{label} ({percent(share)})" for label, share in spans]
+    ages = "all ages" if labels == ["0+"] else f"age{'s' * (not labels[0].isdigit())} {listing(labels)}"
+    ages = f", mostly to {ages}" if len(spans) == 1 and shares.sum() < 0.98 else f" to {ages}"
+    if not len(sizes := group_sizes(tables)):
+        return ages
+    groups = _main_shares(doses, "group")
+    if len(groups) == len(sizes):
+        return f"{ages}, in every group"
+    if len(groups) <= 3:
+        return f"{ages}, {'mostly ' * bool(groups.sum() < 0.98)}in {listing(list(groups.index))}"
+    return f"{ages}, mostly in {len(groups)} of the {len(sizes)} groups, led by {listing(list(groups.index[:3]))}"
+
+
+def _joined(spans: list[tuple[str, float]]) -> list[tuple[str, float]]:
+    """Neighbouring bands of whole years as one: "20-29" and "30-39" become "20-39"."""
+    joined = spans[:1]
+    for label, share in spans[1:]:
+        (first, edge), (start, end) = age_span(joined[-1][0]), age_span(label)
+        if edge == start and first % 12 == 0 and (end == np.inf or end % 12 == 0):
+            both = f"{first / 12:g}+" if end == np.inf else f"{first / 12:g}-{end / 12 - 1:g}"
+            joined[-1] = both, joined[-1][1] + share
+        else:
+            joined.append((label, share))
+    return joined
+
+
+def _at_capacity(tables: Tables, run: Run, strategy: str) -> pd.Index:
+    """The periods in which a cap on all the strategy's first doses in the period is reached."""
+    limits, doses = tables["limits"], tables["allocation"]
+    given = doses[doses["strategy"] == strategy].groupby("period_start")["doses"].sum()
+    caps = limits[(limits["strategy"] == strategy) & (limits["sense"] == "at most") & (limits["bound"] > 0)]
+    caps = caps[(caps["status"] == "binding") & caps["unit"].isin(["first doses", "doses"])]
+    caps = caps[np.isclose(given.reindex(caps["period_start"]), caps["used"], rtol=1e-3)]
+    recurring = limits.loc[limits.duplicated(["strategy", "limit"]), "limit"]
+    return pd.Index(whole_periods(pd.to_datetime(caps.loc[caps["limit"].isin(recurring), "period_start"]), run))
+
+
+def _pace(doses: pd.DataFrame, full: pd.Index) -> str:
+    share = doses.index.isin(full).mean()
+    return ", at full capacity" if share >= 0.95 else ", mostly at full capacity" if share > 0.6 else ""
+
+
+def _totals(tables: Tables, rows: pd.DataFrame, strategy: str, phased: bool) -> Iterator[str]:
+    totals = tables["totals"]
+    later = totals.loc[(totals["strategy"] == strategy) & (totals["outcome"] == "later doses"), "value"].sum()
+    shares = (rows.groupby("programme", sort=False)["doses"].sum() / rows["doses"].sum()).loc[lambda s: s > _TRACE]
+    if phased or later or len(shares) > 1:
+        by = listing([f"{percent(share)} in the programme {name!r}" for name, share in shares.nlargest(4).items()])
+        parts = f": {by}" * (len(shares) > 1) + f". Later doses add {roughly(later)}" * bool(later)
+        yield f"In all, {roughly(rows['doses'].sum())} first doses{parts}."
+
+
+def _controls(tables: Tables, strategy: str) -> Iterator[str]:
+    if "controls" in tables:
+        for name, rows in tables["controls"].query("strategy == @strategy").groupby("control", sort=False):
+            levels = rows["value"].where(rows["value"].abs() > 1e-4 * rows["value"].abs().max(), 0)
+            if (levels.abs() > 1e-6).any():
+                low, high = (roughly(level, 2) for level in (levels.min(), levels.max()))
+                span = f"is held at {low}" if low == high else f"moves between {low} and {high}"
+                yield f"{capital(str(name))} {span} {rows['unit'].fillna('').iloc[0]}".strip() + "."
