@@ -8,10 +8,12 @@ from os import PathLike
 import pandas as pd
 
 from vaxplan.analysis.uncertainty.acceptability import TOPIC, acceptability
+from vaxplan.analysis.uncertainty.averted import averted
 from vaxplan.economics.information import FEWEST_DRAWS, Group
 from vaxplan.economics.regression import DRAWS_PER_TERM
 from vaxplan.economics.sample import thresholds
 from vaxplan.errors import InputError, VaxplanWarning
+from vaxplan.figures.tidy import headline_outcomes
 from vaxplan.planning.problem import Problem
 from vaxplan.results.result import Result, extended
 from vaxplan.sampling.appraisal import Appraisal, appraise, idle_entries
@@ -20,7 +22,18 @@ from vaxplan.sampling.workers import Workers
 from vaxplan.solution.solving import Solution, as_solution, compiled_of, plan_of, plans_of, problem_of
 from vaxplan.words import listing, number, percent
 
-TABLES = ("psa", "psa_means", "psa_parameters", "psa_failures", "ceac", "pairwise", "quadrants", "intervals", "voi")
+TABLES = (
+    "psa",
+    "psa_means",
+    "psa_parameters",
+    "psa_failures",
+    "ceac",
+    "pairwise",
+    "quadrants",
+    "intervals",
+    "voi",
+    "psa_averted",
+)
 
 
 def psa(
@@ -60,7 +73,8 @@ def psa(
     started, plans = time.perf_counter(), plans_of(solution)
     for name in left_out:
         plan_of(solution, name)
-    found = appraise(compiled_of(solution), plans, drawn, workers=pool)
+    outcomes = list(headline_outcomes(compiled_of(solution).system.accounts.events).values())
+    found = appraise(compiled_of(solution), plans, drawn, outcomes=outcomes, workers=pool)
     sound, failures = draws - len(found.failures), _failures(found)
     if not sound:
         raise InputError(f"Every draw failed: {found.failures.iloc[0]}. Narrow the parameters' distributions.")
@@ -74,6 +88,8 @@ def psa(
         sample, solution.run, wtp=grid, parameters=parameters if groups else None, groups=groups, without=left_out
     )
     tables |= {"psa": sample, "psa_parameters": parameters, "psa_failures": found.failures.reset_index()}
+    if outcomes:
+        tables["psa_averted"] = averted(found, outcomes, problem.comparator_name)
     record = {"draws": draws, "failed": draws - sound, "sampling": sampling, "plans": "held fixed", "without": left_out}
     record |= {"simulated": found.simulated, "checked_draws": list(found.checked), "verification_error": found.error}
     told = [*failures, *findings, *_method(problem, drawn, found, sampling, seed)]
