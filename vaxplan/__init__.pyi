@@ -32,6 +32,7 @@ from .loading import load_problem as load_problem
 from .model.compartments import Compartment as Compartment
 from .model.compartments import Strata as Strata
 from .model.compartments import compartments as compartments
+from .model.dirichlet import Dirichlet as Dirichlet
 from .model.distributions import Beta as Beta
 from .model.distributions import Gamma as Gamma
 from .model.distributions import LogNormal as LogNormal

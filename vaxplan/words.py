@@ -22,6 +22,11 @@ def roughly(value: float, digits: int = 3) -> str:
     return number(float(f"{value:.{digits}g}"), digits)
 
 
+def with_unit(value: float, unit: str, digits: int = 4) -> str:
+    """As in 85% or 14 days."""
+    return f"{number(value, digits)}{'' if unit.startswith('%') else ' '}{unit}".strip()
+
+
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from vaxplan import Beta, Gamma, InputError, LogNormal, Normal, Triangular, Uniform
+from vaxplan import Beta, Dirichlet, Gamma, InputError, LogNormal, Normal, Parameter, Triangular, Uniform
 
 Q = np.array([0.001, 0.025, 0.3, 0.5, 0.9, 0.999])
 FAMILIES = [Normal, LogNormal, Gamma, Beta]
@@ -61,7 +61,12 @@ def test_descriptions():
         (lambda: Gamma(se="1"), "finite number"),
         (lambda: Gamma(cv=0.2).quantile(Q, -1), "cannot have a mean of -1"),
         (lambda: Beta(mean=0.5, se=0.5), "SE below 0.5"),
-        (lambda: Beta(interval=(10, 20)), "between 0 and 1"),
+        (lambda: Parameter("p", 0.15, distribution=Beta(interval=(10, 20))), "between 0 and 1"),
+        (lambda: Parameter("p", 85, unit="%", distribution=Beta(interval=(70, 120))), "between 0 and 100"),
+        (lambda: Beta(interval=(20, 10)), "lower end first"),
+        (lambda: Dirichlet("s", {"a": 0.8, "b": 0.2}), "add size="),
+        (lambda: Dirichlet("s", {"a": 8, "b": 0}), "never seen"),
+        (lambda: Dirichlet("s", {"a": 8, "b": 2})["c"], "Unknown category"),
         (lambda: Normal(interval=(2, 1)), "lower end first"),
         (lambda: Normal(interval=(1, 2), level=95), "like 0.95"),
         (lambda: Normal(interval=(1, 2), mean=1), "Leave the mean out"),

@@ -3,8 +3,9 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -14,7 +15,7 @@ from vaxplan.errors import InputError
 
 
 class Distribution(ABC):
-    """`centre` is the value of the parameter that carries the distribution."""
+    """How uncertain a parameter is, in its own unit. In each method, `centre` is the parameter's value."""
 
     @abstractmethod
     def quantile(self, q: Floats, centre: float) -> Floats:
@@ -34,10 +35,40 @@ class Distribution(ABC):
         except InputError:
             return False
 
+    def for_unit(self, value: float, whole: float) -> "Distribution":
+        """As it applies to a parameter in whose unit a share of 1 is `whole`: 100 for a percentage."""
+        return OfShare(self, whole) if self.is_given_as_share(value, whole) else self
+
+    def is_given_as_share(self, value: float, whole: float) -> bool:
+        """Whether it can only have been written in shares of 1, as Uniform(0.7, 0.95) is for a value of 85%."""
+        try:
+            largest = float(self.quantile(np.array([0.975]), value)[0]) if whole > 1 else 0
+        except InputError:  # its mode is the value, which lies outside it
+            largest = getattr(self, "high", 0)
+        return 0 < largest <= 1.5 and _nearer_as_share(largest, value, whole)
+
     def _require_numbers(self, **values: object) -> None:
         for name, value in values.items():
             if not (isinstance(value, Real) and math.isfinite(value)):
                 raise InputError(f"{type(self).__name__}: {name} is {value!r}. Give a finite number.")
+
+
+def _nearer_as_share(largest: float, value: float, whole: float) -> bool:
+    return whole > 1 and largest * math.sqrt(whole) < value
+
+
+@dataclass(frozen=True)
+class OfShare(Distribution):
+    """The distribution of a share of 1, for a parameter that is `whole` times that share."""
+
+    share: Distribution
+    whole: float
+
+    def quantile(self, q: Floats, centre: float) -> Floats:
+        return self.whole * self.share.quantile(q, centre / self.whole)
+
+    def describe(self, centre: float) -> str:
+        return f"{self.share.describe(centre / self.whole)}, as a share of 1"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,7 +165,18 @@ class _Family(Distribution):
 
 
 class Normal(_Family):
-    """For a quantity of either sign. Give one of `se`, `cv` and `interval`."""
+    """The normal distribution, for a quantity that may have either sign.
+
+    Args:
+        mean: By default the value of the parameter that carries the distribution.
+        se: The standard error. Give exactly one of `se`, `cv` and `interval`.
+        cv: The standard error as a share of the mean.
+        interval: The two ends of a central interval, which fix the mean too.
+        level: The probability inside that interval.
+
+    Example:
+        >>> trend = vp.Parameter("trend", -0.02, distribution=vp.Normal(se=0.01))
+    """
 
     def _quantile(self, q: Floats, mean: float, se: float) -> Floats:
         return mean + se * special.ndtri(q)
@@ -144,7 +186,18 @@ class Normal(_Family):
 
 
 class LogNormal(_Family):
-    """For a ratio or a rate. `mean`, `se`, `cv` and `interval` are on the natural scale, not in logs."""
+    """The log-normal distribution, for a ratio or a rate. Its arguments are on the natural scale, not in logs.
+
+    Args:
+        mean: By default the value of the parameter that carries the distribution.
+        se: The standard error. Give exactly one of `se`, `cv` and `interval`.
+        cv: The standard error as a share of the mean.
+        interval: The two ends of a central interval, which fix the mean too.
+        level: The probability inside that interval.
+
+    Example:
+        >>> ratio = vp.Parameter("risk_ratio", 2, distribution=vp.LogNormal(interval=(1.3, 3)))
+    """
 
     _support = (0.0, math.inf)
 
@@ -159,7 +212,18 @@ class LogNormal(_Family):
 
 
 class Gamma(_Family):
-    """For a cost, a duration or a rate. Give one of `se`, `cv` and `interval`."""
+    """The gamma distribution, for a cost, a duration or a rate.
+
+    Args:
+        mean: By default the value of the parameter that carries the distribution.
+        se: The standard error. Give exactly one of `se`, `cv` and `interval`.
+        cv: The standard error as a share of the mean.
+        interval: The two ends of a central interval, which fix the mean too.
+        level: The probability inside that interval.
+
+    Example:
+        >>> price = vp.Parameter("dose_price", 12, unit="USD", distribution=vp.Gamma(cv=0.2))
+    """
 
     _support = (0.0, math.inf)
 
@@ -174,9 +238,50 @@ class Gamma(_Family):
 
 
 class Beta(_Family):
-    """For a probability or a share. Give one of `se`, `cv` and `interval`."""
+    """The beta distribution, for a probability or a share. On a percentage it runs from 0 to 100.
+
+    Args:
+        mean: By default the value of the parameter that carries the distribution.
+        se: The standard error. Give exactly one of `se`, `cv` and `interval`.
+        cv: The standard error as a share of the mean.
+        interval: The two ends of a central interval, which fix the mean too.
+        level: The probability inside that interval.
+
+    Example:
+        >>> efficacy = vp.Parameter("efficacy", 85, unit="%", distribution=vp.Beta(interval=(70, 95)))
+    """
 
     _support = (0.0, 1.0)
+
+    def __post_init__(self) -> None:
+        if self._largest > 1:  # perhaps a percentage: the parameter will tell
+            self._divided(100)
+        else:
+            super().__post_init__()
+
+    def for_unit(self, value: float, whole: float) -> Distribution:
+        if self._largest > whole:
+            raise InputError(
+                f"Beta reaches {self._largest:g}, but its values lie between 0 and {whole:g}. "
+                "Give shares of 1, or give the parameter unit='%'."
+            )
+        if whole == 1 or self.is_given_as_share(value, whole):
+            return super().for_unit(value, whole)
+        return OfShare(self._divided(whole), whole)
+
+    def is_given_as_share(self, value: float, whole: float) -> bool:
+        return 0 < self._largest <= 1 and _nearer_as_share(self._largest, value, whole)
+
+    @property
+    def _largest(self) -> float:
+        given = [self.mean, *(self.interval if isinstance(self.interval, tuple | list) else ())]
+        return max((float(number) for number in given if isinstance(number, Real) and math.isfinite(number)), default=0)
+
+    def _divided(self, by: float) -> "Beta":
+        changes: dict[str, Any] = {
+            name: x / by for name in ("mean", "se") if isinstance(x := getattr(self, name), Real)
+        }
+        return replace(self, **changes, interval=self.interval and tuple(end / by for end in self.interval))  # type: ignore[arg-type]
 
     def _quantile(self, q: Floats, mean: float, se: float) -> Floats:
         size = mean * (1 - mean) / se**2 - 1
@@ -203,7 +308,15 @@ class _Range(Distribution):
 
 
 class Uniform(_Range):
-    """Every value from `low` to `high` is equally likely."""
+    """The uniform distribution: every value between two ends is equally likely.
+
+    Args:
+        low: The lowest value.
+        high: The highest value.
+
+    Example:
+        >>> stay = vp.Parameter("stay", 5, unit="days", distribution=vp.Uniform(3, 7))
+    """
 
     def quantile(self, q: Floats, centre: float) -> Floats:
         return np.asarray(self.low + (self.high - self.low) * np.asarray(q, dtype=float))
@@ -214,7 +327,16 @@ class Uniform(_Range):
 
 @dataclass(frozen=True)
 class Triangular(_Range):
-    """From `low` to `high`, most likely at `mode`, which is by default the parameter's value."""
+    """The triangular distribution, for an expert's lowest, likeliest and highest values.
+
+    Args:
+        low: The lowest value.
+        high: The highest value.
+        mode: The likeliest value; by default the parameter's.
+
+    Example:
+        >>> stay = vp.Parameter("stay", 5, unit="days", distribution=vp.Triangular(3, 10))
+    """
 
     mode: float | None = None
 

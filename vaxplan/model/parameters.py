@@ -13,7 +13,7 @@ from vaxplan.arrays import Symbolic
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.distributions import Distribution
 from vaxplan.model.expressions import Expression, Symbols, find, finite
-from vaxplan.model.units import read_unit
+from vaxplan.model.units import is_percent, named_scale, read_unit
 
 T = TypeVar("T")
 Status: TypeAlias = Literal["published", "fitted", "inferred", "stand-in"]
@@ -35,8 +35,19 @@ class Entry:
 class Parameter(Expression):
     """A named input that can be set, varied, sampled and fitted.
 
-    `value` is a number, or a dictionary keyed by age labels; `range` and `distribution` may then be keyed
-    likewise. A `unit` of time ("days", "per month", "USD per day") or "%" is converted; others are labels.
+    Args:
+        name: The name by which it is set and reported.
+        value: A number, or a dictionary keyed by age labels. `range` and `distribution` may then be keyed likewise.
+        unit: A time ("days"), a rate ("USD per day") or "%" is converted. Any other unit is only a label.
+        source: Where the value comes from.
+        status: "published", "fitted", "inferred", or "stand-in" for a value without a firm source.
+        range: The lowest and highest plausible values, for sensitivity analysis and calibration.
+        distribution: Its uncertainty, for probabilistic analysis.
+        scale: What to multiply the value by as it enters the model: 1e-5 for a figure per 100,000.
+
+    Example:
+        >>> efficacy = vp.Parameter("efficacy", 85, unit="%", range=(70, 95), source="Trial", status="published")
+        >>> incidence = vp.Parameter("incidence", 2.3, unit="per 100,000 per year", scale=1e-5)
     """
 
     name: str
@@ -47,18 +58,31 @@ class Parameter(Expression):
     status: Status = "stand-in"
     range: Range | Mapping[str, Range] | None = None
     distribution: Distribution | Mapping[str, Distribution] | None = None
+    scale: float | None = None
 
     def __post_init__(self) -> None:
         if not self.name or set(self.name) & set("[]=,+"):
             raise InputError(f"The parameter name {self.name!r} is empty or holds one of []=,+. Rename it.")
         if self.status not in get_args(Status):
             raise unknown(f"status for parameter {self.name!r}:", self.status, get_args(Status))
+        if self.scale is not None and finite(self.scale, f"The scale of parameter {self.name!r}") <= 0:
+            raise InputError(f"Parameter {self.name!r} has a scale of {self.scale:g}. Give more than zero.")
         for entry in self.entries:
             if entry.range and not entry.range[0] <= entry.value <= entry.range[1]:
                 raise InputError(
                     f"Parameter {entry.name!r} is {entry.value:g}, outside its range {entry.range}. "
                     "Correct the value, or give the range as (lowest, highest)."
                 )
+
+    @property
+    def factor(self) -> float:
+        """From its own unit to the model's: years, and shares of 1."""
+        return read_unit(self.unit).value * (self.scale or 1.0)
+
+    @property
+    def whole(self) -> float:
+        """A share of 1 in its own unit: 100 for a percentage."""
+        return 100.0 if is_percent(self.unit) else float(max(1, round(1 / named_scale(self.unit))))
 
     @cached_property
     def entries(self) -> tuple[Entry, ...]:
@@ -71,24 +95,24 @@ class Parameter(Expression):
                 raise unknown(f"age label of parameter {self.name!r}:", stray, filter(None, values))
             return given.get(label)
 
-        names = {label: f"{self.name}[{label}]" if label else self.name for label in values}
-        return tuple(
-            Entry(
-                name,
-                finite(values[label], f"Parameter {name!r}"),
-                at(label, self.range),
-                at(label, self.distribution),
-                self,
-            )
-            for label, name in names.items()
-        )
+        def entry(label: str) -> Entry:
+            name = f"{self.name}[{label}]" if label else self.name
+            value, spread = finite(values[label], f"Parameter {name!r}"), at(label, self.distribution)
+            if not isinstance(spread, Distribution | None):
+                raise InputError(f"Parameter {name!r} has the distribution {spread!r}. Give one like Gamma(cv=0.2).")
+            try:
+                return Entry(name, value, at(label, self.range), spread and spread.for_unit(value, self.whole), self)
+            except InputError as error:
+                raise InputError(f"Parameter {name!r}: {error}") from None
+
+        return tuple(map(entry, values))
 
     @property
     def time_power(self) -> int:
         return read_unit(self.unit).power
 
     def symbolic(self, scope: Symbols) -> Symbolic:
-        symbols = [scope.parameter(entry.name) * read_unit(self.unit).value for entry in self.entries]
+        symbols = [scope.parameter(entry.name) * self.factor for entry in self.entries]
         if isinstance(self.value, Mapping):
             symbols = scope.ages.spread(dict(zip(self.value, symbols, strict=True)), f"Parameter {self.name!r}")
         return ca.vertcat(*symbols)
@@ -98,7 +122,16 @@ class Parameter(Expression):
 class Control(Expression):
     """A lever other than doses, which may enter any rate and takes one value in each period.
 
-    It rests at `default` (or else `at_least`) where no strategy optimises or sets it.
+    Args:
+        name: The name under which its values are reported.
+        at_most: Its highest value.
+        at_least: Its lowest value.
+        default: Its value where no strategy optimises or sets it; by default the lowest.
+        unit: Converted as a parameter's is.
+
+    Example:
+        >>> distancing = vp.Control("distancing", at_most=0.3)
+        >>> contacts = vp.per_day(12) * (1 - distancing)
     """
 
     name: str

@@ -9,6 +9,9 @@ YEARS_IN = {"day": 1 / 365.25, "week": 7 / 365.25, "month": 1 / 12, "quarter": 1
 
 _DURATION = re.compile(rf"({'|'.join(YEARS_IN)})s?")
 _RATE = re.compile(rf"(?:\bper\s+(?:[a-z]+-)?|/\s*)({'|'.join(YEARS_IN)})\b")
+_MANY = {"hundred": 1e2, "thousand": 1e3, "mille": 1e3, "k": 1e3, "lakh": 1e5, "million": 1e6, "billion": 1e9}
+_PER_MANY = re.compile(rf"(?:\bper|/|\b1 in)\s*(1e\d+|10\^\d+|\d[\d,. ]*)?\s*({'|'.join(_MANY)})?\b")
+_TIMES_MANY = re.compile(r"\b(thousand|million|billion)s?\b")
 
 
 def years_in(unit: str) -> float:
@@ -17,10 +20,26 @@ def years_in(unit: str) -> float:
     return YEARS_IN[unit]
 
 
+def is_percent(unit: str) -> bool:
+    return unit.strip().casefold().startswith(("%", "percent", "per cent"))
+
+
+def named_scale(unit: str) -> float:
+    """The factor that a unit names but `read_unit` leaves alone: 1e-5 for "per 100,000", 1e6 for "million USD"."""
+    text = unit.strip().casefold().replace("‰", "per 1000")
+    for digits, word in _PER_MANY.findall(text):
+        count = float(digits.replace("10^", "1e") if re.search(r"[e^]", digits) else re.sub(r"\D", "", digits) or 1)
+        if (count := count * _MANY.get(word, 1)) >= 100:
+            return 1 / count
+    if match := _TIMES_MANY.search(text):
+        return _MANY[match[1]]
+    return 0.01 if not is_percent(text) and re.search(r"%|\bper ?cent", text) else 1.0
+
+
 def read_unit(unit: str) -> Constant:
     """What to multiply by to bring a value in this unit to years: "days", "per month", "USD per day", "%"."""
     text = unit.strip().casefold()
-    scale = 0.01 if text.startswith(("%", "percent", "per cent")) else 1.0
+    scale = 0.01 if is_percent(text) else 1.0
     if match := _DURATION.fullmatch(text):
         return Constant(YEARS_IN[match[1]], DURATION)
     if match := _RATE.search(text):
@@ -29,40 +48,96 @@ def read_unit(unit: str) -> Constant:
 
 
 def days(number: Quantity) -> Expression:
-    """A duration in days."""
+    """A duration in days.
+
+    Args:
+        number: How many days. It may be a parameter, or differ by age.
+
+    Example:
+        >>> illness = vp.days(5)
+    """
     return read_unit("days") * number
 
 
 def weeks(number: Quantity) -> Expression:
-    """A duration in weeks."""
+    """A duration in weeks.
+
+    Args:
+        number: How many weeks. It may be a parameter, or differ by age.
+
+    Example:
+        >>> interval = vp.weeks(4)
+    """
     return read_unit("weeks") * number
 
 
 def months(number: Quantity) -> Expression:
-    """A duration in months, each a twelfth of a year."""
+    """A duration in months, each a twelfth of a year.
+
+    Args:
+        number: How many months. It may be a parameter, or differ by age.
+
+    Example:
+        >>> planning = vp.months(6)
+    """
     return read_unit("months") * number
 
 
 def years(number: Quantity) -> Expression:
-    """A duration in years."""
+    """A duration in years.
+
+    Args:
+        number: How many years. It may be a parameter, or differ by age.
+
+    Example:
+        >>> horizon = vp.years(30)
+    """
     return read_unit("years") * number
 
 
 def per_day(amount: Quantity) -> Expression:
-    """A rate per day."""
+    """A rate per day.
+
+    Args:
+        amount: How much in one day. It may be a parameter, or differ by age.
+
+    Example:
+        >>> recovery = vp.per_day(0.2)
+    """
     return amount / days(1)
 
 
 def per_week(amount: Quantity) -> Expression:
-    """A rate per week."""
+    """A rate per week.
+
+    Args:
+        amount: How much in one week. It may be a parameter, or differ by age.
+
+    Example:
+        >>> imports = vp.per_week(3)
+    """
     return amount / weeks(1)
 
 
 def per_month(amount: Quantity) -> Expression:
-    """A rate per month."""
+    """A rate per month.
+
+    Args:
+        amount: How much in one month. It may be a parameter, or differ by age.
+
+    Example:
+        >>> salary = vp.per_month({"0-19": 0, "20+": 900})
+    """
     return amount / months(1)
 
 
 def per_year(amount: Quantity) -> Expression:
-    """A rate per year."""
+    """A rate per year.
+
+    Args:
+        amount: How much in one year. It may be a parameter, or differ by age.
+
+    Example:
+        >>> waning = vp.per_year(0.05)
+    """
     return amount / years(1)

@@ -31,7 +31,7 @@ def budgeted(budget: Budget, valuation: Valuation, bands: Integers) -> Weights:
             f"Limit {budget.name!r} limits money, but no dose or test has a price. Add a Cost per='doses'."
         )
     owners = ["", *(programme.name for programme in budget.programmes or problem.programmes)]
-    return prices * (np.isin(accounts.band, bands) * np.isin(accounts.programme, owners) * 1.0)
+    return prices * (np.isin(accounts.band, bands) & np.isin(accounts.programme, owners)).astype(float)
 
 
 @dataclass(frozen=True, eq=False)

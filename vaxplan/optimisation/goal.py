@@ -98,7 +98,8 @@ class Goal:
             return np.zeros(1)
         discounted = not (isinstance(objective, Minimise) and objective.discounted is False)
         amounts = valuation.setup(paid, problem.perspective(objective.perspective), discounted)
-        return amounts[:, : problem.timeline.planning.stop if objective.over == "planning" else None].sum(axis=1)
+        counted = slice(problem.timeline.planning.stop if objective.over == "planning" else None)
+        return np.asarray(amounts[:, counted].sum(axis=1))
 
     def reported(self, loss: float) -> float:
         return -loss if self.maximised else loss

@@ -1,7 +1,8 @@
 """One strategy as an optimal control problem: its goal, its variables, and its limits as numbered rows."""
 
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import accumulate, pairwise
+from operator import add
 
 import numpy as np
 from scipy import sparse
@@ -40,7 +41,7 @@ class Task:
         self.simulated = (
             self.stack([np.full(len(c), not is_) for c, is_ in zip(self.constraints, linear, strict=True)]) > 0
         )
-        pieces = [sum(sparse.kron(t, self._per_dose(w)[None]) for t, w in c.terms) for c in self.constraints]
+        pieces = [reduce(add, (sparse.kron(t, self._per_dose(w)[None]) for t, w in c.terms)) for c in self.constraints]
         on_levels = sparse.csr_array(sparse.vstack([sparse.csr_array((0, self.base.size)), *pieces]))
         self.offset = on_levels @ self.base.ravel()
 

@@ -11,11 +11,13 @@ from vaxplan.planning.limits import Outcome
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Objective:
-    """What all objectives share.
+    """What optimised strategies aim for. Use `NetBenefit` or `Minimise`, which both take these arguments.
 
-    perspective: whose costs count; the problem's first by default.
-    over: the whole evaluation "horizon", or the "planning" period alone, which ignores what comes after.
-    smoothing: w in a penalty w/2 Σ (first doses)², over target groups and periods, in the objective's unit.
+    Args:
+        perspective: Whose costs count; the problem's first by default.
+        over: The whole "horizon", or the "planning" period alone, which ignores what comes after.
+        smoothing: The w in a penalty of w/2 times the squared first doses of each target group and period, in the
+            objective's unit. It spreads doses out.
     """
 
     perspective: str | None = None
@@ -29,17 +31,35 @@ class Objective:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NetBenefit(Objective):
-    """Maximise discounted health, valued at `wtp` (the problem's by default), less discounted cost."""
+    """Aim for the highest net benefit: health, valued at a threshold, less cost. Both are discounted.
+
+    Args:
+        wtp: The worth of a DALY averted or a QALY gained; by default the problem's.
+        perspective: Whose costs count; the problem's first by default.
+        over: The whole "horizon", or the "planning" period alone.
+        smoothing: The w in a penalty of w/2 times the squared first doses of each target group and period.
+
+    Example:
+        >>> objective = vp.NetBenefit(perspective="societal")
+    """
 
     wtp: "Quantity | None" = None
 
 
 @dataclass(frozen=True, eq=False)
 class Minimise(Objective):
-    """Minimise "cost", "DALYs", "QALYs lost", or any outcome in the ledger, such as "deaths".
+    """Aim for the least of one outcome, or of a weighted sum. Unless it is cost, doses are free: set a budget.
 
-    A dictionary gives a weighted sum of outcomes, in `unit`: `{"deaths": 4e5, "doses": 75}`. Cost and health
-    are discounted, and other outcomes are not, unless `discounted` says otherwise.
+    Args:
+        outcome: "cost", "DALYs", "QALYs lost", a flow's name, a tally, or a compartment for the time spent in it.
+            A dictionary gives a weighted sum.
+        discounted: By default cost and health are discounted, and other outcomes are not.
+        unit: The label on a weighted sum.
+        perspective, over, smoothing: As for `NetBenefit`.
+
+    Example:
+        >>> deaths = vp.Minimise("deaths")
+        >>> weighed = vp.Minimise({"deaths": 4e5, "doses": 75}, unit="USD")
     """
 
     outcome: "Outcome | Mapping[Outcome, Quantity]"

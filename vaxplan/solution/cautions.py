@@ -11,9 +11,14 @@ from vaxplan.compilation import Compiled
 from vaxplan.errors import VaxplanWarning
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.problem import Problem
-from vaxplan.solution import dose_cautions
+from vaxplan.solution import dose_cautions, input_cautions
 
-ON_INPUT: tuple[Callable[[Problem], Iterable[str]], ...] = ()
+ON_INPUT: tuple[Callable[[Problem], Iterable[str]], ...] = (
+    input_cautions.unscaled_units,
+    input_cautions.doubtful_values,
+    input_cautions.doubtful_health,
+    input_cautions.doubtful_money,
+)
 ON_PLANS: tuple[Callable[[Plan], Iterable[str]], ...] = (
     dose_cautions.stray_doses,
     dose_cautions.undelivered_doses,
