@@ -1,5 +1,7 @@
 """A problem whose right answers can be worked out by hand: a steady risk, and no transmission."""
 
+import re
+
 import vaxplan as vp
 
 S, R, V = vp.compartments("S R V")
@@ -32,6 +34,13 @@ def steady(price=10, model=MODEL, **changes):
 def net_benefit(solution, strategy="best"):
     row = solution.cea.set_index("strategy").loc[strategy]
     return solution.run["wtp"] * row["incremental_effect"] - row["incremental_cost"]
+
+
+def figures(pattern, text):
+    """The numbers that stand at each # of the pattern."""
+    found = re.search(pattern.replace("#", r"(?<![\d,.])(-?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?(?: million)?)"), text)
+    assert found, text
+    return [float(figure.replace(",", "").replace(" million", "e6")) for figure in found.groups()]
 
 
 def said(result, topic=None):

@@ -31,7 +31,10 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def listing(items: Sequence[str], last: str = "and") -> str:
+def listing(items: Sequence[str], last: str = "and", most: int | None = None) -> str:
+    """As in "a, b and c". Beyond `most` items, the rest are only counted."""
+    if most is not None and len(items) > most + 1:
+        items = [*items[:most], f"{len(items) - most} more"]
     return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
 
 
@@ -39,6 +42,16 @@ def health_gain(run: Mapping[str, Any], plural: bool = True) -> str:
     """What a rise in the effect is called."""
     unit, s = run.get("health_unit"), "s" * plural
     return {"DALY": f"DALY{s} averted", "QALY": f"QALY{s} gained"}.get(unit or "", f"unit{s} of effect gained")
+
+
+def improvement(run: Mapping[str, Any], amount: str) -> str:
+    """What doing better by this amount means for the run's aim: "add 25 USD of net benefit", "avert 3 deaths"."""
+    unit, aim = run["objective"]["unit"], run["objective"]["description"]
+    if run["objective"]["maximised"]:
+        return f"add {amount} {unit} of net benefit"
+    if "discounted weighted " in aim:
+        return f"lower the weighted total by {amount} {unit}"
+    return f"{'save' if 'discounted cost (' in aim else 'gain' if unit == 'QALYs' else 'avert'} {amount} {unit}"
 
 
 def one(unit: str) -> str:

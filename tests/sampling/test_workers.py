@@ -76,7 +76,8 @@ def test_an_interrupted_run_resumes_from_its_finished_chunks(solved, alone, tmp_
     simulations.clear()
     declared_again = town(model=town_model(), wtp=300).set(dose_price=100)
     assert csv(vp.psa(declared_again, DRAWS, 7, workers=1, resume=tmp_path)) == alone
-    assert sum(simulations) == 2 * (DRAWS - 3 * CHUNK)  # the damaged chunk is done again
+    # The damaged chunk is done again, and two more runs find the influence of the one input that is not drawn.
+    assert sum(simulations) == 2 * (DRAWS - 3 * CHUNK + 2)
 
 
 def test_stale_chunks_are_never_used(tmp_path, simulations):

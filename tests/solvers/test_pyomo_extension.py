@@ -53,7 +53,7 @@ def test_a_constraint_by_hand_equals_the_same_limit_declared(solver):
             assert rows(ours, limit)[column].tolist() == pytest.approx(rows(theirs, limit)[column].tolist(), rel=0.01)
     assert rows(ours, "young")[["sense", "status"]].to_numpy().tolist() == [["at most", "binding"]]
     np.testing.assert_allclose(ours.marginal_values["net_value"], theirs.marginal_values["net_value"], atol=0.5)
-    assert any("'young' binds; one more unit would improve" in said for said in ours.run["findings"]["limits"])
+    assert any("held back by 'young'. Allowing one more unit would" in said for said in ours.run["findings"]["limits"])
 
 
 def test_better_plans_that_ignore_it_are_not_preferred_and_later_solves_keep_it():

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,9 @@ from vaxplan.model.parameters import entries_in
 from vaxplan.optimisation.accuracy import TOLERANCE
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.limits import Outcome
-from vaxplan.sampling.appraiser import REASONS, Appraiser, simulation_inputs
+from vaxplan.sampling.appraiser import REASONS, Appraiser, changing_ledgers, simulation_inputs
+from vaxplan.sampling.breaches import LimitCheck
+from vaxplan.sampling.holding import held
 from vaxplan.sampling.workers import Workers
 
 CHUNK = 512  # draws; fixed, so that no number hangs on how the work is shared out
@@ -31,6 +34,7 @@ class Appraisal:
     effect: Floats  # [strategy, draw]
     totals: Floats  # [outcome, strategy, draw]
     failures: "pd.Series[str]"  # the reason, by draw
+    breaches: pd.DataFrame  # whether each (strategy, limit) is broken, in the draws that did not fail
     simulated: bool  # false if the plans' own ledgers served every draw
     checked: tuple[int, ...] = ()  # the draws that the adaptive integrator repeated
     error: float | None = None  # its largest relative difference
@@ -58,26 +62,34 @@ def appraise(
     outcomes: Sequence[Outcome] = (),
     workers: Workers | None = None,
     checks: int = 3,
+    limits: bool = False,
 ) -> Appraisal:
     """Each plan, under its name, at each row of `draws`. Entries without a column keep the problem's values.
 
     If there is anything to simulate, `checks` draws of every plan are repeated by the adaptive integrator. If
-    they differ by more than 1e-4, all is done again with shorter steps, or fails.
+    they differ by more than 1e-4, all is done again with shorter steps, or fails. With `limits`, each plan is
+    checked against its own in every draw.
     """
     problem = compiled.problem
+    standing, watched = _limits(compiled, plans if limits else {}, draws)
     plans = {name: next(p for p in plans.values() if _alike(p, plan)) for name, plan in plans.items()}
     chunks = [draws.iloc[first : first + CHUNK] for first in range(0, len(draws), CHUNK)]
     for tolerance in _STEP_TOLERANCES:
-        appraiser = Appraiser.of(compiled, plans, draws, outcomes, tolerance)
+        appraiser = Appraiser.of(compiled, plans, draws, outcomes, tolerance, list(watched.values()))
         simulated = appraiser.batch is not None
         parts = ((simulated and workers) or Workers(None if simulated else 1)).map(
             appraiser, chunks, f"Running {len(draws):,} draws in chunks"
         )
-        sums, reasons = (np.concatenate([part[name] for part in parts], axis=-1) for name in ("sums", "reasons"))
+        sums, reasons, broken = (
+            np.concatenate([p[name] for p in parts], axis=-1) for name in ("sums", "reasons", "broken")
+        )
         failed, views = reasons > 0, len(problem.perspectives)
         failures = pd.Series(np.array(REASONS)[reasons[failed]], draws.index[failed], name="reason", dtype=str)
         labels = tuple(problem.perspectives), tuple(plans), draws.index
-        found = Appraisal(*labels, sums[:views], sums[views], sums[views + 1 :], failures, simulated)
+        verdicts = standing | dict(zip(watched, broken, strict=True))
+        breaches = pd.DataFrame(dict(enumerate(verdicts.values())), draws.index)[~failed]
+        breaches.columns = pd.MultiIndex.from_tuples(list(verdicts), names=["strategy", "limit"])
+        found = Appraisal(*labels, sums[:views], sums[views], sums[views + 1 :], failures, breaches, simulated)
         if not (simulated and checks) or failed.all():
             return found
         rows = _telling(sums[views], np.flatnonzero(~failed), checks)
@@ -94,8 +106,24 @@ def idle_entries(compiled: Compiled, plans: Mapping[str, Plan], among: Iterable[
     """Those that change neither the cost nor the effect of a fixed plan, such as the bound of a limit."""
     problem = compiled.problem
     valued = entries_in([problem.costs, problem.health, problem.discounting, problem.horizon])
-    used = {*valued, *simulation_inputs(compiled.system, [plan.levers for plan in plans.values()])}
+    used = {*valued, *simulation_inputs(compiled.system, [held(plan.levers, compiled) for plan in plans.values()])}
     return [name for name in among if name not in used]
+
+
+def _limits(
+    compiled: Compiled, plans: Mapping[str, Plan], draws: pd.DataFrame
+) -> tuple[dict[tuple[str, str], Any], dict[tuple[str, str], tuple[int, LimitCheck]]]:
+    """By strategy and limit: whether it is broken in the base case, and a check if a draw could change that."""
+    standing, watched = {}, {}
+    for number, (name, plan) in enumerate(plans.items()):
+        plan = replace(plan, levers=held(plan.levers, compiled))
+        varied = changing_ledgers(compiled, [plan.levers], draws)
+        for constraint in plan.constraints:
+            key, check = (name, constraint.limit.name), LimitCheck.of(plan, constraint, varied)
+            standing[key] = bool(constraint.broken(plan.ledger.counts).any())
+            if check.hangs_on(compiled.problem, draws.columns):
+                watched[key] = number, check
+    return standing, watched
 
 
 def _alike(one: Plan, other: Plan) -> bool:

@@ -19,6 +19,8 @@ from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.limits import Outcome
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.values import SetupCost
+from vaxplan.sampling.breaches import LimitCheck
+from vaxplan.sampling.holding import held
 from vaxplan.simulation.adaptive import integrate
 from vaxplan.simulation.batch import Batch
 from vaxplan.simulation.checks import impossible_draws
@@ -48,6 +50,7 @@ class Appraiser:
     batch: Batch | None
     setups: tuple[list[SetupCost], ...]  # those that each plan pays
     ledgers: tuple[Floats, ...]  # without a batch, these serve every draw
+    checks: tuple[tuple[int, LimitCheck], ...] = ()  # each with the number of its plan
 
     @classmethod
     def of(
@@ -57,14 +60,16 @@ class Appraiser:
         draws: pd.DataFrame,
         outcomes: Sequence[Outcome],
         tolerance: float,
+        checks: Sequence[tuple[int, LimitCheck]] = (),
     ) -> "Appraiser":
         problem = compiled.problem
         for name in draws.columns.difference(list(problem.entries)):
             raise unknown("parameter", name, problem.entries)
-        levers = tuple(plan.levers for plan in plans.values())
-        inputs, accounts = simulation_inputs(compiled.system, levers), _needed(compiled, outcomes)
+        levers = tuple(held(plan.levers, compiled) for plan in plans.values())
+        accounts = _needed(compiled, outcomes)
         setups = tuple(compiled.valuation.setups_used(plan.ledger.counts) for plan in plans.values())
-        varied = tuple(name for name in inputs if name in draws and (draws[name] != problem.values[name]).any())
+        accounts = np.unique(np.concatenate([accounts, *(c.accounts for _, c in checks if c.counts is None)]))
+        varied = changing_ledgers(compiled, levers, draws)
         horizons = evaluate(problem.horizon, problem.model.population, values_at(problem, draws))
         if (longest := horizons[np.isfinite(horizons)].max(initial=0)) > problem.timeline.edges[-1] + 1e-9:
             own, compiled = compiled.simulator, Compiled.of(reaching(problem, float(longest)))
@@ -73,33 +78,35 @@ class Appraiser:
             )
         elif not varied and all(_stands(plan, compiled.simulator) for plan in plans.values()):
             ledgers = tuple(plan.ledger.counts[:, accounts] for plan in plans.values())
-            return cls(compiled, levers, tuple(outcomes), accounts, varied, None, setups, ledgers)
+            return cls(compiled, levers, tuple(outcomes), accounts, varied, None, setups, ledgers, tuple(checks))
+        levers = tuple(held(plan, compiled) for plan in levers)
         probes = _probes(compiled, levers, draws[list(varied)])
         batch = Batch.tuned(
             compiled.simulator, accounts, levers, values_at(compiled.problem, probes), tolerance=tolerance
         )
-        return cls(compiled, levers, tuple(outcomes), accounts, varied, batch, setups, ())
+        return cls(compiled, levers, tuple(outcomes), accounts, varied, batch, setups, (), tuple(checks))
 
     @property
     def problem(self) -> Problem:
         return self.compiled.problem
 
     def __call__(self, draws: pd.DataFrame) -> dict[str, NDArray[Any]]:
-        """`sums` as sum x plan x draw, and for each draw its place in `REASONS`."""
+        """`sums` as sum x plan x draw, `broken` as check x draw, and for each draw its place in `REASONS`."""
         sums = np.full((len(self.problem.perspectives) + 1 + len(self.outcomes), len(self.plans), len(draws)), np.nan)
         reasons = np.zeros(len(draws), dtype=np.int8)
+        broken = np.zeros((len(self.checks), len(draws)), dtype=bool)
         if self.simulating:
             reasons[_impossible(self.compiled, self.plans, draws)] = _IMPOSSIBLE
         try:
             if (sound := reasons == 0).any():
-                sums[..., sound] = self._sums(draws[sound])
+                sums[..., sound], broken[:, sound] = self._sums(draws[sound])
         except InputError:
             reasons[self._unvalued(draws, np.flatnonzero(reasons == 0))] = _UNVALUED
             if (sound := reasons == 0).any():
-                sums[..., sound] = self._sums(draws[sound])
+                sums[..., sound], broken[:, sound] = self._sums(draws[sound])
         reasons[(reasons == 0) & ~np.isfinite(sums).all(axis=(0, 1))] = _BROKEN
         sums[..., reasons > 0] = np.nan
-        return {"sums": sums, "reasons": reasons}
+        return {"sums": sums, "reasons": reasons, "broken": broken}
 
     def error(self, draw: pd.DataFrame, sums: Floats) -> float:
         """The largest relative difference between one draw's sums and those of the adaptive integrator."""
@@ -116,7 +123,7 @@ class Appraiser:
                 errors.append(abs(ours - parts.sum()) / size)
         return float(max(errors))
 
-    def _sums(self, draws: pd.DataFrame) -> Floats:
+    def _sums(self, draws: pd.DataFrame) -> tuple[Floats, NDArray[np.bool_]]:
         valuation = self._valuation(draws)
         weights, sums = self._weights(valuation), self._setups(valuation, len(draws))
         # Terms with the same time weights share one sum over the periods, of just the accounts that they need.
@@ -127,7 +134,18 @@ class Appraiser:
         needed = [np.flatnonzero(sum(w.any(axis=0) for _, _, w in terms)) for terms in shared.values()]
         needed_or_all = [some if 2 * len(some) < len(self.accounts) else slice(None) for some in needed]
         folded = [np.empty((*sums.shape[1:], len(self.accounts[some]))) for some in needed_or_all]
+        limits, broken = (
+            [check.at(valuation) for _, check in self.checks],
+            np.zeros((len(self.checks), len(draws)), bool),
+        )
+        for i, (_, check) in enumerate(self.checks):
+            if check.counts is not None:
+                broken[i] = limits[i].broken(check.counts[..., None], np.arange(len(draws)))
         for plan, rows, counts in self._counts(draws):
+            for i, (own, check) in enumerate(self.checks):
+                if own == plan and check.counts is None:
+                    counted = counts[: check.spans.shape[1], np.searchsorted(self.accounts, check.accounts)]
+                    broken[i, rows] = limits[i].broken(counted, rows)
             for terms, some, into in zip(shared.values(), needed_or_all, folded, strict=True):
                 # Not a matrix product, whose rounding would hang on the number of threads.
                 times = terms[0][1] if len(terms[0][1]) == 1 else terms[0][1][rows]
@@ -135,7 +153,7 @@ class Appraiser:
         for terms, some, into in zip(shared.values(), needed_or_all, folded, strict=True):
             for i, _, on_accounts in terms:
                 sums[i] += (into * on_accounts[:, some]).sum(axis=-1)
-        return sums
+        return sums, broken
 
     def _setups(self, valuation: Valuation, draws: int) -> Floats:
         """The part of the sums that no count changes."""
@@ -183,6 +201,12 @@ class Appraiser:
             halves = np.array_split(rows, 2)
             return rows.tolist() if len(rows) == 1 else [r for half in halves for r in self._unvalued(draws, half)]
         return []
+
+
+def changing_ledgers(compiled: Compiled, plans: Sequence[Levers], draws: pd.DataFrame) -> tuple[str, ...]:
+    """The columns of the draws that can change a ledger."""
+    inputs, base = simulation_inputs(compiled.system, plans), compiled.problem.values
+    return tuple(name for name in inputs if name in draws and (draws[name] != base[name]).any())
 
 
 def simulation_inputs(system: System, plans: Sequence[Levers]) -> list[str]:

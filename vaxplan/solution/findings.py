@@ -1,104 +1,167 @@
-"""What a solution's tables say, in plain words."""
+"""What a solution's tables say, in plain words. Each sentence claims no more than those tables show."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
-from vaxplan.words import health_gain, listing, number, one
+from vaxplan.economics.sample import ROUNDING
+from vaxplan.words import health_gain, improvement, listing, number, one
+
+Run = Mapping[str, Any]
 
 
-def of_solution(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> dict[str, list[str]]:
+def of_solution(tables: Mapping[str, pd.DataFrame], run: Run) -> dict[str, list[str]]:
     breaking = set(tables["limits"].query("status == 'broken'")["strategy"])
     return {
         "decision": decision(tables["cea"], run, breaking) if "cea" in tables else [],
-        "limits": _limits(tables["limits"], run),
-        "cautions": _cautions(tables, run),
-        "conventions": _conventions(run),
+        "programmes": list(_programmes(run)),
+        "limits": list(_limits(tables["limits"], run)),
+        "cautions": [*_searches(run), *_sources(tables["parameters"]), *run["notes"]],
+        "conventions": list(_conventions(tables, run)),
     }
 
 
-def decision(cea: pd.DataFrame, run: Mapping[str, Any], breaking: Collection[str] = ()) -> list[str]:
-    sentences, wtp = [], run.get("wtp")
-    per = f"{run.get('currency') or ''} per {health_gain(run, plural=False)}".strip()
-    for perspective, rows in cea.groupby("perspective", sort=False) if "perspective" in cea else [("", cea)]:
-        if len(rows) < 2:
-            continue
-        view, frontier = (f" ({perspective!s} perspective)" if perspective else "", rows[rows["status"] == "frontier"])
-        affordable = frontier[~(frontier["icer"] > (wtp or 0))]
-        best = affordable[affordable["effect"] == affordable["effect"].max()]
-        names, beyond = listing(best["strategy"].tolist()), frontier[frontier["icer"] > (wtp or 0)]
-        verb = "is" if len(best) == 1 else "are equally"
-        if wtp is None:
-            sentence = f"No threshold was given. {names} {verb} the cheapest{view}."
+def decision(cea: pd.DataFrame, run: Run, breaking: Collection[str] = ()) -> list[str]:
+    views = cea.groupby("perspective", sort=False) if "perspective" in cea else [("", cea)]
+    return [" ".join(_decision(rows, str(view), run, breaking)) for view, rows in views if len(rows) > 1]
+
+
+def _decision(rows: pd.DataFrame, perspective: str, run: Run, breaking: Collection[str]) -> Iterator[str]:
+    wtp, money = run.get("wtp"), run.get("currency") or ""
+    per, best = f"{money} per {health_gain(run, plural=False)}".strip(), _best_value(rows, wtp)
+    among = f"of the {len(rows)} strategies" + f" ({perspective} perspective)" * bool(perspective)
+    title = "the cheapest" if wtp is None else "the best value"
+    opening = "No threshold was given." if wtp is None else f"At {number(wtp)} {per},"
+    yield f"{opening} {_is(best)} {title} {among}."
+
+    dearer = rows[(rows["status"] == "frontier") & (rows["icer"] > (wtp or 0))].head(1)
+    for name, ratio in zip(dearer["strategy"], dearer["icer"], strict=True):
+        if _planned_for_threshold(run):
+            yield f"{name} gains more health, but at a further {number(ratio)} {per}."
+            yield "Optimised plans are made for this threshold, so solve again to judge another."
         else:
-            sentence = f"At {number(wtp)} {per}, {names} {verb} the best value{view}."
-        if len(beyond):
-            sentence += f" {beyond['strategy'].iloc[0]} would be the best from {number(beyond['icer'].iloc[0])} {per}."
-        if barred := [name for name in (*best["strategy"], *beyond["strategy"][:1]) if name in breaking]:
-            sentence += f" But {listing(barred)} {'does' if len(barred) == 1 else 'do'} not meet the limits."
-        sentences.append(sentence)
-    return sentences
+            yield f"Of these, {name} would be the best from {number(ratio)} {per}."
+    if barred := [name for name in (*best, *dearer["strategy"]) if name in breaking]:
+        yield f"But {listing(barred)} {'does' if len(barred) == 1 else 'do'} not meet the limits."
+    if set(best) <= set(breaking) - {run.get("comparator")} and (allowed := _best_value(rows, wtp, breaking)):
+        yield f"Of those that do, {_is(allowed)} {title}."
 
 
-def _limits(limits: pd.DataFrame, run: Mapping[str, Any]) -> list[str]:
-    sentences = []
-    for (strategy, name), rows in limits.groupby(["strategy", "limit"], sort=False):
-        broken, priced = rows[rows["status"] == "broken"], rows[rows["shadow_price"].fillna(0) != 0]
-        full = rows[(rows["status"] == "binding") & (rows["bound"] != 0) & (rows["shadow_price"] == 0)]
-        unit, recurs = rows["unit"].iloc[0], len(rows) > 1
-        if len(broken) and strategy != run["comparator"]:
-            row = broken.iloc[(broken["used"] - broken["bound"]).abs().argmax()]
-            often = f" {len(broken)} of {len(rows)} times, worst from {row['period_start']:%Y-%m-%d}" * recurs
-            sentences.append(
-                f"{strategy!s} breaks {name!r}{often}: {number(row['used'])} {unit}, against {row['sense']} "
-                f"{number(row['bound'])}."
-            )
-        elif len(priced):
-            row = priced.iloc[priced["shadow_price"].abs().argmax()]
-            step, more = (0.01, "one percentage point more") if unit == "coverage" else (1, f"one more {one(unit)}")
-            often = f" {len(priced) + len(full)} of {len(rows)} times" * recurs
-            when = f" in the period from {row['period_start']:%Y-%m-%d}, where it matters most," * recurs
-            sentences.append(
-                f"{strategy!s}: {name!r} binds{often}; {more}{when} would "
-                f"{'improve' if row['shadow_price'] > 0 else 'worsen'} the objective by "
-                f"{number(step * abs(row['shadow_price']))} {run['objective']['unit']}."
-            )
-        elif len(full):
-            alone = "any one of its bounds" if recurs else "it"
-            sentences.append(f"{strategy!s}: {name!r} is reached, but raising {alone} alone would gain nothing.")
-    return sentences
+def _best_value(cea: pd.DataFrame, wtp: float | None, without: Collection[str] = ()) -> list[str]:
+    """The strategies with the highest net benefit in one perspective's rows; without a threshold, the cheapest.
+
+    A tie goes to the one with more health. Several come back only if they are equal in both cost and health.
+    """
+    rows = cea[~cea["strategy"].isin(list(without))]
+    worth = (wtp or 0) * rows["effect"]
+    benefit = worth - rows["cost"]
+    rows = rows[benefit >= benefit.max() - ROUNDING * (worth.abs() + rows["cost"].abs()).max()]
+    most = rows["effect"].max()
+    return list(rows.loc[rows["effect"] >= most - ROUNDING * abs(most), "strategy"])
 
 
-def _cautions(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> list[str]:
-    sentences = []
+def _is(names: list[str]) -> str:
+    return f"{listing(names)} {'is' if len(names) == 1 else 'are equally'}"
+
+
+def _planned_for_threshold(run: Run) -> bool:
+    optimised = any(record["status"] != "fixed" for record in run.get("strategies", {}).values())
+    return optimised and bool(run["objective"]["maximised"])
+
+
+def _programmes(run: Run) -> Iterator[str]:
+    for strategy, record in run["strategies"].items():
+        if (setups := record.get("setup_costs")) and setups["choices_tried"] > 1:
+            paid, declined = ([repr(name) for name in setups[key]] for key in ("paid", "declined"))
+            sentence = f"{strategy} pays {f'to set up {listing(paid)}' if paid else 'no set-up cost'}"
+            sentence += f", and leaves closed the programmes that need {listing(declined, 'or')}" * bool(declined)
+            if setups["every_choice"]:
+                yield f"{sentence}: the best of all {setups['choices_tried']} choices."
+            else:
+                yield (
+                    f"{sentence}. Of the {setups['choices_tried']} choices tried, none that adds, drops or swaps one "
+                    "set-up cost does better; larger changes were not all tried."
+                )
+
+
+def _limits(limits: pd.DataFrame, run: Run) -> Iterator[str]:
+    for strategy, own in limits.groupby("strategy", sort=False):
+        held = own[(own["sense"] == "exactly") & (own["bound"] > 0)]
+        for name, rows in own.groupby("limit", sort=False):
+            if (rows["status"] == "broken").any():
+                yield from [] if strategy == run["comparator"] else [f"{strategy!s} {_breach(str(name), rows)}"]
+            elif rows["shadow_price"].fillna(0).any():
+                totals = [total for total in held["limit"].unique() if total != name]
+                yield f"{strategy!s} {_worth_of_easing(str(name), rows, totals, run)}"
+            elif ((rows["status"] == "binding") & (rows["bound"] != 0) & (rows["shadow_price"] == 0)).any():
+                alone = "any one of its bounds" if len(rows) > 1 else "it"
+                yield f"{strategy!s} reaches {name!r}, but raising {alone} alone would gain nothing."
+
+
+def _breach(name: str, rows: pd.DataFrame) -> str:
+    broken = rows[rows["status"] == "broken"]
+    row = broken.iloc[(broken["used"] - broken["bound"]).abs().argmax()]
+    often = f" {len(broken)} of {len(rows)} times, worst from {row['period_start']:%Y-%m-%d}" * (len(rows) > 1)
+    if row["unit"] == "coverage":
+        used, bound = f"{100 * row['used']:.4g}% coverage", f"{100 * row['bound']:.4g}%"
+    else:
+        digits = next((n for n in range(3, 8) if number(row["used"], n) != number(row["bound"], n)), 8)
+        used, bound = f"{number(row['used'], digits)} {row['unit']}", number(row["bound"], digits)
+    return f"breaks {name!r}{often}: {used}, against {row['sense']} {bound}."
+
+
+def _worth_of_easing(name: str, rows: pd.DataFrame, totals: list[str], run: Run) -> str:
+    """Always in the direction that helps: allowing more, or requiring less."""
+    row = rows.iloc[rows["shadow_price"].fillna(0).abs().argmax()]
+    step, unit = (0.01, "percentage point") if row["unit"] == "coverage" else (1, one(row["unit"]))
+    recurs, amount = rows["period_start"].nunique() > 1, step * abs(row["shadow_price"])
+    reached = rows["shadow_price"].fillna(0).ne(0) | (rows["status"].eq("binding") & rows["bound"].ne(0))
+    often = f" {reached.sum()} of {len(rows)} times" * recurs
+    when = f" from {row['period_start']:%Y-%m-%d}, where it matters most," * recurs
+    if row["shadow_price"] < 0:
+        # The price is the loss from requiring more. The gain from requiring less is the same, or smaller at a kink.
+        gain = improvement(run, f"up to {number(amount)}")
+        return f"would do better if {name!r} asked for less. Requiring one {unit} less{when} would {gain}."
+    moved = f", with {listing([repr(total) for total in totals])} still met exactly" * bool(totals)
+    gain = improvement(run, f"about {number(amount)}")
+    return f"is held back by {name!r}{often}. Allowing one more {unit}{when} would {gain}{moved}."
+
+
+def _searches(run: Run) -> Iterator[str]:
     for strategy, record in run["strategies"].items():
         if "starts" in record:
-            failed = record["starts"].count(None)
-            sentences.append(
-                f"{strategy}: the objectives from {len(record['starts'])} starts differ by at most "
-                f"{number(record['spread'])} {run['objective']['unit']}{f'; {failed} failed' if failed else ''}."
+            tried, failed = len(record["starts"]), record["starts"].count(None)
+            sentence = f"{strategy} was sought from {tried} starting plans" + f", of which {failed} failed" * bool(
+                failed
             )
-        if record["status"] == "feasible":
-            sentences.append(f"{strategy} follows {record['restarted_from']}: the solver found nothing as good.")
-    parameters = tables["parameters"]
+            spread = f" They ended within {number(record['spread'])} {run['objective']['unit']} of each other."
+            yield f"{sentence}, and the best is kept.{spread * (tried - failed > 1)}"
+        if record["status"] == "feasible" and "restarted_from" in record:
+            yield f"{strategy} follows {record['restarted_from']}: the search found nothing as good."
+
+
+def _sources(parameters: pd.DataFrame) -> Iterator[str]:
     if stand_ins := int((parameters["status"] == "stand-in").sum()):
-        sentences.append(f"Stand-ins: {stand_ins} of {len(parameters)} parameter values have no firm source.")
-    return sentences + list(run["notes"])
+        yield f"Stand-ins: {stand_ins} of {len(parameters)} parameter values have no firm source."
+    if changed := parameters.loc[parameters["status"] == "set", "parameter"].tolist():
+        yield f"Set for this run, and so without a source: {listing(changed, most=6)}."
 
 
-def _conventions(run: Mapping[str, Any]) -> list[str]:
-    inputs, sentences = run["inputs"], []
+def _conventions(tables: Mapping[str, pd.DataFrame], run: Run) -> Iterator[str]:
+    inputs = run["inputs"]
     rates, convention = inputs["discounting"]["description"], inputs["discounting"]["convention"]
-    span = f"Outcomes count from {inputs['start']} until {inputs['horizon_until']}"
-    if not rates:
-        sentences.append(f"{span}, undiscounted.")
-    else:
-        how = "continuously" if convention == "continuous" else "annually, from the second year,"
-        sentences.append(f"{span}, discounted {how} at {rates}.")
+    how = "continuously" if convention == "continuous" else "annually, from the second year,"
+    discounted = f"discounted {how} at {rates}" if rates else "undiscounted"
+    yield f"Outcomes count from {inputs['start']} until {inputs['horizon_until']}, {discounted}."
+    if "costs" in tables and (len(run["strategies"]) > 1 or run["price_year"]):
+        prices = f" at {run['price_year']} prices" * bool(run["price_year"])
+        yield f"Money is in {run['currency']}{prices}. Added costs are net of all savings."
+    if (tables["limits"]["unit"] == run["currency"]).any():
+        payer = f" ({run['payer']} perspective, unless it names another)" * (len(run["perspectives"]) > 1)
+        yield f"A budget pays the programme's own costs{payer}, and gets none of the savings back."
+    if "health" in tables and inputs["deaths_count_beyond_horizon"]:
+        yield "Years lived count until the horizon, so a death adds only the years that it takes away after that."
     if any(record["status"] != "fixed" for record in run["strategies"].values()):
         error = max(record["verification_error"] for record in run["strategies"].values())
-        sentences.append(
-            f"Plans {run['objective']['description']}. An independent simulation agrees within {error:.1e}."
-        )
-    return sentences
+        yield f"Optimised plans {run['objective']['description']}. An independent simulation agrees within {error:.1e}."

@@ -76,7 +76,7 @@ def _doubtful_distribution(entry: Entry, value: float) -> Iterator[str]:
             f"The distribution of {entry.name} is in shares of 1, and its value is {with_unit(value, unit)}. It is "
             f"read so that {drawn}. Write it in the parameter's unit."
         )
-    elif not least - 1e-9 * abs(value) <= value <= most + 1e-9 * abs(value):
+    elif not least - (slack := 0.01 * (high - low) + 1e-9 * abs(value)) <= value <= most + slack:
         yield f"{entry.name} is {with_unit(value, unit)}, but {drawn}. Check that the two are in the same unit."
     elif whole > 1 and 0 < (getattr(declared, "se", None) or 0) < value / 400:
         yield f"The SE of {entry.name} is in its own unit, so {drawn}. For a share of 1, multiply it by {whole:g}."

@@ -172,5 +172,5 @@ def test_a_gap_is_not_lost_in_the_qalys_of_a_whole_population():
     best = solution.allocation.query("strategy == 'optimal'").drop(columns="strategy")
     worse = vp.evaluate(solution, best.assign(doses=0.999 * best["doses"]))
     assert 0 < worse.evaluation["objective_gap"].item() < 1e-6 * worse.evaluation["optimum"].item()
-    assert "better on the objective" in worse.run["findings"]["evaluation"][0]
-    assert "as good as" in vp.evaluate(solution, best).run["findings"]["evaluation"][0]
+    assert "Changing from it to the optimised plan" in worse.run["findings"]["evaluation"][0]
+    assert "does as well as" in vp.evaluate(solution, best).run["findings"]["evaluation"][0]

@@ -8,6 +8,7 @@ import pandas as pd
 from vaxplan.compilation import Compiled
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.expressions import finite
+from vaxplan.optimisation.accuracy import TOLERANCE
 from vaxplan.optimisation.optimise import Options
 from vaxplan.planning.limits import Budget, DoseBudget
 from vaxplan.planning.problem import Problem
@@ -36,8 +37,14 @@ def compare(
 
     Args:
         subject: A problem, or its solution to start from.
+        equal: "cost" for the same money, or "supply" for the same doses.
         amount: By default the least that any of the strategies spends under its own limits.
         strategies: By default all that optimise a programme.
+        solver, method, starts, seed: As for `solve`.
+
+    Example:
+        >>> problem = vp.load_problem("korea-hepa")  # doctest: +SKIP
+        >>> vp.compare(problem, equal="supply", amount=5e6).comparison  # doctest: +SKIP
     """
     problem, start = problem_of(subject), subject if isinstance(subject, Solution) else None
     options = options_for(subject, Options(solver, method, starts, seed))
@@ -62,8 +69,12 @@ def compare(
     )
     solution = solved(rebudgeted(problem, dict.fromkeys(names, (same,))), names, options, start)
     table = _table(solution, names)
-    unit = problem.currency if equal == "cost" else "doses"
-    told = [f"Each strategy has {number(amount)} {unit}{totals_replaced(problem, names)}.", *_ranking(table, solution)]
+    spend = f"spend exactly {number(amount)} {problem.currency} on its programme, undiscounted and before savings"
+    terms = spend if equal == "cost" else f"give exactly {number(amount)} doses, first and later"
+    told = [
+        f"Each strategy is optimised again to {terms}{totals_replaced(problem, names)}.",
+        *_ranking(table, solution),
+    ]
     record = {"equal": equal, "amount": amount}
     return extended(
         solution,
@@ -113,7 +124,11 @@ def _ranking(table: pd.DataFrame, solution: Solution) -> list[str]:
     sentences = []
     for column, gain in (gains | {"cases_averted": "cases averted"}).items():
         if len(table) > 1 and table[column].notna().all():
-            first, *others = table.sort_values(column, ascending=False)[["strategy", column]].to_numpy()
-            behind = listing([f"{number(amount)} for {name}" for name, amount in others])
-            sentences.append(f"Most {gain}: {first[0]}, with {number(first[1])}, against {behind}.")
+            ranked = table.set_index("strategy")[column].sort_values(ascending=False)
+            # Closer than plans are verified, two strategies cannot be ranked.
+            level = ranked[ranked >= ranked.iloc[0] - TOLERANCE * ranked.abs().max()]
+            behind = [f"{number(amount)} for {name}" for name, amount in ranked.iloc[len(level) :].items()]
+            leaders = f"{listing(level.index.tolist())}{' equally' * (len(level) > 1)}, with {number(level.iloc[0])}"
+            against = f", against {listing(behind)}" * bool(behind)
+            sentences.append(f"Most {gain}, compared with {solution.run['comparator']}: {leaders}{against}.")
     return sentences

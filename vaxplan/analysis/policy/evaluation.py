@@ -19,7 +19,7 @@ from vaxplan.simulation.levers import fixed_levers
 from vaxplan.simulation.simulator import Simulator
 from vaxplan.solution.solving import Solution, checked, compiled_of, options_for, plans_of, problem_of
 from vaxplan.solution.spending import doses, programme_cost, value
-from vaxplan.words import health_gain, listing, number
+from vaxplan.words import health_gain, improvement, listing, number
 
 
 def evaluate(
@@ -42,6 +42,13 @@ def evaluate(
         schedule: The columns age_group, period_start and doses; also programme, if ages do not settle it. With a
             column strategy, each name is a schedule of its own.
         strategies: The optimised strategies to choose the comparison from; by default all.
+        solver, method, starts, seed: As for `solve`.
+
+    Example:
+        >>> problem = vp.load_problem("korea-hepa")  # doctest: +SKIP
+        >>> import pandas as pd
+        >>> schedule = pd.DataFrame({"age_group": ["40-49"], "period_start": ["2026-01-01"], "doses": [45_000]})
+        >>> vp.evaluate(problem, schedule).evaluation  # doctest: +SKIP
     """
     problem, start = problem_of(subject), subject if isinstance(subject, Solution) else None
     options = options_for(subject, Options(solver, method, starts, seed))
@@ -120,16 +127,19 @@ def _sentence(row: "pd.Series[float]", solution: Solution) -> str:
     run, broken = solution.run, str(row["limits_broken"])
     sentence = f"{row['strategy']} {f'breaks {broken}' if broken else 'meets every limit'}."
     if np.isnan(row["objective_gap"]):
-        return f"{sentence} No optimised strategy runs its programmes within the limits, so there is no gap to show."
+        return f"{sentence} There is no optimised plan of the same programmes to compare it with."
     # Measured against what is at stake: the objective itself may hold a whole population's QALYs.
     stake = abs(row["optimum"] - run["strategies"][run["comparator"]]["objective"])
     if abs(row["objective_gap"]) <= 1e-6 * stake + 1e-9 * abs(row["optimum"]):
-        return f"{sentence} It is as good as the optimum, {row['against']}, on the objective."
-    gap = row["objective_gap"]
-    parts = [f"is {number(abs(gap))} {run['objective']['unit']} {'better' if gap > 0 else 'worse'} on the objective"]
-    if np.isfinite(row["effect_gap"]):
-        parts.append(
-            f"has {number(abs(row['effect_gap']))} {'more' if row['effect_gap'] > 0 else 'fewer'} {health_gain(run)}"
-        )
-    parts.append(f"costs {number(abs(row['cost_gap']))} {run['currency']} {'less' if row['cost_gap'] > 0 else 'more'}")
-    return f"{sentence} The optimum within the limits, {row['against']}, {listing(parts)}."
+        return f"{sentence} It does as well as the optimised plan, {row['against']}."
+    gap, optimum = row["objective_gap"], f"the optimised plan, {row['against']},"
+    change = f"Changing from it to {optimum}" if gap > 0 else f"Changing from {optimum} to it"
+    view = f", {run['perspectives'][0]} perspective" * (len(run["perspectives"]) > 1)
+    cheaper = row["cost_gap"]
+    parts = [f"costs {number(abs(cheaper))} {run['currency']} {'less' if cheaper > 0 else 'more'} (net{view})"]
+    if np.isfinite(health := row["effect_gap"]):
+        parts.insert(0, f"has {number(abs(health))} {'more' if health > 0 else 'fewer'} {health_gain(run)}")
+    sentence += f" {change} would {improvement(run, number(abs(gap)))}. {row['against']} {listing(parts)}."
+    if gap < 0 and not broken:
+        sentence += f" So {row['against']} is not the best possible: try it without hold=, or with more starts."
+    return sentence

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from vaxplan.analysis.policy.frontier_findings import of_frontier
 from vaxplan.compilation import Compiled
 from vaxplan.errors import InfeasibleError, InputError
 from vaxplan.model.expressions import finite
@@ -22,7 +23,6 @@ from vaxplan.results.result import Result, extended
 from vaxplan.solution.solving import Solution, checked, compiled_of, options_for, problem_of
 from vaxplan.solution.spending import doses, programme_cost, rebudgeted, totals_replaced, value, widest
 from vaxplan.solution.tables import allocation_of
-from vaxplan.words import health_gain, number
 
 _BUDGET = "programme budget"
 _COLUMNS = [
@@ -49,9 +49,16 @@ def frontier(
     `frontier_allocation` has the plans. The other tables show the budget that is best at the threshold.
 
     Args:
+        subject: A problem, or its solution.
         budgets: The amounts, or a number of equal steps from zero to the most that could be put to use.
         strategy: By default the one with the most to optimise.
         objective: By default the most health, discounted; if the problem does not value health, its objective.
+        solver, method, starts, seed: As for `solve`.
+
+    Example:
+        >>> problem = vp.load_problem("korea-hepa")  # doctest: +SKIP
+        >>> curve = vp.frontier(problem, budgets=[0, 1e8, 2e8, 4e8])  # doctest: +SKIP
+        >>> curve.plot()  # doctest: +SKIP
     """
     given, options = problem_of(subject), options_for(subject, Options(solver, method, starts, seed))
     name = widest(compiled_of(subject), strategy).name
@@ -89,10 +96,11 @@ def frontier(
 
     table = _table(curve, others, free, name)
     allocations = [allocation_of(plan).assign(budget=budget) for budget, plan in feasible.items()]
-    told = [f"{name} is optimised at each programme budget{totals_replaced(given, [name])}."]
+    replaced = totals_replaced(given, [name])
+    told = [f"{name} is optimised again at each programme budget (undiscounted, before savings){replaced}."]
     if name != given.comparator_name and given.strategy(given.comparator_name).optimise:
         told.append(f"The comparator, {given.comparator_name}, has the curve's objective and its own budgets.")
-    told += _findings(table, worthwhile, solution)
+    told += of_frontier(table, solution.run, shown)
     tables = {"frontier": table, "frontier_allocation": pd.concat(allocations, ignore_index=True)}
     record = {"strategy": name, "worthwhile_budget": worthwhile, "budget_shown": shown}
     return extended(solution, "frontier", tables, shown=["frontier"], findings={"frontier": told}, frontier=record)
@@ -161,38 +169,3 @@ def _table(curve: dict[float, Plan | None], others: list[Plan], problem: Problem
     steps = table.loc[table["kind"] == "optimised", ["cost", "effect"]].diff()
     buys = (steps["cost"] >= 0) & (steps["effect"] > 1e-6 * (table["effect"].max() - table["effect"].min()))
     return table.assign(icer=(steps["cost"] / steps["effect"]).where(buys))
-
-
-def _findings(table: pd.DataFrame, worthwhile: float | None, solution: Solution) -> list[str]:
-    run, told = solution.run, []
-    curve = table[(table["kind"] == "optimised") & table["within_limits"]]
-    if worthwhile is not None:
-        gain, threshold = health_gain(run, plural=False), f"the threshold of {number(run['wtp'])} {run['currency']}"
-        if len(solution.problem.perspectives) > 1:
-            threshold += f" ({solution.problem.perspectives[0]} perspective)"
-        benefit, free = run["wtp"] * table["effect"] - table["cost"], table["programme_cost"] == 0
-        loss = benefit[free & ~table["within_limits"]].max() - benefit[table["budget"] == worthwhile].max()
-        if worthwhile == 0:
-            told.append(f"Even the first {gain} costs more than {threshold}, so no budget is worthwhile.")
-        elif loss > 0:
-            told.append(
-                f"The best budget within the limits is {number(worthwhile)} {run['currency']}. At {threshold}, its "
-                f"net benefit is {number(loss)} {run['currency']} below that of spending nothing, which they forbid."
-            )
-        else:
-            told.append(
-                f"A budget of {number(worthwhile)} {run['currency']} is worthwhile. Beyond it the next {gain} costs "
-                f"more than {threshold}, net of savings, or other limits leave no way to gain it."
-            )
-    if len(short := table[(table["kind"] == "optimised") & ~table["within_limits"]]):
-        told.append(f"The limits cannot be met with {number(short['budget'].max())} {run['currency']} or less.")
-    for _, row in table[(table["kind"] == "fixed") & (table["programme_cost"] > 0)].iterrows():
-        cheaper = curve[(curve["effect"] >= row["effect"]) & (curve["programme_cost"] < row["programme_cost"])]
-        if not row["within_limits"]:
-            told.append(f"{row['strategy']} breaks the limits that the curve keeps to.")
-        elif len(cheaper):
-            told.append(
-                f"{row['strategy']} spends {number(row['programme_cost'])} {run['currency']}; an optimised plan "
-                f"gains more health with {number(cheaper['programme_cost'].min())}."
-            )
-    return told

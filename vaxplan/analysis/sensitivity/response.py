@@ -1,8 +1,10 @@
 """Every strategy's cost and effect as a function of the parameters, with plans held fixed or made anew."""
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import compress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,6 +22,7 @@ from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.problem import Problem
 from vaxplan.sampling.appraisal import appraise
 from vaxplan.sampling.appraiser import simulation_inputs, values_at
+from vaxplan.sampling.holding import held
 from vaxplan.sampling.workers import Workers
 from vaxplan.solution.solving import Solution, checked, compiled_of, options_of, plans_of
 
@@ -81,11 +84,20 @@ class Response:
         self.failures: dict[tuple[tuple[str, float], ...], str] = {}
         self.error: float | None = None  # against the adaptive integrator
         self._options, self._workers = options_of(solution), workers
+        self._broken = {self._key({}): _limits_broken(self.plans.values())}
         self._known = {self._key({}): _sums(self.compiled, list(self.plans.values()))}
 
     @property
     def mode(self) -> str:
         return "re-optimised" if self.reoptimise else "held fixed"
+
+    @property
+    def tried(self) -> int:
+        return len(self._known)
+
+    def broken(self, point: Point) -> list[list[str]]:
+        """The limits that each strategy breaks at a point that has been worked out; none if it failed."""
+        return self._broken.get(self._key(point), [[]] * len(self.plans))
 
     def __call__(self, points: Sequence[Point]) -> Increments:
         keys = [self._key(point) for point in points]
@@ -109,7 +121,9 @@ class Response:
 
     def _appraise(self, points: Sequence[Point]) -> None:
         """Points that touch only the valuation go apart, and so need no simulation."""
-        inputs = simulation_inputs(self.compiled.system, [plan.levers for plan in self.plans.values()])
+        inputs = simulation_inputs(
+            self.compiled.system, [held(plan.levers, self.compiled) for plan in self.plans.values()]
+        )
         simulating = {*inputs, *entries_in(self.problem.horizon)}
         for apart in (True, False):
             some = [point for point in points if simulating.isdisjoint(point) == apart]
@@ -117,9 +131,15 @@ class Response:
             some.sort(key=lambda point: [pair for pair in point.items() if pair[0] in inputs])
             if some:
                 checks = 2 if self.error is None or len(some) > 50 else 0  # not at every step towards a root
-                found = appraise(self.compiled, self.plans, self._table(some), workers=self._workers, checks=checks)
+                found = appraise(
+                    self.compiled, self.plans, self._table(some), workers=self._workers, checks=checks, limits=True
+                )
                 sums = np.concatenate([found.cost, found.effect[None]])
                 self._known |= {self._key(point): sums[..., i] for i, point in enumerate(some)}
+                pairs = found.breaches.columns.tolist()
+                for i, row in zip(found.breaches.index, found.breaches.to_numpy(bool), strict=True):
+                    broken = list(compress(pairs, row))
+                    self._broken[self._key(some[i])] = [[b for a, b in broken if a == name] for name in self.plans]
                 self.failures |= {self._key(some[i]): found.failures[i] for i in found.failures.index}
                 self.error = self.error if found.error is None else max(self.error or 0, found.error)
 
@@ -129,18 +149,22 @@ class Response:
             self._known[self._key(point)] = found["sums"]
             if "reason" in found:
                 self.failures[self._key(point)] = str(found["reason"])
+            else:
+                self._broken[self._key(point)] = json.loads(str(found["broken"]))
 
 
 def _reoptimised(problem: Problem, plans: Sequence[Plan], options: Options, point: Point) -> dict[str, NDArray[Any]]:
     try:
         changed = Compiled.of(problem.set(point))
         checked(changed, [problem.comparator_name])
-        inputs = simulation_inputs(changed.system, [plan.levers for plan in plans])
-        revalued = point.keys().isdisjoint([*inputs, *entries_in([problem.horizon, problem.planning])])
-        made = [p if revalued and not p.strategy.optimise else plan_for(changed, p.strategy, options, p) for p in plans]
-        return {"sums": _sums(changed, made)}
+        made = [plan_for(changed, plan.strategy, options, plan) for plan in plans]
+        return {"sums": _sums(changed, made), "broken": np.array(json.dumps(_limits_broken(made)))}
     except VaxplanError as error:
         return {"sums": np.full((len(problem.perspectives) + 1, len(plans)), np.nan), "reason": np.array(str(error))}
+
+
+def _limits_broken(plans: Iterable[Plan]) -> list[list[str]]:
+    return [[constraint.limit.name for constraint in plan.broken] for plan in plans]
 
 
 def _sums(compiled: Compiled, plans: Sequence[Plan]) -> Floats:

@@ -8,10 +8,11 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
+from vaxplan.analysis import scope
 from vaxplan.analysis.sensitivity import findings
 from vaxplan.analysis.sensitivity.budget import budget_impact
 from vaxplan.analysis.sensitivity.ranges import Asked, Varied, pairs, varied
-from vaxplan.analysis.sensitivity.response import Increments, Response
+from vaxplan.analysis.sensitivity.response import Point, Response
 from vaxplan.analysis.sensitivity.thresholds import threshold_table
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError, VaxplanWarning, unknown
@@ -51,6 +52,11 @@ def sensitivity(
         points: Values across each range: 21 by default, or 3 if plans are re-optimised.
         focus: The strategy that figures and findings dwell on. By default the best, the comparator aside.
         workers, scheduler: As for `psa`.
+
+    Example:
+        >>> problem = vp.load_problem("korea-hepa")  # doctest: +SKIP
+        >>> result = vp.sensitivity(problem, {"dose_price": (2, 30)})  # doctest: +SKIP
+        >>> result.thresholds  # doctest: +SKIP
     """
     problem, pool = problem_of(subject), Workers(workers, scheduler)
     ranges, maps = check_sensitivity(problem, parameters, two_way, points, focus)
@@ -80,7 +86,9 @@ def sensitivity(
     failures = findings.of_failures(response)
     for sentence in failures:
         warnings.warn(sentence, VaxplanWarning, stacklevel=2)
-    told = [*failures, *findings.of_sensitivity(tables, solution.run, foci), _method(response, ranges)]
+    tried = {one.name: (one.unit, grid.tolist(), [one.at(value) for value in grid]) for one, grid in grids}
+    told = [*failures, _method(response, ranges), *findings.of_sensitivity(tables, solution.run, foci)]
+    told += findings.of_breaches(response, tried)
     record = {"plans": response.mode, "points": points, "focus": foci, "failed": len(response.failures)}
     record["verification_error"] = response.error
     return extended(
@@ -110,7 +118,8 @@ def _with_base(one: Varied, points: int) -> Floats:
     return np.unique([one.low, *grid[apart], one.base, one.high])
 
 
-def _rows(response: Response, found: Increments, where: Mapping[str, object]) -> Iterator[pd.DataFrame]:
+def _rows(response: Response, points: Sequence[Point], where: Mapping[str, object]) -> Iterator[pd.DataFrame]:
+    found, broken = response(points), list(map(response.broken, points))
     for (view, perspective), other in product(enumerate(response.problem.perspectives), range(1, len(response.plans))):
         columns = {
             "incremental_cost": found.cost[view, other],
@@ -120,18 +129,19 @@ def _rows(response: Response, found: Increments, where: Mapping[str, object]) ->
             "verdict": found.verdict[view, other],
             "best": pd.Index(response.strategies).take(found.best[view]).where(found.sound),
             "plans": response.mode,
+            "limits_broken": [", ".join(limits[other]) for limits in broken],
         }
         yield pd.DataFrame({"perspective": perspective, "strategy": response.strategies[other], **where, **columns})
 
 
 def _one_way(response: Response, one: Varied, grid: Floats) -> pd.DataFrame:
-    return pd.concat(_rows(response, response([one.at(x) for x in grid]), {"parameter": one.name, "value": grid}))
+    return pd.concat(_rows(response, [one.at(x) for x in grid], {"parameter": one.name, "value": grid}))
 
 
 def _two_way(response: Response, x: Varied, y: Varied, points: int) -> pd.DataFrame:
     xs, ys = (axis.ravel() for axis in np.meshgrid(x.grid(points), y.grid(points)))
-    found = response([x.at(a) | y.at(b) for a, b in zip(xs, ys, strict=True)])
-    return pd.concat(_rows(response, found, {"x_parameter": x.name, "y_parameter": y.name, "x": xs, "y": ys}))
+    grid = [x.at(a) | y.at(b) for a, b in zip(xs, ys, strict=True)]
+    return pd.concat(_rows(response, grid, {"x_parameter": x.name, "y_parameter": y.name, "x": xs, "y": ys}))
 
 
 def _tornado(response: Response, grids: Sequence[tuple[Varied, Floats]]) -> pd.DataFrame:
@@ -174,11 +184,13 @@ def _widest_pair(widest: pd.DataFrame, ranges: Sequence[Varied]) -> list[list[Va
 
 
 def _method(response: Response, ranges: Sequence[Varied]) -> str:
+    problem, entries = response.problem, list(dict.fromkeys(entry for one in ranges for entry in one.entries))
+    text = f"This varies {scope.values_varied(problem, entries)}, one parameter at a time"
+    text += ", and says nothing of the others." if len(entries) < len(problem.entries) else "."
     if response.reoptimise:
-        return "Plans were re-optimised at every point."
-    problem = response.problem
+        return f"{text} Plans were re-optimised at every point."
     idle = set(idle_entries(response.compiled, response.plans, problem.entries)) - set(entries_in(problem.wtp))
-    text = "Plans were held fixed at the base case."
+    text = " ".join([text, "Plans were held fixed at the base case.", *scope.not_quite_fixed(response.plans, entries)])
     if names := [one.name for one in ranges if idle.issuperset(one.entries)]:
         text += f" {listing(names)} can act only through the plans: re-optimise to see how."
     if response.error is not None:

@@ -10,7 +10,7 @@ from vaxplan.arrays import Floats
 from vaxplan.economics.acceptability import ceac, pairwise_ceac, quadrants, summary
 from vaxplan.economics.frontier import icers
 from vaxplan.economics.information import Groups, evpi, evppi
-from vaxplan.economics.sample import thresholds
+from vaxplan.economics.sample import mc_error, thresholds
 from vaxplan.words import health_gain, listing, number, percent
 
 TOPIC = "how sure"
@@ -48,7 +48,7 @@ def acceptability(
         "intervals": summary(sample, values[[0, -1]] if stated is None else stated, comparator),
         "voi": pd.concat(voi, ignore_index=True),
     }
-    return tables, _findings(tables, run) + [f"Left out of the choice: {listing(left_out)}."] * bool(left_out)
+    return tables, _findings(tables, rivals, run) + [f"Left out of the choice: {listing(left_out)}."] * bool(left_out)
 
 
 def _grid(means: pd.DataFrame, stated: float | None) -> Floats:
@@ -63,7 +63,7 @@ def _grid(means: pd.DataFrame, stated: float | None) -> Floats:
     return np.array([float(f"{k * step:.12g}") for k in range(int(np.ceil(top / step - 1e-9)) + 1)])
 
 
-def _findings(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> list[str]:
+def _findings(tables: Mapping[str, pd.DataFrame], sample: pd.DataFrame, run: Mapping[str, Any]) -> list[str]:
     curves, voi, sentences = tables["ceac"], tables["voi"], []
     money = f" {run['currency']}" if run.get("currency") else ""
     per = f"{money} per {health_gain(run, plural=False)}"
@@ -72,6 +72,9 @@ def _findings(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> lis
             continue
         view = f" ({perspective!s} perspective)" if perspective else ""
         values = voi[voi["perspective"] == perspective] if perspective else voi
+        own = sample[sample["perspective"].astype(str) == str(perspective)] if perspective else sample
+        if own["draw"].nunique() < 2:
+            return ["One draw cannot say how sure the choice is."]
         stated = rows["wtp"].unique() if run.get("wtp") is None else [run["wtp"]]
         if len(stated) > 4:
             best = rows[rows["optimal"]].drop_duplicates("wtp")
@@ -82,7 +85,9 @@ def _findings(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> lis
             sentences.append(f"At the thresholds tried, {tried}, the best on average{view} is {told}.")
             continue
         for wtp in stated:
-            choice, worth = _choice(rows[rows["wtp"] == wtp]), _worth(values[values["wtp"] == wtp], money)
+            here, draws = rows[rows["wtp"] == wtp], own["draw"].nunique()
+            choice = _choice(here) + _too_close(own, here, wtp)
+            worth = _worth(values[values["wtp"] == wtp], money, draws)
             sentences.append(f"At {number(wtp)}{per}{view}, {choice} {worth}")
     return sentences
 
@@ -100,11 +105,26 @@ def _choice(rows: pd.DataFrame) -> str:
     return text
 
 
-def _worth(rows: pd.DataFrame, money: str) -> str:
+def _too_close(sample: pd.DataFrame, rows: pd.DataFrame, wtp: float) -> str:
+    """If another sample of this size could well put the runner-up first."""
+    others = rows[~rows["optimal"]]
+    if others.empty:
+        return ""
+    names = rows.loc[rows["optimal"], "strategy"].iloc[0], others["strategy"].iloc[others["expected_loss"].argmin()]
+    best, second = (sample[sample["strategy"].astype(str) == name].set_index("draw") for name in names)
+    lead = (wtp * (best["effect"].astype(float) - second["effect"].astype(float))) - (
+        best["cost"].astype(float) - second["cost"].astype(float)
+    )
+    if lead.mean() > 2 * mc_error(lead.to_numpy()):
+        return ""
+    return f" Its lead over {names[1]} is within Monte Carlo error, so these draws cannot tell the two apart."
+
+
+def _worth(rows: pd.DataFrame, money: str, draws: int) -> str:
     whole, parts = rows["value"].iloc[0], rows[rows["measure"] == "evppi"]
     if whole == 0:
-        return "No draw would change the choice."
-    text = f"Removing all doubt would be worth {number(whole)}{money} (EVPI)"
+        return f"None of the {draws:,} draws would change the choice."
+    text = f"Removing all the doubt in these draws before choosing would be worth {number(whole)}{money} (EVPI)"
     if len(parts) and (top := parts.iloc[int(parts["value"].argmax())])["value"] > 0.01 * whole:
         text += f"; learning {top['parameters']} alone, {number(top['value'])}{money} (the highest EVPPI)"
     return f"{text}."

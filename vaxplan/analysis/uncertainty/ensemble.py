@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from vaxplan.analysis import scope
 from vaxplan.errors import InputError
 from vaxplan.planning.problem import Problem
 from vaxplan.results.result import Result, extended
@@ -32,6 +33,10 @@ def quartiles(
         subject: A problem, which is solved first, or its solution.
         outcomes: Names of flows, tallies or dose counts.
         workers, scheduler: As for `psa`.
+
+    Example:
+        >>> problem = vp.load_problem("korea-hepa")  # doctest: +SKIP
+        >>> vp.quartiles(problem, ["cases", "deaths"]).quartiles  # doctest: +SKIP
     """
     problem, pool = problem_of(subject), Workers(workers, scheduler)
     outcomes = [outcomes] if isinstance(outcomes, str) else list(outcomes)
@@ -43,7 +48,7 @@ def quartiles(
     for outcome in outcomes:
         compiled_of(subject).system.accounts.of(outcome)  # refuses an unknown one before the solve
     solution, sets = as_solution(subject), problem.joint_draws.reset_index(drop=True)
-    found = appraise(compiled_of(solution), plans_of(solution), sets, outcomes=outcomes, workers=pool)
+    found = appraise(compiled_of(solution), plans_of(solution), sets, outcomes=outcomes, workers=pool, limits=True)
     if len(found.failures):
         raise InputError(
             f"{len(found.failures):,} of {len(sets):,} parameter sets cannot be run: in row "
@@ -59,14 +64,15 @@ def quartiles(
     }
     rows = pd.MultiIndex.from_product([names, found.strategies], names=["quantity", "strategy"])
     told = (
-        f"Medians and quartiles are over {len(sets):,} parameter sets, with plans held fixed. They describe the "
-        "spread; a decision should rest on means, which psa gives."
+        f"Medians and quartiles are over {len(sets):,} sets of {scope.values_varied(problem, sets.columns)}, with "
+        "plans held fixed. They describe the spread; a decision should rest on means, which psa gives."
     )
+    caveats = [*scope.not_quite_fixed(plans_of(solution), sets.columns), *scope.of_breaches(found.breaches, "sets")]
     return extended(
         solution,
         "quartiles",
         {"quartiles": pd.DataFrame(columns, rows).reset_index()},
         shown=["quartiles"],
-        findings={"quartiles": [told]},
+        findings={"quartiles": [told, *caveats]},
         quartiles={"sets": len(sets), "verification_error": found.error},
     )

@@ -7,6 +7,8 @@ from os import PathLike
 
 import pandas as pd
 
+from vaxplan.analysis import scope
+from vaxplan.analysis.uncertainty import not_varied
 from vaxplan.analysis.uncertainty.acceptability import TOPIC, acceptability
 from vaxplan.analysis.uncertainty.averted import averted
 from vaxplan.economics.information import FEWEST_DRAWS, Group
@@ -27,6 +29,8 @@ TABLES = (
     "psa_means",
     "psa_parameters",
     "psa_failures",
+    "psa_limits",
+    "psa_not_varied",
     "ceac",
     "pairwise",
     "quadrants",
@@ -54,6 +58,8 @@ def psa(
 
     Args:
         subject: A problem, which is solved first, or its solution.
+        draws: How many sets of values to draw.
+        seed: The same seed gives the same draws.
         sampling: "lhs" for a Latin hypercube, "sobol" or "random".
         wtp: The thresholds for the curves, beside the problem's own. By default a grid from zero.
         evppi: Groups of parameters to be learnt together: `[["efficacy", "waning"]]`, or a dict that names
@@ -63,6 +69,11 @@ def psa(
         workers: Processes on this machine. By default one for each core, if the work is long.
         scheduler: The address of a Dask scheduler, to use instead.
         resume: A folder that keeps finished chunks, so that an interrupted run goes on where it stopped.
+
+    Example:
+        >>> problem = vp.load_problem("korea-hepa")  # doctest: +SKIP
+        >>> result = vp.psa(problem, draws=1000, seed=1)  # doctest: +SKIP
+        >>> result.plot("ceac")  # doctest: +SKIP
     """
     problem, pool = problem_of(subject), Workers(workers, scheduler, resume)
     left_out = [without] if isinstance(without, str) else list(without)
@@ -74,7 +85,7 @@ def psa(
     for name in left_out:
         plan_of(solution, name)
     outcomes = list(headline_outcomes(compiled_of(solution).system.accounts.events).values())
-    found = appraise(compiled_of(solution), plans, drawn, outcomes=outcomes, workers=pool)
+    found = appraise(compiled_of(solution), plans, drawn, outcomes=outcomes, workers=pool, limits=True)
     sound, failures = draws - len(found.failures), _failures(found)
     if not sound:
         raise InputError(f"Every draw failed: {found.failures.iloc[0]}. Narrow the parameters' distributions.")
@@ -90,9 +101,13 @@ def psa(
     tables |= {"psa": sample, "psa_parameters": parameters, "psa_failures": found.failures.reset_index()}
     if outcomes:
         tables["psa_averted"] = averted(found, outcomes, problem.comparator_name)
+    tables["psa_limits"] = scope.breach_shares(found.breaches)
+    tables["psa_not_varied"] = not_varied.not_varied(compiled_of(solution), plans, drawn.columns, solution.run["wtp"])
     record = {"draws": draws, "failed": draws - sound, "sampling": sampling, "plans": "held fixed", "without": left_out}
     record |= {"simulated": found.simulated, "checked_draws": list(found.checked), "verification_error": found.error}
-    told = [*failures, *findings, *_method(problem, drawn, found, sampling, seed)]
+    told = [*failures, *findings, *scope.of_breaches(found.breaches), *_method(problem, drawn, found, sampling, seed)]
+    told += scope.not_quite_fixed(plans, drawn.columns)
+    told += not_varied.findings(solution.tables | tables, solution.run)
     if idle := idle_entries(compiled_of(solution), plans, drawn.columns):
         told.append(f"Drawn, but with no effect on cost or health while plans are held fixed: {listing(idle)}.")
     if len(groups.keys() & alone.keys()) < sum(map(bool, alone.values())):
@@ -145,14 +160,14 @@ def _failures(found: Appraisal) -> list[str]:
 
 
 def _method(problem: Problem, drawn: pd.DataFrame, found: Appraisal, sampling: str, seed: int) -> list[str]:
-    check = "Only the valuation is uncertain, so nothing was simulated again."
+    check = "None of them changes the course of the disease, so nothing was simulated again."
     if found.error is not None:
-        check = f"An independent simulation of {len(found.checked)} of them agrees within {found.error:.1e}."
+        check = f"An independent simulation of {len(found.checked)} of the draws agrees within {found.error:.1e}."
     sentences = [
-        f"The PSA has {len(drawn):,} {SAMPLING[sampling]} draws (seed {seed}) of {drawn.shape[1]} of the "
-        f"{len(problem.entries)} parameter values, with plans held fixed. {check}"
+        f"The PSA has {len(drawn):,} {SAMPLING[sampling]} draws (seed {seed}) of "
+        f"{scope.values_varied(problem, drawn.columns)}, with plans held fixed. {check}"
     ]
     for name, value in problem.overrides.items():
-        if name not in drawn and problem.entries[name].distribution:
+        if name not in problem.distributions and name not in drawn and problem.entries[name].distribution:
             sentences.append(f"{name} is set to {number(value, 4)} and not drawn: its distribution cannot follow it.")
     return sentences

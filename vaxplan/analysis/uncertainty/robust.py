@@ -1,24 +1,28 @@
 """Planning under uncertainty: one plan for a sample of draws, judged on fresh ones, and the worth of foresight."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from vaxplan.analysis import scope
 from vaxplan.arrays import Floats
 from vaxplan.compilation import Compiled
 from vaxplan.economics.sample import mc_error
 from vaxplan.errors import InfeasibleError, InputError, SolverError
 from vaxplan.model.expressions import finite
 from vaxplan.model.scope import evaluate
+from vaxplan.optimisation import optimise
 from vaxplan.optimisation.accuracy import TOLERANCE
 from vaxplan.optimisation.goal import Goal
 from vaxplan.optimisation.hedging import Hedge, tail_mean
-from vaxplan.optimisation.openings import plan_for
+from vaxplan.optimisation.openings import best_opening, plan_for
 from vaxplan.optimisation.optimise import Options
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.objectives import NetBenefit
 from vaxplan.planning.problem import Problem
+from vaxplan.planning.strategies import Strategy
 from vaxplan.results.result import Result, extended
 from vaxplan.sampling.appraisal import appraise
 from vaxplan.sampling.appraiser import values_at
@@ -54,11 +58,18 @@ def robust(
 
     Args:
         subject: A problem, or its solution to start from.
+        draws: How many draws the plan is made for.
+        seed: The same seed gives the same draws.
         strategy: By default the one with the most to optimise.
         tail: Maximise the mean of this share of the worst draws instead (CVaR): 0.1 for the worst tenth.
         fresh: The number of draws on which the plans are judged.
         foresight: Optimise anew for this many further draws, one by one, for the value of perfect information.
+        solver: As for `solve`.
         workers, scheduler: As for `psa`.
+
+    Example:
+        >>> problem = vp.load_problem("korea-hepa")  # doctest: +SKIP
+        >>> vp.robust(problem, draws=32, tail=0.1).robustness  # doctest: +SKIP
     """
     given, pool = problem_of(subject), Workers(workers, scheduler)
     options = options_for(subject, Options(solver, "condensed", seed=seed))
@@ -83,14 +94,25 @@ def robust(
     plans = {s.name: plan_for(compiled, s, options, earlier.get(s.name)) for s in problem.chosen([nominal.name])}
     sample = draw_parameters(problem, draws, seed)
     sample = sample.loc[_benefits(compiled, {nominal.name: plans[nominal.name]}, sample, pool)[0].index]
-    plans[hedged.name] = _hedged(compiled, hedged.name, plans[nominal.name], sample, tail or 1.0, options, pool)
-    benefits, _ = _benefits(compiled, plans, draw_parameters(problem, fresh, seed + 1), pool)
+    hedge = partial(
+        _hedged, compiled, start=plans[nominal.name], sample=sample, tail=tail or 1.0, options=options, pool=pool
+    )
+
+    def loss(plan: Plan) -> float:
+        return float(tail_mean(-_benefits(compiled, {"plan": plan}, sample, pool)[0]["plan"].to_numpy(), tail or 1.0))
+
+    plans[hedged.name] = best_opening(compiled, hedged, hedge, loss)
+    benefits, _, breaches = _benefits(compiled, plans, draw_parameters(problem, fresh, seed + 1), pool, limits=True)
 
     table = _summary(benefits, nominal.name, tail or _TAIL)
     tables = {"robustness": table, "robustness_draws": benefits.reset_index().melt("draw", value_name="net_benefit")}
     record = {"strategy": nominal.name, "robust_strategy": hedged.name, "draws": draws, "fresh": fresh}
     record |= {"tail": tail, "reported_tail": tail or _TAIL, "failed": draws + fresh - len(sample) - len(benefits)}
-    told = _findings(table, record, problem.currency)
+    told = _findings(
+        table, record, (len(sample), len(benefits)), scope.values_varied(problem, sample.columns), problem.currency
+    )
+    told += scope.of_breaches(breaches, "fresh draws")
+    tables["robustness_limits"] = scope.breach_shares(breaches)
     if foresight:
         tables["foresight"] = _foresight(
             plans[hedged.name], draw_parameters(problem, foresight, seed + 2), options, pool
@@ -101,11 +123,11 @@ def robust(
 
 
 def _benefits(
-    compiled: Compiled, plans: dict[str, Plan], draws: pd.DataFrame, pool: Workers
-) -> tuple[pd.DataFrame, Floats]:
-    """Net benefit as draws x plans, without the draws that failed; and the size of the terms that it is made of."""
+    compiled: Compiled, plans: dict[str, Plan], draws: pd.DataFrame, pool: Workers, limits: bool = False
+) -> tuple[pd.DataFrame, Floats, pd.DataFrame]:
+    """Net benefit as draws x plans, without the draws that failed; the size of its terms; and any breaches."""
     problem = compiled.problem
-    found = appraise(compiled, plans, draws, workers=pool)
+    found = appraise(compiled, plans, draws, workers=pool, limits=limits)
     if len(found.failures) == len(draws):
         raise InputError(f"Every draw failed: {found.failures.iloc[0]}. Narrow the parameters' distributions.")
     cost = found.cost[found.perspectives.index(problem.perspective(problem.objective.perspective))].T
@@ -113,28 +135,36 @@ def _benefits(
     worth = evaluate(problem.objective_wtp, problem.model.population, values_at(problem, draws)) * found.effect.T
     sound = ~draws.index.isin(found.failures.index)
     benefits = pd.DataFrame(worth - cost, draws.index, pd.Index(plans, name="strategy"))
-    return benefits[sound], (abs(worth) + abs(cost))[sound]
+    return benefits[sound], (abs(worth) + abs(cost))[sound], found.breaches
 
 
 def _hedged(
-    compiled: Compiled, name: str, start: Plan, sample: pd.DataFrame, tail: float, options: Options, pool: Workers
+    compiled: Compiled,
+    strategy: Strategy,
+    start: Plan,
+    sample: pd.DataFrame,
+    tail: float,
+    options: Options,
+    pool: Workers,
 ) -> Plan:
     problem = compiled.problem
-    strategy, values = problem.strategy(name), values_at(problem, sample)
+    name, values = strategy.name, values_at(problem, sample)
     longer = Compiled.of(reaching(problem, float(evaluate(problem.horizon, problem.model.population, values).max())))
     own = compiled.simulator
     fixed = carried_on(fixed_levers(own, strategy), strategy, problem, own, longer.simulator)
     for split in (1, 2, 4, 8):
         hedge = Hedge(longer, fixed, values | {REACH: 0.0}, len(sample), tail, split)
         try:
-            start = plan_for(compiled, strategy, replace(options, route=hedge), start)
+            start = optimise.plan_for(compiled, strategy, replace(options, route=hedge), start)
         except SolverError:
             if split == 8:
                 raise
             continue  # a fast draw may need a finer mesh than the base case does
-        benefits, sizes = _benefits(compiled, {name: start}, sample, pool)
+        benefits, sizes, _ = _benefits(compiled, {name: start}, sample, pool)
         if len(benefits) == len(sample):
-            error = float((abs(benefits[name].to_numpy() + hedge.losses) / sizes[:, 0]).max())
+            paid = compiled.valuation.setups_used(start.ledger.counts)
+            setup = Goal.setup(longer.valuation.at(values | {REACH: 0.0}), paid)
+            error = float((abs(benefits[name].to_numpy() + hedge.losses + setup) / sizes[:, 0]).max())
             if error <= TOLERANCE:
                 error = max(error, start.record["verification_error"])
                 return replace(start, record={**start.record, "verification_error": error})
@@ -162,19 +192,25 @@ def _summary(benefits: pd.DataFrame, nominal: str, tail: float) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _findings(table: pd.DataFrame, record: dict[str, object], currency: str) -> list[str]:
+def _findings(
+    table: pd.DataFrame, record: dict[str, object], sound: tuple[int, int], varied: str, currency: str
+) -> list[str]:
+    """`sound` has the number of planning draws, and of fresh ones, that did not fail."""
     row, share = table.iloc[-1], f"worst {record['reported_tail']:.0%}"
     aim = "mean net benefit" if record["tail"] is None else f"mean net benefit in the {share}"
     told = [
-        f"{row['strategy']} has the highest {aim} of {record['draws']} draws; {record['strategy']} has the highest "
-        "net benefit in the base case.",
-        f"On {record['fresh']:,} fresh draws it {'gains' if row['mean_gain'] >= 0 else 'loses'} "
-        f"{number(abs(row['mean_gain']))} {currency} on average (Monte Carlo error {number(row['mc_error'], 2)}), and "
-        f"{'gains' if row['tail_gain'] >= 0 else 'loses'} {number(abs(row['tail_gain']))} in the {share}.",
+        f"{row['strategy']} is planned for the highest {aim} of {sound[0]} draws of {varied}, and "
+        f"{record['strategy']} for the highest net benefit in the base case. Both keep to the base case's limits.",
+        f"On {sound[1]:,} fresh draws, with both held fixed, it {'gains' if row['mean_gain'] >= 0 else 'loses'} "
+        f"{number(abs(row['mean_gain']))} {currency} on average against {record['strategy']} (Monte Carlo error "
+        f"{number(row['mc_error'], 2)}), and {'gains' if row['tail_gain'] >= 0 else 'loses'} "
+        f"{number(abs(row['tail_gain']))} {currency} in the {share}.",
     ]
-    if record["tail"] is None and row["mean_gain"] <= 2 * row["mc_error"]:
+    if record["tail"] is None and row["mean_gain"] < -2 * row["mc_error"]:
+        told.append("So the base-case plan is the better of the two. More draws are needed to plan over.")
+    elif record["tail"] is None and row["mean_gain"] <= 2 * row["mc_error"]:
         told.append("That is no clear gain: the base-case plan serves as well, or more draws are needed to plan over.")
-    return told + [f"{record['failed']} draws failed, and are left out."] * bool(record["failed"])
+    return told + [f"{record['failed']} more draws failed, and are left out."] * bool(record["failed"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,13 +226,14 @@ class _Foreseen:
             plan = plan_for(compiled, self.start.strategy, self.options, self.start)
         except (InputError, InfeasibleError, SolverError):
             return {"benefit": np.array([np.nan])}
-        return {"benefit": np.array([-Goal.of(compiled).loss(plan.ledger.counts, 0 * plan.levels)])}
+        penalty = Goal.of(plan.compiled).penalty(plan.levels)  # no part of the net benefit
+        return {"benefit": np.array([plan.record["objective"] + penalty])}
 
 
 def _foresight(plan: Plan, draws: pd.DataFrame, options: Options, pool: Workers) -> pd.DataFrame:
     rows = [{str(name): float(value) for name, value in row.items()} for _, row in draws.iterrows()]
     found = pool.map(_Foreseen(plan, replace(options, method="auto")), rows, "Optimising for each draw")
-    benefits, sizes = _benefits(plan.compiled, {"held": plan}, draws, pool)
+    benefits, sizes, _ = _benefits(plan.compiled, {"held": plan}, draws, pool)
     held, noise = (benefits.assign(noise=2e-5 * sizes[:, 0]).reindex(draws.index)[name] for name in ("held", "noise"))
     table = pd.DataFrame({"robust": held, "foresight": [part["benefit"][0] for part in found]})
     gain = table["foresight"] - held  # the two come from different integrators
@@ -207,9 +244,14 @@ def _worth(gains: "pd.Series[float]", name: str, currency: str) -> str:
     sound = np.asarray(gains.dropna(), dtype=float)
     if not len(sound):
         return "No draw could be optimised on its own, so the value of perfect information is not known."
-    error = f" (Monte Carlo error {number(float(mc_error(sound)), 2)})" if len(sound) > 1 else ""
-    failed = f" {len(gains) - len(sound)} more failed or were infeasible." if len(sound) < len(gains) else ""
+    failed = f" {len(gains) - len(sound)} more had no plan, and are left out." if len(sound) < len(gains) else ""
+    if len(sound) < 2:
+        return f"One draw cannot say what knowing the parameters before planning is worth.{failed}"
+    mean, error = sound.mean(), float(mc_error(sound))
+    doubt = " That is within Monte Carlo error of nothing." * bool(0 < abs(mean) <= 2 * error)
+    doubt += " The one plan can do better only by breaking those limits." * bool(mean < -2 * error)
     return (
-        f"Knowing the parameters before planning would gain {number(sound.mean())} {currency} over {name}{error}, "
-        f"by {len(sound)} draws optimised one by one.{failed}"
+        f"Plans made for each of {len(sound)} further draws, within that draw's own limits, "
+        f"{'gain' if mean >= 0 else 'lose'} {number(abs(mean))} {currency} on average against {name} (Monte Carlo "
+        f"error {number(error, 2)}): the worth of knowing the parameters before planning.{doubt}{failed}"
     )

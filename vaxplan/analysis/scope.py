@@ -1,0 +1,50 @@
+"""Sentences that say what an analysis with fixed plans rests on: what it varied, and which limits then break."""
+
+from collections.abc import Collection, Iterator, Mapping
+
+import pandas as pd
+
+from vaxplan.economics.sample import mc_error
+from vaxplan.optimisation.plan import Plan
+from vaxplan.planning.problem import Problem
+from vaxplan.sampling.holding import sized_by
+from vaxplan.words import listing, percent
+
+
+def values_varied(problem: Problem, varied: Collection[str]) -> str:
+    return f"{len(varied):,} of the {len(problem.entries):,} parameter values"
+
+
+def not_quite_fixed(plans: Mapping[str, Plan], varied: Collection[str]) -> Iterator[str]:
+    followers: dict[tuple[str, ...], list[str]] = {}
+    for name, plan in plans.items():
+        if followed := sized_by(plan, varied):
+            followers.setdefault(tuple(followed), []).append(name)
+    for entries, names in followers.items():
+        yield f"As declared, the size of {listing(names)} still follows {listing(entries, most=4)}."
+
+
+def breach_shares(breaches: pd.DataFrame) -> pd.DataFrame:
+    """From draws x (strategy, limit), the share of draws in which each strategy breaks each of its limits."""
+    rows = [
+        (*names, broken.mean(), float(mc_error(broken.to_numpy(float))))
+        for names, broken in zip(breaches.columns.tolist(), (column for _, column in breaches.items()), strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["strategy", "limit", "share", "mc_error"]).astype(
+        {"share": float, "mc_error": float}
+    )
+
+
+def of_breaches(breaches: pd.DataFrame, draws: str = "draws") -> list[str]:
+    told = []
+    for strategy in breaches.columns.unique("strategy"):
+        own = pd.DataFrame(breaches[strategy])
+        if names := [repr(name) for name in own.columns[own.any()]]:
+            told.append(f"{strategy} breaks {listing(names, 'or', most=3)} in {percent(own.any(axis=1).mean())}")
+    if not told:
+        return []
+    first, *others = told
+    return [
+        f"Held fixed, {listing([f'{first} of the {draws}', *others])}. The figures count each plan as carried out in "
+        "full all the same."
+    ]

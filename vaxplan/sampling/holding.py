@@ -1,0 +1,49 @@
+"""What it means to hold a plan fixed while parameters vary: its doses stay as they were decided."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import casadi as ca
+
+from vaxplan.arrays import Symbolic
+from vaxplan.compilation import Compiled
+from vaxplan.model.expressions import Constant, Expression, Symbols
+from vaxplan.model.parameters import entries_in
+from vaxplan.optimisation.plan import Plan
+from vaxplan.planning.strategies import Coverage
+from vaxplan.simulation.levers import Levers
+
+
+def held(levers: Levers, compiled: Compiled) -> Levers:
+    """A campaign of budget / price doses keeps its size when the price varies, just as an optimised plan does.
+
+    A parameter that is neither a price nor a limit, such as an uncertain turnout, still moves the campaign.
+    """
+    problem, doses = compiled.problem, slice(len(compiled.system.targets))
+    limits = [problem.limits, *(strategy.limits for strategy in (*problem.strategies, *problem.references))]
+    decided, scaled = set(entries_in([problem.costs, limits])), []
+    for quantity, pattern in levers.scaled:
+        own = set(entries_in(quantity))
+        if own & decided and pattern[:, doses].any():
+            partly = _Held(quantity, {name: problem.values[name] for name in sorted(own & decided)})
+            quantity = partly if own - decided else Constant(problem.number(quantity, "A number of doses"))
+        scaled.append((quantity, pattern))
+    return replace(levers, scaled=tuple(scaled))
+
+
+def sized_by(plan: Plan, varied: Iterable[str]) -> list[str]:
+    """Those of the varied entries that a held plan's doses or settings still follow, as it was declared to."""
+    followed = set(entries_in([item.share for item in plan.strategy.fixed if isinstance(item, Coverage)]))
+    for quantity, _ in held(plan.levers, plan.compiled).scaled:
+        followed |= set(entries_in(quantity)) - set(quantity.values if isinstance(quantity, _Held) else ())
+    return [name for name in varied if name in followed]
+
+
+@dataclass(frozen=True, eq=False)
+class _Held(Expression):
+    quantity: Expression
+    values: Mapping[str, float]
+
+    def symbolic(self, scope: Symbols) -> Symbolic:
+        symbols = ca.vertcat(*map(scope.parameter, self.values))
+        return ca.substitute(scope(self.quantity), symbols, ca.DM(list(self.values.values())))
