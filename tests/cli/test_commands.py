@@ -154,7 +154,6 @@ def test_cea_of_a_sample(vaxplan):
     pd.DataFrame(rows, columns=["draw", "strategy", "cost", "effect"]).to_csv("s.csv", index=False)
     pd.DataFrame({"no": range(100), "gain": gain, "x": np.repeat([0, 1], 50)}).to_csv("p.csv", index=False)
     line = "cea s.csv --wtp 10 --wtp 20 --parameters p.csv --evppi x --evppi gain,x --out out"
-    assert "--parameters-draw" in vaxplan(line).err
     assert vaxplan(f"{line} --parameters-draw no").status == 0
     assert saved("ceac")["probability"].tolist() == [0.5] * 4
     assert saved("ceac").query("optimal")["strategy"].tolist() == ["B", "B"]

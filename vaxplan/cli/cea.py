@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import vaxplan as vp
-from vaxplan.cli.options import Reading
 from vaxplan.cli.output import Out, deliver, destination
+from vaxplan.cli.reading import Reading
 from vaxplan.errors import InputError
 
 if TYPE_CHECKING:
@@ -37,17 +37,19 @@ def command(
     """Analyse any table of costs and effects.
 
     Gives the ICERs and the frontier and, from draws, acceptability and the value of information. More effect is
-    better; a column headed DALYs is taken as health lost.
+    better; a column headed DALYs is taken as health lost. Samples may be as BCEA, SAVI or dampack write them.
 
     \b
     Examples:
       vaxplan cea options.xlsx --wtp 20000
       vaxplan cea sample.csv --wtp 20000 --wtp 50000 --comparator none
       vaxplan cea sample.csv --wtp 20000 --parameters draws.csv --evppi price --evppi efficacy,waning
+      vaxplan cea costs.csv --effects effects.csv --parameters parameters.csv --wtp 20000
     """
     table = reading.read(file, "cea")
     drawn = read_parameters(parameters, reading, parameters_sheet, parameters_draw) if parameters else None
-    folder = destination(out, f"{file.stem}-cea", ["cea", *_OF_DRAWS * ("draw" in table)], [file, parameters])
+    inputs = [file, parameters, Path(reading.effects) if reading.effects else None]
+    folder = destination(out, f"{file.stem}-cea", ["cea", *_OF_DRAWS * ("draw" in table)], inputs)
     groups = [[name.strip() for name in group.split(",")] for group in evppi] if evppi else None
     result = vp.cea(
         table, wtp or None, comparator=comparator, parameters=drawn, evppi=groups, currency=currency, name=file.stem
@@ -58,7 +60,8 @@ def command(
 def read_parameters(path: Path, reading: Reading, sheet: str | None, draw: str | None) -> "pd.DataFrame":
     """The second file shares the first's code page and notation, but has flags of its own for its layout."""
     try:
-        return replace(reading, sheet=sheet, columns=[f"draw={draw}"] if draw else None).read(path, "parameters")
+        own = Reading(encoding=reading.encoding, decimal=reading.decimal, sheet=sheet)
+        return replace(own, columns=[f"draw={draw}"] if draw else None).read(path, "parameters")
     except InputError as error:
         message = str(error).replace("(--sheet", "(--parameters-sheet")
         raise InputError(message.replace('(--column "draw=', '(--parameters-draw "')) from error

@@ -37,6 +37,22 @@ def say(text: str) -> None:
     _print(text, sys.stderr)
 
 
+def tables_read() -> list[dict[str, Any]]:
+    """What `read_table` has read during this command, also for the problem's own file."""
+    return [read for reporter in _reporters() for read in reporter.read]
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Show no progress for a while. Warnings still show."""
+    level = _log.level
+    _log.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        _log.setLevel(level)
+
+
 def shell_word(path: object) -> str:
     """A path as it must be typed in this system's shell. Windows' cmd knows only double quotes."""
     if sys.platform != "win32":
@@ -90,6 +106,7 @@ class _Reporter(logging.Handler):
         self._live: Progress | None = None
         self._counting = False
         self._last: tuple[str, int] | None = None
+        self.read: list[dict[str, Any]] = []  # the record of each table that was read
 
     def emit(self, record: logging.LogRecord) -> None:
         self.stop_if_interrupted()
@@ -97,6 +114,11 @@ class _Reporter(logging.Handler):
         done, total = getattr(record, "progress", (0, None))
         if record.levelno >= logging.WARNING:
             say(f"Warning: {message}")
+            return
+        if (read := getattr(record, "read", None)) is not None:
+            if read not in self.read:
+                self.read.append(read)
+                say(message)
             return
         if self._counting and not total:
             return  # a step within the bar's own work

@@ -6,8 +6,9 @@ from typing import Annotated
 from typer import Option
 
 import vaxplan as vp
-from vaxplan.cli.options import Reading, Solving
+from vaxplan.cli.options import Solving
 from vaxplan.cli.output import deliver
+from vaxplan.cli.reading import Reading
 
 _SCHEDULE = "CSV or xlsx: age_group, period_start, doses, and optionally programme and strategy."
 
@@ -27,5 +28,6 @@ def command(
       vaxplan evaluate plan.py --schedule ours.xlsx
       vaxplan evaluate plan.py --schedule ours.csv --dates day-first --strategy optimal
     """
-    table, folder = reading.read(schedule, "schedule"), job.folder("evaluation", inputs=[schedule])
+    table = reading.for_population(job.problem.model.population).read(schedule, "schedule")
+    folder = job.folder("evaluation", inputs=[schedule])
     deliver(vp.evaluate(job.problem, table, job.strategies, **job.options), folder)

@@ -7,8 +7,9 @@ from typer import Argument, Option
 
 import vaxplan as vp
 from vaxplan.cli.cea import read_parameters
-from vaxplan.cli.options import Reading, Seed
+from vaxplan.cli.options import Seed
 from vaxplan.cli.output import Out, deliver, destination
+from vaxplan.cli.reading import Reading
 from vaxplan.errors import InputError
 
 _SAMPLE = "The folder that `vaxplan psa` saved, or a CSV or xlsx file of draw, strategy, cost and effect."

@@ -50,8 +50,23 @@ class Contacts:
         total = people * self.matrix
         return Contacts(self.ages, (total + total.T) / 2 / people)
 
+    def check_bands(self, ages: AgeBands) -> None:
+        """Warn if the bands cross, so that rebinning must split some of the matrix's and join them to others."""
+        pieces = common_bands(self.ages, ages)
+        if len(pieces) > max(len(self.ages), len(ages)):
+            ours, theirs = (
+                ", ".join(f"{edge:g}" for edge in np.setdiff1d(a.lower, b.lower)[:8])
+                for a, b in ((self.ages, ages), (ages, self.ages))
+            )
+            message = (
+                f"The contact matrix has bands that break at {ours}, but the population's break at {theirs}. It was "
+                "rebinned, taking people within each of its bands to mix alike. Use the same bands to avoid that."
+            )
+            warnings.warn(message, VaxplanWarning, stacklevel=5)
+
     def check(self, pyramid: Pyramid, *, reciprocity: bool) -> None:
         """Warn if the matrix looks transposed or, when `reciprocity` matters, is far from reciprocal."""
+        self.check_bands(pyramid.ages)
         people = pyramid.count(self.ages)
         given, transposed = _imbalance(self.matrix, people), _imbalance(self.matrix.T, people)
         if given > _NOTICEABLE and transposed < given / 2:

@@ -16,6 +16,7 @@ from vaxplan.population.trend import Trend
 
 ByLabel: TypeAlias = float | Mapping[Any, Any]  # keyed by age, group or year, and perhaps nested
 Matrix: TypeAlias = pd.DataFrame | Mapping[str, Mapping[str, float]] | Sequence[Sequence[float]] | Floats
+_PAIRS = ["participant_age", "contact_age"]
 
 
 def amount(value: Any, what: str) -> float:
@@ -71,9 +72,11 @@ def groupings_in(values: Any, cells: Cells) -> set[str]:
 
 
 def contact_matrix(matrix: Any, labels: Sequence[str]) -> Contacts:
-    """Contacts from a labelled table, or from a square array in the order of `labels`."""
+    """Contacts from a tidy table, a labelled square, or a square array in the order of `labels`."""
     if isinstance(matrix, Mapping):
         matrix = pd.DataFrame([dict(row) for row in matrix.values()], index=list(matrix))
+    if isinstance(matrix, pd.DataFrame) and set(_PAIRS) <= set(matrix.columns):
+        matrix = _square(matrix)
     rows = columns = labels
     if isinstance(matrix, pd.DataFrame):
         rows, columns = list(map(str, matrix.index)), list(map(str, matrix.columns))
@@ -95,6 +98,18 @@ def contact_matrix(matrix: Any, labels: Sequence[str]) -> Contacts:
     for row, column in np.argwhere(~(np.isfinite(values) & (values >= 0))):
         amount(float(values[row, column]), f"The contact of ages {rows[row]} with ages {columns[column]}")
     return Contacts(ages, values[np.ix_(_youngest_first(rows), _youngest_first(columns))])
+
+
+def _square(table: pd.DataFrame) -> pd.DataFrame:
+    if "contacts" not in table:
+        raise InputError("The table of contacts needs a column 'contacts', beside participant_age and contact_age.")
+    if table.duplicated(_PAIRS).any():
+        others = ", ".join(str(name) for name in table if name not in (*_PAIRS, "contacts"))
+        raise InputError(
+            f"The table of contacts holds several matrices{f', told apart by {others}' * bool(others)}. "
+            "Choose one, as with where= in read_table."
+        )
+    return table.set_index(_PAIRS)["contacts"].unstack()
 
 
 def _youngest_first(labels: Iterable[str]) -> list[int]:

@@ -3,48 +3,75 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Container, Hashable, Sequence
+from contextlib import suppress
 from itertools import pairwise
 
 from vaxplan.errors import InputError
 from vaxplan.population.ages import band_label, parse_band
-from vaxplan.reading.cells import Cell, Column, column_option, plain, text_of
+from vaxplan.reading.cells import Cell, Column, plain, text_of
 from vaxplan.reading.dates import looks_like_date
-from vaxplan.reading.numbers import is_missing, whole
+from vaxplan.reading.numbers import is_missing, whole, written
 
 UNKNOWN = "unknown"
 ALL_AGES = band_label(0, math.inf)
-TOTAL = re.compile(r"(?:grand |sub-? ?)?totals?:?|sum|summe|gesamt|insgesamt|계|합계|소계|총계|전체")
+TOTAL = re.compile(r"(?:grand |sub-? ?)?totals?:?|totale|sum|summe|gesamt|insgesamt|계|합계|소계|총계|전체")
+
+ALL = re.compile(r"all(?:[ _-](?:ages?|age groups|sexes))?|both(?: sexes)?|overall|tous(?: [aâ]ges)?|todos|todas|alle")
 
 _OLDEST = 130
-_UNKNOWN = re.compile(r"(?:age )?(?:unknown|unk|not (?:known|stated|specified)|unspecified|missing)|미상|불명")
-_REWRITES = (
-    (r'^\'|^="|"$', ""),  # ways to stop a spreadsheet from making a date
-    (r"^age[ds]?[ _]*|세| old$", ""),
-    (r"(?<=\d)_(?=\d)", "-"),
-    (r"[ _]*이상$|_plus$", "+"),
-    (r"^(\d)0대$", r"\g<1>0-\g<1>9"),
+_UNKNOWN = re.compile(
+    r"(?:age )?(?:unknown|unk|not (?:known|stated|specified|reported|available)|unspecified|missing)(?: age)?"
+    r"|n/?a|nan|unbekannt|inconnu|desconocido|ignorado|미상|불명"
 )
+_REWRITES = (  # each brings a way of writing ages nearer to "20-29", "<5" or "70+"
+    (r'^\'|^="|"$', ""),  # ways to stop a spreadsheet from making a date
+    (r"^age[ds]?[ _]*|^(?:de|y_?)(?= ?\d|lt|ge)|\ba(?=\d)|세|[ _]old$| of age", ""),
+    (r"(?<=\d)_(?:to_)?(?=\d)| (?:a|à|bis|to) |(?<=\d)to(?=\d)|[‐‑‒–—−~]", "-"),
+    (r"_", " "),
+    (r" ?(?<![a-z])(?:years?|yrs?|ans?|a[ñn]os?|anni|jahre?)\b", "y"),
+    (r" ?(?<![a-z])(?:months?|mos?|mois|meses|monate)\b", "m"),
+    (r"(?:lt|less than|under|below|menos de|moins de|unter) ?(?=\d)", "<"),
+    (r"^(\d+)y? ?미만$", r"<\1"),
+    (r"^ge ?(?=\d)", "≥"),
+    (r"^(?:over|above|older than) ?", ">"),
+    (r" ?(?:(?:and|or|et|ou|y|o|e|und|&) )?(?:over|older|more|above|up|plus|m[aá]s|mais|oltre|älter|이상)$", "+"),
+    (r"\+y$", "+"),
+    (r"^(\d)0대$", r"\g<1>0-\g<1>9"),
+    (r"^\[(\d+), ?(?:inf|na)[)\]]$", r"\1+"),
+    (r"^\[(\d+), ?(\d+)\]$", r"\1-\2"),
+    (r"^(?:≤|<=) ?|^(?=\d+y? (?:and|or) (?:under|younger)$)", "0-"),
+    (r" (?:and|or) (?:under|younger)$", ""),
+)
+_RANGE = re.compile(r"(\d+(?:\.\d+)?)([my]?) ?- ?(<?) ?(\d+(?:\.\d+)?)([my]?)")
+_OVER = re.compile(r"> ?(\d+)y?")
 
 
-def label_of(cell: Cell, *, months: bool = False) -> str:
-    """The canonical label of a cell. With `months`, ages that name no unit are in months."""
+def label_of(cell: Cell, *, months: bool = False, ends: Container[float] = ()) -> str:
+    """The usual label of a cell's band.
+
+    With `months`, ages that name no unit are in months. `ends` are the ages at which other bands end, which tell
+    whether ">60" starts at 60 or at 61.
+    """
     text = plain(cell)
     if _UNKNOWN.fullmatch(text):
         return UNKNOWN
-    if TOTAL.fullmatch(text):
+    if TOTAL.fullmatch(text) or ALL.fullmatch(text):
         return ALL_AGES
     for pattern, replacement in _REWRITES:
-        text = re.sub(pattern, replacement, text)
+        text = re.sub(pattern, replacement, text).strip()
     if not text:
         raise InputError("the age is empty. Fill it in; merged cells leave all but their first row empty.")
     if (age := whole(text, 0, 12 * _OLDEST)) is not None:
         text = str(age)
+    elif over := _OVER.fullmatch(text):
+        age = int(over[1])
+        text = f"{age + (age + 1 in ends or (age not in ends and age % 5 != 0))}+"
     try:
-        lower, upper = parse_band(text)
-    except InputError:
+        lower, upper = _interval(text)
+    except InputError as error:
         if not (looks_like_date(cell) or re.fullmatch(r"\d\d?월 ?\d\d?일", text)):
-            raise
+            raise InputError(str(error).replace(repr(text), repr(text_of(cell)))) from None
         lower = upper = math.inf
     if months and not re.search(r"\d ?[my]", text):
         lower, upper = lower / 12, upper / 12
@@ -54,6 +81,20 @@ def label_of(cell: Cell, *, months: bool = False) -> str:
             "format the column as text and type the band again, or write it as '5 to 9'."
         )
     return band_label(lower, upper)
+
+
+def _interval(text: str) -> tuple[float, float]:
+    """As `parse_band`, and also "6m-4y", "1-<2", and "0.5-0.99", whose nines stand for "just under"."""
+    if match := _RANGE.fullmatch(text):
+        first, first_unit, below, last, last_unit = match.groups()
+        decimals = len(last.partition(".")[2])
+        step = 0 if below or (decimals and last[-1] != "9" and float(last) % 1) else 10.0**-decimals
+        step = 1 if not below and float(last) % 1 == 0 else step
+        lower = float(first) / (12 if (first_unit or last_unit) == "m" else 1)
+        upper = round(float(last) + step, 9) / (12 if last_unit == "m" else 1)
+        if lower < upper:
+            return lower, upper
+    return parse_band(text)
 
 
 def is_age(cell: Cell) -> bool:
@@ -74,11 +115,16 @@ def read_labels(column: Column, kind: str, series: Sequence[Hashable]) -> list[s
     if numbers and (kind == "contacts" or (kind == "population" and spaced and numbers[0] == 0)):
         return read_starts(column, series)
     if spaced and numbers[0] == 0 and kind != "serology":
-        raise column.error(
+        raise column.question(
             0,
             f"the ages {numbers[0]}, {numbers[1]}, {numbers[2]}, ... can be single years or starts of bands. "
-            f"Write bands as '5-9' and single years as '5y', or give {column_option('age_min')} for starts.",
+            "Write bands as '5-9' and single years as '5y', or say that they are starts.",
+            {"columns": {"age_min": column.header}},
         )
+    decimal, ends = _decimal_ages(column, kind, months), set()
+    for cell in column.sample:
+        with suppress(InputError):
+            ends.add(parse_band(label_of(cell, months=months))[1])
 
     def label(cell: Cell) -> str:
         if kind == "serology" and (reached := re.fullmatch(r"by (.+)", plain(cell))):
@@ -87,12 +133,12 @@ def read_labels(column: Column, kind: str, series: Sequence[Hashable]) -> list[s
             return at
         if kind == "costs" and cell == "":
             return ALL_AGES
-        found = label_of(cell, months=months)
-        if found == UNKNOWN and kind not in ("cases", "serology"):
+        found = decimal.get(cell) or label_of(cell, months=months, ends=ends)
+        if found == UNKNOWN and kind in ("contacts", "costs"):
             raise InputError(f"a table of {kind} cannot have an unknown age. Assign it to an age band.")
         return found
 
-    labels = column.parse(label)
+    labels = _open_at_top(column, column.parse(label))
     if kind in ("schedule", "serology", "costs"):  # in the other kinds, an overlap is refused
         bands = {found: parse_band(found) for found in dict.fromkeys(labels) if found != UNKNOWN}
         starts = {lower for lower, upper in bands.values() if upper > lower + 1}
@@ -105,6 +151,40 @@ def read_labels(column: Column, kind: str, series: Sequence[Hashable]) -> list[s
     if kind == "population" and numbers and numbers[-1] >= 100 and not months:
         return [f"{found}+" if found == str(numbers[-1]) else found for found in labels]
     return labels
+
+
+def _decimal_ages(column: Column, kind: str, months: bool) -> dict[Cell, str]:
+    """Labels for ages such as 1.5: the middles of equal bands, or in sera the exact age within a year of life."""
+    ages = {cell: min(values.values()) for cell in column.distinct if (values := written(cell).values)}
+    ages = {cell: age for cell, age in ages.items() if 0 <= age <= _OLDEST * (12 if months else 1)}
+    if all(age % 1 == 0 for age in ages.values()):
+        return {}
+    points, per_year = sorted(set(ages.values())), 12 if months else 1
+    width = min((b - a for a, b in pairwise(points)), default=1.0)
+    if len(points) > 2 and width > 1 and width % 1 == 0 and all(point % width == width / 2 for point in points):
+        column.source.notes.append(f"ages are the middles of bands of {width:g}")
+    elif kind == "serology" or all(point % 1 == 0.5 for point in points):
+        column.source.notes.append(
+            f"an age such as {next(p for p in points if p % 1):g} counts in completed {'months' if months else 'years'}"
+        )
+        width = 1
+    else:
+        return {}
+    lowest = {cell: age // width * width for cell, age in ages.items()}
+    return {cell: band_label(age / per_year, (age + width) / per_year) for cell, age in lowest.items()}
+
+
+def _open_at_top(column: Column, labels: list[str]) -> list[str]:
+    """A last band that is closed at a nominal age, as "65-130" or "80-99" is, means everyone older too."""
+    bands = {label: parse_band(label) for label in dict.fromkeys(labels) if label != UNKNOWN}
+    oldest = max((lower for lower, _ in bands.values()), default=0)
+    opened = {
+        label: band_label(lower, math.inf)
+        for label, (lower, upper) in bands.items()
+        if oldest < upper < math.inf and (upper - lower > 10 if upper == 100 else upper > 100 and upper - lower > 5)
+    }
+    column.source.notes.extend(f"ages {label} are {opened[label]}" for label in list(opened)[:2])
+    return [opened.get(label, label) for label in labels]
 
 
 def read_starts(column: Column, series: Sequence[Hashable]) -> list[str]:
@@ -129,7 +209,9 @@ def read_starts(column: Column, series: Sequence[Hashable]) -> list[str]:
 def read_ranges(lowest: Column, highest: Column) -> list[str]:
     """The highest age is in completed years (20, 29), unless bands meet (20, 30 then 30, 40)."""
     lows = lowest.parse(_edge)
-    highs = highest.parse(lambda c: None if is_missing(c) or plain(c) in ("+", "inf") else _edge(c))
+    highs = highest.parse(
+        lambda c: None if is_missing(c) or plain(c) in ("+", "inf") or whole(c, _OLDEST + 1, 9999) else _edge(c)
+    )
     closed = {(a, b) for a, b in zip(lows, highs, strict=True) if a is not None and b is not None}
     starts = set(lows)
     meeting = sorted(b for a, b in closed if b in starts and a < b)
@@ -149,7 +231,7 @@ def read_ranges(lowest: Column, highest: Column) -> list[str]:
             raise highest.error(index, "the band ends before it starts. Put the younger age first.")
         upper = math.inf if last is None else last + (not meeting)
         labels.append(UNKNOWN if start is None else band_label(start / per_year, upper / per_year))
-    return labels
+    return _open_at_top(highest, labels)
 
 
 def _edge(cell: Cell) -> int | None:

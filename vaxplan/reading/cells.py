@@ -1,17 +1,22 @@
 """Cells that remember where they stand, so that every message can name the file, row and column."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cached_property
 from typing import TypeVar
 
 from vaxplan.errors import InputError
+from vaxplan.reading.options import Answer, Question
 
 T = TypeVar("T")
 
 # An empty cell is "". Only workbooks hold numbers and dates; in a text file every cell is text.
 Cell = str | float | datetime
 
+SCREENFUL = 20  # bad cells that one message lists
+_SAMPLE = 200
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _SPACES = dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f\u3000"), ord(" "))
 _ASCII = _FULL_WIDTH | _SPACES | dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
@@ -34,27 +39,77 @@ def plain(cell: Cell) -> str:
     return " ".join(text_of(cell).translate(_ASCII).casefold().split())
 
 
-def option(name: str, value: str) -> str:
-    """An option as it is written in Python and on the command line."""
-    return f'{name}="{value}" (--{name} {value if value[0].isalpha() and " " not in value else repr(value)})'
+def quoted(names: Iterable[str], most: int = 8) -> str:
+    """Names for a message: "'a', 'b' and 3 more"."""
+    shown = [repr(name[:50]) for name in names]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")
 
 
-def column_option(name: str, header: str = "HEADER") -> str:
-    return f'columns={{"{name}": "{header}"}} (--column "{name}={header}")'
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 @dataclass(frozen=True)
 class Source:
-    """The file being read, and the warnings that reading it has earned."""
+    """The file being read, and all that the user is to be told about the reading."""
 
     name: str
-    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    doubts: list[Question] = field(default_factory=list)  # the warnings that an option should settle
+    notes: list[str] = field(default_factory=list)  # how it was read, where a rule decided
+    left_out: list[str] = field(default_factory=list)
+    offers: dict[str, Answer] = field(default_factory=dict)  # other ways to read it, by what they would do
 
     def error(self, cause: str, row: int | None = None) -> InputError:
         return InputError(f"{self.name}{f', row {row}' if row else ''}: {cause}")
 
+    def question(self, cause: str, *answers: Answer) -> Question:
+        return Question(f"{self.name}: {cause}", *answers)
+
     def warn(self, note: str) -> None:
-        self.notes.append(f"{self.name}: {note}")
+        self.warnings.append(f"{self.name}: {note}")
+
+    def doubt(self, cause: str, *answers: Answer) -> None:
+        """A question that does not stop the reading."""
+        self.doubts.append(self.question(cause, *answers))
+        self.warnings.append(str(self.doubts[-1]))
+
+
+class BadCells(InputError):
+    """Every cell that cannot be read, as (row, place, cause). The message lists a screenful."""
+
+    def __init__(self, name: str, faults: Iterable[tuple[int, str, str]]) -> None:
+        self.name, self.faults = name, sorted(dict.fromkeys(faults), key=lambda fault: fault[0])
+        by_cause: dict[str, list[str]] = {}
+        for _, place, cause in self.faults:
+            by_cause.setdefault(cause, []).append(place)
+        lines = [
+            f"{'; '.join(places[:3])}{f' and {len(places) - 3:,} more' * (len(places) > 3)}: {cause}"
+            for cause, places in by_cause.items()
+        ]
+        if len(lines) > SCREENFUL:
+            lines[SCREENFUL:] = [f"and {sum(map(len, list(by_cause.values())[SCREENFUL:])):,} more."]
+        opening = f"{name}, " if len(lines) == 1 else f"{name}: {len(self.faults):,} cells cannot be read.\n  "
+        super().__init__(opening + "\n  ".join(lines))
+
+
+class Faults:
+    """Gathers the bad cells of several columns, so that they are reported together."""
+
+    def __init__(self) -> None:
+        self._found: list[BadCells] = []
+
+    @contextmanager
+    def gathered(self) -> Iterator[None]:
+        try:
+            yield
+        except BadCells as error:
+            self._found.append(error)
+
+    def report(self) -> None:
+        if self._found:
+            name = self._found[0].name
+            raise BadCells(name, [fault for error in self._found if error.name == name for fault in error.faults])
 
 
 @dataclass(frozen=True)
@@ -70,7 +125,7 @@ class Grid:
     merged: Mapping[tuple[int, int], Cell] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """A column of the long table. From a wide table, its cells come from several columns of the file."""
 
@@ -86,8 +141,28 @@ class Column:
     def place(self, index: int) -> str:
         return f"row {self.rows[index]}, column {self.header_at(index)!r}"
 
-    def error(self, index: int, cause: str) -> InputError:
-        return InputError(f"{self.source.name}, {self.place(index)}: {cause}")
+    def error(self, index: int, cause: str) -> BadCells:
+        return self.errors({index: cause})
+
+    def errors(self, causes: Mapping[int, str]) -> BadCells:
+        return BadCells(self.source.name, [(self.rows[i], self.place(i), cause) for i, cause in causes.items()])
+
+    def refuse(self, wrong: Iterable[object], cause: str) -> None:
+        """Raise for the cells that are flagged as `wrong`, if there are any."""
+        if causes := {i: f"{text_of(self.cells[i])!r} {cause}" for i, flag in enumerate(wrong) if flag}:
+            raise self.errors(causes)
+
+    def question(self, index: int, cause: str, *answers: Answer) -> Question:
+        return Question(f"{self.source.name}, {self.place(index)}: {cause}", *answers)
+
+    @cached_property
+    def distinct(self) -> list[Cell]:
+        return list(dict.fromkeys(self.cells))
+
+    @cached_property
+    def sample(self) -> list[Cell]:
+        """Enough distinct cells, from all along the column, to tell what it holds."""
+        return [cell for cell in self.distinct[:: 1 + len(self.distinct) // _SAMPLE] if cell != ""]
 
     def take(self, indices: Sequence[int]) -> "Column":
         return replace(
@@ -98,11 +173,15 @@ class Column:
         )
 
     def parse(self, parser: Callable[[Cell], T]) -> list[T]:
-        """Parse each distinct cell once, and add the cell's place to the parser's error."""
-        parsed = {}
-        for cell in dict.fromkeys(self.cells):
+        """Parse each distinct cell once, and add the cells' places to the parser's errors."""
+        parsed, causes = {}, {}
+        for cell in self.distinct:
             try:
                 parsed[cell] = parser(cell)
+            except Question as question:
+                raise self.question(self.cells.index(cell), question.cause, *question.answers) from None
             except InputError as error:
-                raise self.error(self.cells.index(cell), str(error)) from None
+                causes[cell] = str(error)
+        if causes:
+            raise self.errors({i: causes[cell] for i, cell in enumerate(self.cells) if cell in causes})
         return [parsed[cell] for cell in self.cells]

@@ -1,4 +1,4 @@
-"""Dates as people write them. One order of day and month holds for a whole table."""
+"""Dates, weeks and seasons as people write them. One order of day and month holds for a whole table."""
 
 import re
 from collections.abc import Iterable
@@ -7,10 +7,13 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from vaxplan.errors import InputError
-from vaxplan.reading.cells import Cell, Column, option, plain, text_of
-from vaxplan.reading.numbers import whole
+from vaxplan.reading.cells import Cell, Column, plain, text_of
+from vaxplan.reading.meaning import phrase
+from vaxplan.reading.numbers import is_missing, whole
+from vaxplan.reading.options import CHOICES, Options, Question, option
 
-ORDERS = ("day-first", "month-first")
+ORDERS = CHOICES["dates"]
+WEEK_WORD = re.compile(r"week(?!ly)|woche|semana\b|semaine|settimana\b|\b(?:wk|kw|ew)\b")
 YEARS = (1800, 2250)
 
 _MONTH_NAMES = (
@@ -20,29 +23,100 @@ _MONTH_NAMES = (
     "janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro",
     "januar februar märz april mai juni juli august september oktober november dezember",
 )
-_MIDNIGHT = re.compile(r"[t ](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? ?am) ?(?:z|utc|[-+]\d\d:?\d\d)?$")
+_TIME = re.compile(r"[t ](?P<time>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?) ?(?P<zone>z|utc|[-+]\d\d:?\d\d)?$")
 _NUMERIC = re.compile(r"(\d\d?) ?[-/.] ?(\d\d?) ?[-/.] ?(\d{4}|\d\d)")
 _YEAR_FIRST = re.compile(r"(\d{4}) ?[-/.년年] ?(\d\d?) ?[-/.월月] ?(\d\d?) ?[.일日]?|(\d{4})(\d\d)(\d\d)")
 # After a point the month needs both digits: 2020.1 may be what a spreadsheet left of 2020.10.
 _YEAR_MONTH = re.compile(r"(\d{4})(?: ?[-/m년年] ?|\. |\.?(?=\d\d))(\d\d?)[.월月]?")
-_SEASON = re.compile(r"(\d{4})[-/](\d\d)")
+_YEARS = re.compile(r"(\d{4}) ?[-–/_] ?(\d{4}|\d\d)")
+_WEEK = re.compile(
+    r"(?P<year>\d{4})[-_/ ]*(?P<mark>w|wk|week|kw|ew|se|년(?=.*주))[-_ ]?(?P<week>\d\d?)주?"
+    r"|(?P<mark2>w|wk|week|kw|ew)[-_ ]?(?P<week2>\d\d?)[-_/, ]+(?P<year2>\d{4})"
+)
+_YEAR_NUMBER = re.compile(r"(\d{4})[-_/. ]?(\d\d)|(\d{4})[-_/ ](\d)")
 _MONTH_YEAR = re.compile(r"(\d\d?)[-/.](\d{4})")
 _QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])|q([1-4])[- /](\d{4})")
 _TOKEN = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d_]+)")
 
 
 class Period(NamedTuple):
-    """What a cell names: a day (`months` is 0), a month, a quarter or a year."""
+    """What a cell names: some months (a month, a quarter, a year) or else some days (a day, a week)."""
 
     start: date
     months: int = 0
+    days: int = 1
 
     @property
     def end(self) -> date:
-        if not self.months:
-            return self.start + timedelta(days=1)
-        years, month = divmod(self.start.month - 1 + self.months, 12)
-        return date(self.start.year + years, month + 1, 1)
+        return months_after(self.start, self.months) if self.months else self.start + timedelta(days=self.days)
+
+    @property
+    def is_day(self) -> bool:
+        return not self.months and self.days == 1
+
+
+def months_after(day: date, months: int) -> date:
+    years, month = divmod(day.month - 1 + months, 12)
+    return date(day.year + years, month + 1, 1) + timedelta(days=day.day - 1)
+
+
+def numbered_week(year: int, number: int, convention: str) -> Period:
+    """Week 1 is the one that holds 4 January. ISO weeks start on Monday, and MMWR weeks on Sunday."""
+
+    def first_day(year: int) -> date:
+        fourth = date(year, 1, 4)
+        return fourth - timedelta(days=(fourth.weekday() + (convention == "mmwr")) % 7)
+
+    start = first_day(year) + timedelta(weeks=number - 1)
+    if number < 1 or start >= first_day(year + 1):
+        other = option("weeks", "iso" if convention == "mmwr" else "mmwr")
+        raise InputError(f"{year} has no {convention.upper()} week {number}. Correct it, or try {other}.")
+    return Period(start, days=7)
+
+
+def week_convention(options: Options, headers: str, mark: str = "") -> str:
+    """From the caller, the headers, or the form 2025-W02, which is ISO 8601's."""
+    said = phrase(headers)
+    if options.weeks:
+        return options.weeks
+    if "mmwr" in said or "cdc" in said or mark == "ew":
+        return "mmwr"
+    if "iso" in said or "woche" in said or mark == "kw" or (mark == "w" and "epi" not in said):
+        return "iso"
+    raise Question(
+        "week numbers can be ISO weeks, from Monday, as in Europe; or MMWR weeks, from Sunday, as in the Americas.",
+        {"weeks": "iso"},
+        {"weeks": "mmwr"},
+    )
+
+
+def season_of(cell: Cell) -> int | None:
+    """The first year of 2010/11 or 2010-2011."""
+    match = _YEARS.fullmatch(plain(cell))
+    return int(match[1]) if match and int(match[2]) in (int(match[1]) + 1, (int(match[1]) + 1) % 100) else None
+
+
+def holds_seasons(column: Column) -> bool:
+    """One 2010/11 alone may be November, so it needs a second season, or a header that says so."""
+    cells = column.sample
+    sure = len(cells) > 1 or re.search("season|saison", phrase(column.header)) or not _is_month(cells)
+    return bool(cells and sure) and all(map(season_of, cells))
+
+
+def _is_month(cells: Iterable[Cell]) -> bool:
+    return all((parts := _spelled_out(plain(cell))) and parts[1] <= 12 for cell in cells)
+
+
+def first_month_of_season(options: Options) -> int:
+    if options.season_start is None:
+        raise Question(
+            "it names a season, but not the month in which seasons start.",
+            {"season_start": "July"},
+            {"season_start": "October"},
+        )
+    if month := month_named(plain(options.season_start)) or whole(options.season_start, 1, 12):
+        return month
+    raise InputError(f"season_start (--season-start) is {options.season_start!r}. Give a month, such as July.")
 
 
 def month_named(word: str) -> int | None:
@@ -57,8 +131,13 @@ def year_of(cell: Cell) -> int | None:
 
 
 def looks_like_date(cell: Cell) -> bool:
-    text = _MIDNIGHT.sub("", plain(cell))
-    return bool(year_of(text) or _NUMERIC.fullmatch(text) or _spelled_out(text))
+    text = _TIME.sub("", plain(cell))
+    return bool(year_of(text) or any(f.fullmatch(text) for f in (_NUMERIC, _WEEK, _YEARS)) or _spelled_out(text))
+
+
+def names_day(cell: Cell) -> bool:
+    text = _TIME.sub("", plain(cell))
+    return bool(_NUMERIC.fullmatch(text) or ((parts := _spelled_out(text)) and parts[2]))
 
 
 def _spelled_out(text: str) -> tuple[str, int, int | None, int] | None:
@@ -84,44 +163,79 @@ def _spelled_out(text: str) -> tuple[str, int, int | None, int] | None:
 
 @dataclass(frozen=True)
 class Calendar:
-    """A table's order of day and month, or None if nothing shows it, and how it is known."""
+    """Reads a table's dates. `order` is that of day and month, or None if nothing shows it; `reason` says what does."""
 
+    options: Options
     order: str | None
     reason: str = ""
 
     @classmethod
-    def of(cls, columns: Iterable[Column], dates: str | None) -> "Calendar":
-        if dates:
-            return cls(dates, "dates (--dates) says")
+    def of(cls, columns: Iterable[Column], options: Options) -> "Calendar":
+        if options.dates:
+            return cls(options, options.dates, "dates (--dates) says")
         for column in columns:
-            for cell in dict.fromkeys(column.cells):
+            for cell in column.distinct:
                 # A short year settles nothing: 25/03/04 may have the year first.
-                if (match := _NUMERIC.fullmatch(_MIDNIGHT.sub("", plain(cell)))) and len(match[3]) == 4:
+                if (match := _NUMERIC.fullmatch(_TIME.sub("", plain(cell)))) and len(match[3]) == 4:
                     first, second = int(match[1]) > 12, int(match[2]) > 12
                     if first != second:
                         place = column.place(column.cells.index(cell))
-                        return cls(ORDERS[second], f"{cell!r} in {place} shows")
-        return cls(None)
+                        return cls(options, ORDERS[second], f"{cell!r} in {place} shows")
+        return cls(options, None)
 
     def read(self, column: Column, *, empty: bool = False) -> list[Period | None]:
-        seasons = [_SEASON.fullmatch(plain(cell)) for cell in set(column.cells)]
-        if len(seasons) > 1 and all(s and (int(s[1]) + 1) % 100 == int(s[2]) for s in seasons):
-            raise column.error(0, f"{column.cells[0]!r} looks like a season. Give its first and last days as dates.")
+        """`empty` is for surveys: a row may have no date, and 2010-2011 means both years."""
+        source, seasons = column.source, holds_seasons(column)
+        if empty and not self.options.season_start and all(len(plain(cell)) > 8 for cell in column.sample):
+            seasons = False
+        # 2020-07 is a month, unless the header speaks of weeks or the numbers run on past 12.
+        numbers = [int(m[2] or m[4]) for cell in column.distinct if (m := _YEAR_NUMBER.fullmatch(plain(cell)))]
+        weekly = WEEK_WORD.search(phrase(column.header)) or {13, 14} <= {*numbers} or min(numbers, default=0) > 12
         short_years: list[str] = []
-        periods = column.parse(lambda cell: None if empty and cell == "" else self._period(cell, short_years))
+
+        def period(cell: Cell) -> Period | None:
+            text = plain(cell)
+            if empty and is_missing(cell):
+                return None
+            if seasons and (year := season_of(cell)):
+                return Period(date(year, first_month_of_season(self.options), 1), 12)
+            if match := _WEEK.fullmatch(text):
+                return self.week(column, *(match[part] or match[f"{part}2"] for part in ("year", "week", "mark")))
+            if weekly and (match := _YEAR_NUMBER.fullmatch(text)):
+                return self.week(column, match[1] or match[3], match[2] or match[4])
+            if (match := _YEARS.fullmatch(text)) and YEARS[0] <= int(match[1]) < int(match[2]) <= YEARS[1]:
+                return Period(date(int(match[1]), 1, 1), 12 * (int(match[2]) - int(match[1]) + 1))
+            return self._period(cell, short_years)
+
+        periods = column.parse(period)
         if short_years:
-            column.source.warn(f"years have two digits, and {short_years[0]}. Write four digits to be sure.")
+            source.warn(f"years have two digits, and {short_years[0]}. Write four digits to be sure.")
+        for cell in column.sample:
+            if (time := _TIME.search(plain(cell))) and time["zone"] in ("z", "utc") and time["time"].strip("0:."):
+                source.warn(f"{text_of(cell)!r} was read as that day in UTC, which may not be the local day.")
+                break
         return periods
 
+    def week(self, column: Column, year: str | int, number: str | int, mark: str = "") -> Period:
+        convention = week_convention(self.options, column.header, mark)
+        other = "iso" if convention == "mmwr" else "mmwr"
+        note = "ISO weeks, from Monday" if convention == "iso" else "MMWR weeks, from Sunday"
+        if note not in column.source.notes:
+            column.source.notes.append(note)
+            column.source.offers[f"read {other.upper()} weeks"] = {"weeks": other}
+        if not YEARS[0] <= int(year) <= YEARS[1]:
+            raise InputError(f"{year} lies outside the years {YEARS[0]} to {YEARS[1]}. Correct it.")
+        return numbered_week(int(year), int(number), convention)
+
     def _period(self, cell: Cell, short_years: list[str]) -> Period:
-        text, shown, why = _MIDNIGHT.sub("", plain(cell)), text_of(cell), ""
+        text, shown, why = _TIME.sub("", plain(cell)), text_of(cell), ""
         if year := year_of(text):
             return Period(date(year, 1, 1), 12)
         if match := _NUMERIC.fullmatch(text):
             if self.order is None and (int(match[1]) != int(match[2]) or len(match[3]) == 2):
-                raise InputError(
-                    f"{shown!r} can have the day or the month first, and no other date shows which. "
-                    f"Give {option('dates', ORDERS[0])} or {option('dates', ORDERS[1])}."
+                raise Question(
+                    f"{shown!r} can have the day or the month first, and no other date shows which.",
+                    *({"dates": order} for order in ORDERS),
                 )
             first, second = (match[2], match[1]) if self.order == "month-first" else (match[1], match[2])
             parts: tuple[str, int, int | None, int] | None = (match[3], int(second), int(first), 0)
@@ -132,7 +246,7 @@ class Calendar:
             if whole(text, 10_000, 99_999):
                 raise InputError(f"{shown!r} looks like a spreadsheet's day number. Format it as a date.")
             state = f"{shown!r} is not a date" if shown else "the cell is empty"
-            raise InputError(f"{state}. Write a date like 2025-03-04, 2025-03 or 2025, with no time of day.")
+            raise InputError(f"{state}. Write a date like 2025-03-04, 2025-W10, 2025-03 or 2025.")
         digits, month, day, months = parts
         year = int(digits) if len(digits) == 4 else int(digits) + (2000 if int(digits) < 69 else 1900)
         try:

@@ -41,12 +41,13 @@ def read_delimited(text: str, source: Source, recognise: Recogniser) -> Grid:
     return Grid(source, rows, delimiter)
 
 
-def _fit(text: str, delimiter: str, recognise: Recogniser) -> tuple[int, int]:
-    """The right delimiter reveals the headers. Failing that, it gives rows of one width."""
+def _fit(text: str, delimiter: str, recognise: Recogniser) -> tuple[bool, int, int]:
+    """The right delimiter splits most rows and reveals the headers. Failing that, it gives rows of one width."""
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
     try:
-        rows = [row for row in islice(reader, HEAD) if len(row) > 1]
+        lines = [row for row in islice(reader, HEAD) if row]
     except csv.Error:
-        return 0, 0
+        return False, 0, 0
+    rows = [row for row in lines if len(row) > 1]
     widths = Counter(map(len, rows))
-    return max(map(recognise, rows), default=0), max(widths.values(), default=0)
+    return 2 * len(rows) > len(lines), max(map(recognise, rows), default=0), max(widths.values(), default=0)

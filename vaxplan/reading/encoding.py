@@ -5,7 +5,8 @@ import re
 
 import charset_normalizer
 
-from vaxplan.reading.cells import Source, option
+from vaxplan.reading.cells import Source
+from vaxplan.reading.options import Question, option
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
@@ -16,6 +17,18 @@ _MARKS = (
 )
 _SAMPLE = 1_000_000  # characters examined to recognise a code page
 _BEYOND_ASCII = re.compile(r"[^\x00-\x7f]+")
+# The syllables of everyday Korean, and of its places, statistics and medicine. KS X 1001 has 2,350.
+_COMMON_HANGUL = frozenset(
+    "가각간갈감갑값강같개객거건걸검것게격견결겸경계고곡곤골곳공과곽관광괴교구국군굴궁권귀규균그극근글금급기긴길김까꽃"
+    "나낙난날남납낮내너넘네녀년념녕노녹논농높뇌누뉴느는늘능니다단달담답당대댁더덕데도독돈동돼되된두둔드득든들등디따때또"
+    "라락란람랑래량러런럼레력련렬렴령례로록론롯뢰료룡루류륙률르른를름릉리린림립마막만많말망맞매맥머먹메며면멸명몇모목몰몸못"
+    "묘무문물미민밀및바박반받발밤방배백버번벌범법베벽변별병보복본볼봄봉부북분불브비빈빙사삭산살삼상새색생서석선설섬성세센"
+    "소속손솔송쇄수숙순술스습승시식신실심십싱써쓰아악안않알암압앙애액야약양어억언엄업없었에여역연열염엽영예오옥온올옹와완왕"
+    "외요욕용우욱운울웅원월위유육윤율융으은을음읍응의이익인일임입있자작잔잠장재쟁저적전절점접정제져조족존졸종좌죄주죽준중즉"
+    "증지직진질집징차착찬찰참창채책처척천철첨첫청체초촉촌총최추축춘출충취측층치칙친칠침칭카커케코콜크키타탁탄탈태택터테토통"
+    "퇴투트특티파판팔패페편평폐포폭표푸풍품프플피필하학한할함합항해핵했행향허헌험혁현혈협형혜호혹혼홍화확환활황회획횟효후훈"
+    "휴흡흥희히"
+)
 _WESTERN_SIGNS = set("€£¥¢–—‘’“”«»…•·°±×µ§©®™²³ºª¿¡†‡\u00a0")
 
 
@@ -49,6 +62,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _code_page(data: bytes, source: Source, row: int) -> str:
+    _ask_if_chinese(data[:_SAMPLE].rpartition(b"\n")[0] or data, source)
     for name, fits in (("cp949", _is_hangul), ("cp1252", _is_western)):
         try:
             text = data.decode(name)
@@ -62,11 +76,30 @@ def _code_page(data: bytes, source: Source, row: int) -> str:
             )
             return text
     likely = charset_normalizer.from_bytes(data[:_SAMPLE]).best()
-    raise source.error(
-        "the text is not UTF-8, and the file does not say which encoding it has. Save it as CSV UTF-8, "
-        f"or name the encoding, such as {option('encoding', likely.encoding if likely else 'cp1252')}.",
-        row,
+    raise Question(
+        f"{source.name}, row {row}: the text is not UTF-8, and the file does not say which encoding it has. "
+        "Save it as CSV UTF-8, or name the encoding; this one is a guess.",
+        {"encoding": likely.encoding if likely else "cp1252"},
     )
+
+
+def _ask_if_chinese(data: bytes, source: Source) -> None:
+    """GBK and CP949 use the same bytes, so Chinese text also decodes as Hangul, but as rare syllables."""
+    try:
+        chinese, korean = data.decode("gbk"), data.decode("cp949", errors="replace")
+    except UnicodeDecodeError:
+        return
+    words = re.findall(r"[\u4e00-\u9fff]{2,}", chinese)
+    syllables = [letter for letter in set(korean) if letter.isalpha() and not letter.isascii()]
+    common = sum(letter in _COMMON_HANGUL for letter in syllables)
+    if words and common < 0.75 * len(syllables) and not _is_western(data.decode("cp1252", errors="replace")):
+        answers = [{"encoding": "gbk"}, *[{"encoding": "cp949"}] * ("\ufffd" not in korean)]
+        # The everyday characters are the rows B0-D7 of GB 2312. Other scripts stray outside them.
+        pairs = [letter.encode("gbk") for letter in set("".join(words))]
+        if sum(0xB0 <= lead <= 0xD7 and trail > 0xA0 for lead, trail in pairs) >= 0.9 * len(pairs):
+            raise source.question(
+                f"the text is not UTF-8, and may be Chinese: as GBK it has {words[0][:12]!r}.", *answers
+            )
 
 
 def _is_hangul(text: str) -> bool:

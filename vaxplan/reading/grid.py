@@ -5,13 +5,14 @@ from pathlib import Path
 from vaxplan.reading.cells import Grid, Source
 from vaxplan.reading.delimited import Recogniser, read_delimited
 from vaxplan.reading.encoding import decode
+from vaxplan.reading.options import Options
 from vaxplan.reading.sizes import LIMITS, check_size
 from vaxplan.reading.workbook import SheetTest, read_workbook
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def read_grid(path: Path, sheet: str | None, encoding: str | None, recognise: Recogniser, has_table: SheetTest) -> Grid:
+def read_bytes(path: Path) -> bytes:
     source = Source(str(path))
     try:
         check_size(source, "bytes", path.stat().st_size)
@@ -20,6 +21,11 @@ def read_grid(path: Path, sheet: str | None, encoding: str | None, recognise: Re
     except OSError as error:
         raise source.error(f"it cannot be opened ({error.strerror}). Check the path.") from None
     check_size(source, "bytes", len(data))
+    return data
+
+
+def read_grid(data: bytes, source: Source, options: Options, recognise: Recogniser, has_table: SheetTest) -> Grid:
+    sheet, encoding = options.sheet, options.encoding
     if data.startswith(_ZIP):
         return read_workbook(data, source, sheet, has_table)
     if data.startswith(_OLD_OFFICE):

@@ -1,178 +1,141 @@
-"""Find the header among a table's first rows, and tell from it what each column holds."""
+"""Find the header by its shape, and cut the table out of a grid. No header need be known for that."""
 
 import re
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
-from vaxplan.errors import InputError, unknown
-from vaxplan.reading.bands import TOTAL, is_age
-from vaxplan.reading.cells import Cell, Source, column_option, plain, text_of
-from vaxplan.reading.dates import looks_like_date, month_named
+from vaxplan.reading.bands import is_age
+from vaxplan.reading.cells import Cell, Column, Grid, Source, counted, plain, quoted, text_of
+from vaxplan.reading.dates import looks_like_date
 from vaxplan.reading.delimited import HEAD
-from vaxplan.reading.kinds import Kind, match
+from vaxplan.reading.numbers import CURRENCY_CODES, written
+from vaxplan.reading.sizes import check_size
 
-_MEASURE = r"(?P<measure>costs?|effect(?:s|iveness)?|qalys?|dalys?(?:[ _]averted)?)"
-_BY_STRATEGY = (
-    re.compile(rf"{_MEASURE} ?\((?P<strategy>.+)\)", re.IGNORECASE),
-    re.compile(rf"{_MEASURE}(?:: | - |[ _.:])(?P<strategy>.+)", re.IGNORECASE),
-    re.compile(rf"(?P<strategy>.+?)(?:: | - |[ _.:]){_MEASURE}", re.IGNORECASE),
-)
+Row = Sequence[Cell]
 
-
-@dataclass
-class Layout:
-    """Positions of the columns. A wide table has a block of value columns under each label of its `axis`."""
-
-    known: dict[str, int]
-    named: set[str]
-    axis: str | None = None
-    blocks: list[tuple[Cell, dict[str, int]]] = field(default_factory=list)
-
-    def lacking(self, kind: Kind) -> list[str]:
-        present = {*self.known, *([self.axis, *kind.values] if self.axis else [])}
-        return [group[0] for group in kind.needs if present.isdisjoint(group)]
+UNIT = re.compile(rf"[(\[][^\d]+[)\]]|[%$£¥€₩]|{CURRENCY_CODES}|n|years|months|persons|doses|[qd]alys")
+_FOOTNOTE = re.compile(r"(?:sources?|notes?|자료|출처|주) ?[:)]|[*†#※©]|```|\S+(?: \S+){5}")
+_TAG = re.compile(r"#[a-z]\w*(?: ?\+\w+)*")  # of the Humanitarian Exchange Language
 
 
-def count_known(row: Sequence[Cell], kind: Kind, columns: Mapping[str, str]) -> int:
-    given = set(map(plain, columns.values()))
-    return sum(plain(cell) in given or match(cell, kind) is not None for cell in row[:HEAD])
+@dataclass(frozen=True)
+class Sheet:
+    """A table's columns as the file has them, with the lines that stand above and below its header."""
+
+    grid: Grid
+    top: int  # the header's row
+    columns: list[Column]
+    titles: list[str]
+    units: list[str]  # one for each column
+
+    @property
+    def source(self) -> Source:
+        return self.grid.source
+
+    def take(self, indices: Sequence[int]) -> "Sheet":
+        return replace(self, columns=[column.take(indices) for column in self.columns])
 
 
-def has_header(rows: Sequence[Sequence[Cell]], kind: Kind, columns: Mapping[str, str]) -> bool:
-    try:
-        find_header(Source(""), [(0, row) for row in rows if filled(row)], kind, columns)
-    except InputError:
-        return False
-    return True
+def cut(grid: Grid, known: Callable[[Row], int]) -> Sheet:
+    """`known` counts the headers that it recognises in a row, which settles only what the shape leaves open."""
+    source = grid.source
+    rows = [(number, row) for number, row in enumerate(grid.rows, 1) if _filled(row)]
+    if not rows:
+        raise source.error("it is empty.")
+    at = _find_header(source, rows[:HEAD], known)
+    (top, header), body = rows[at], rows[at + 1 :]
+    last = len(body)
+    while last and _filled(header) > 1 == _filled(body[last - 1][1]) and body[last - 1][1][0] != "":
+        last -= 1
+    last = next((i for i in range(last, len(body)) if _FOOTNOTE.match(plain(body[i][1][0]))), len(body))
+    for lines, where in ((at, "above the header"), (len(body) - last, "of notes at the foot")):
+        if lines:
+            source.left_out.append(f"{counted(lines, 'line')} {where}")
+    body = [(number, row) for number, row in body[:last] if row != header]  # repeated on each printed page
+    units = body.pop(0)[1] if body and _holds_units(body[0][1]) else []
+    if not body:
+        raise source.error("there are no rows below the header.", top)
+    width = _check_widths(grid, header, body)
+    check_size(source, "cells", width * len(body))
+    numbers = [number for number, _ in body]
+    columns = [
+        Column(source, text_of(title), [row[j] if j < len(row) else "" for _, row in body], numbers)
+        for j, title in enumerate(header[:width])
+    ]
+    titles = [text_of(cell) for _, row in rows[:at] for cell in row if cell != ""]
+    return Sheet(grid, top, columns, titles, [*map(text_of, units), *[""] * width][:width])
 
 
-def filled(row: Sequence[Cell]) -> int:
+def _find_header(source: Source, rows: Sequence[tuple[int, Row]], known: Callable[[Row], int]) -> int:
+    """The header is a row as wide as the data, just above where their numbers begin."""
+    sizes = [_filled(row) for _, row in rows]
+    wide = [
+        size + 1 >= max(sizes[i : i + 2]) and (size > 1 or max(sizes[i : i + 3]) < 2) for i, size in enumerate(sizes)
+    ]
+    numeric = [any(map(_is_value, row)) for _, row in rows]
+    # Data begin where a row of numbers is followed by another, or by nothing. A title may hold a number too.
+    data = (
+        i
+        for i in range(len(rows))
+        if numeric[i]
+        and (wide[i] or any(wide[:i]))
+        and all(numeric[i : i + 2])
+        and 2 * sizes[i] > min(sizes[i : i + 2])
+    )
+    first = next((i for i in data if sizes[i] > 1 or max(sizes) < 2), len(rows))
+    above = [i for i in range(first) if wide[i] and not _holds_units(rows[i][1])] or [
+        i for i in range(first) if known(rows[i][1])
+    ]
+    # The header of a wide table has years, dates or ages in it, and so looks like the first row of data.
+    if first < len(rows) and _may_head_wide_table(rows[first][1], known):
+        rivals = [i for i in above if sizes[i] >= sizes[first] and known(rows[i][1]) >= known(rows[first][1])]
+        above = rivals or [first]
+    best = max(above, key=lambda i: (known(rows[i][1]), sizes[i], i), default=None)
+    # A block of settings, such as "Year,2025", may stand above the table.
+    later = (i for i in range(first + 1, len(rows) - 1) if wide[i] and known(rows[i][1]) > 1 and not numeric[i])
+    if (best is None or known(rows[best][1]) < 2) and (named := next(later, None)) is not None:
+        source.warn(f"row {rows[named][0]} was taken for the header, and the rows above it were left out.")
+        return named
+    if best is None:
+        number, row = rows[min(first, len(rows) - 1)]
+        shown = quoted(text_of(cell) for cell in row if cell != "")
+        raise source.error(
+            f"the table has no header: it starts with {shown}. Add a row that names the columns.", number
+        )
+    return best
+
+
+def _filled(row: Row) -> int:
     return len(row) - row.count("")
 
 
-def find_header(
-    source: Source, rows: Sequence[tuple[int, Sequence[Cell]]], kind: Kind, columns: Mapping[str, str]
-) -> tuple[int, Layout]:
-    """The first row that names the needed columns and is no mere line of a title block."""
-    fitting: list[tuple[int, Layout]] = []
-    errors = []
-    for at, (number, row) in enumerate(rows):
-        try:
-            layout = _lay_out(row, kind, columns)
-        except InputError as error:
-            errors.append((count_known(row, kind, columns), filled(row), -at, source.error(str(error), number)))
-            continue
-        below = rows[at + 1][1] if at + 1 < len(rows) else ()
-        if filled(row) + 1 >= filled(below) and count_known(below, kind, columns) <= len(layout.known):
-            # Cells of data can look like ages or years, so they must not stand in for a faulty header.
-            if not layout.axis or not any(known > count_known(row, kind, columns) for known, *_ in errors):
-                return at, layout
-        elif not layout.axis:
-            fitting.append((at, layout))
-    if fitting:
-        return fitting[0]
-    if not errors:
-        raise source.error("the header has fewer cells than the rows below it. Name every column.")
-    raise max(errors, key=lambda error: error[:3])[3]
+def _is_value(cell: Cell) -> bool:
+    return cell != "" and bool(written(cell).values or looks_like_date(cell))
 
 
-def _lay_out(header: Sequence[Cell], kind: Kind, columns: Mapping[str, str]) -> Layout:
-    titles = [text_of(cell) for cell in header]
-    layout = Layout({}, set(columns))
-    for name, title in columns.items():
-        places = [j for j, cell in enumerate(titles) if cell == title]
-        places = places or [j for j, cell in enumerate(titles) if plain(cell) == plain(title)]
-        if not places:
-            raise unknown("header", title, filter(None, titles))
-        if len(places) > 1:
-            raise InputError(f"more than one column is headed {title!r}. Give each its own header.")
-        layout.known[name] = places[0]
-    candidates: dict[str, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for j, title in enumerate(titles):
-        if j not in layout.known.values() and (found := match(title, kind)) and found[0] not in columns:
-            candidates[found[0]][found[1]].append(j)
-    for name, ranked in candidates.items():
-        first, *others = ranked[min(ranked)]
-        if others:
-            raise InputError(
-                f"both {titles[first]!r} and {titles[others[0]]!r} can be the {name} column. "
-                f"Rename one, or choose with {column_option(name, titles[first])}."
-            )
-        layout.known[name] = first
-        if min(ranked) == 0:
-            layout.named.add(name)
-    if kind.name == "population" and TOTAL.fullmatch(plain(titles[layout.known.get("people", 0)])):
-        wide = Layout({name: j for name, j in layout.known.items() if name != "people"}, layout.named)
-        if "people" not in columns and _find_axis(wide, header, kind):
-            return wide
-    lacking = layout.lacking(kind)
-    if lacking and not _find_axis(layout, header, kind):
-        if lacking == ["draw"] and titles[0] == "" and filled(header):  # row names, as R writes them
-            layout.known["draw"] = 0
-            return layout
-        if kind.name == "cases" and lacking == ["period_start"] and {"age_group", "age_min"} & {*layout.known}:
-            return layout
-        shown = ", ".join(repr(title[:40]) for title in titles[:20] if title)
-        raise InputError(
-            f"a table of {kind.name} needs a column {lacking[0]!r}, but the headers are {shown}. "
-            f"Add or rename it, or name its header with {column_option(lacking[0])}."
-        )
-    return layout
+def _may_head_wide_table(row: Row, known: Callable[[Row], int]) -> bool:
+    values = [cell for cell in row if _is_value(cell)]
+    labels = all(looks_like_date(cell) or is_age(cell) for cell in values) and len(set(values)) == len(values)
+    numbered = len(row) > 1 and [*map(text_of, row)] == [str(j + 1) for j in range(len(row))]  # strategies 1, 2, 3
+    return numbered or (not _is_value(row[0]) and (labels or known(row) > 0))
 
 
-def _find_axis(layout: Layout, header: Sequence[Cell], kind: Kind) -> bool:
-    """Complete the layout as a wide one, if the remaining headers are ages, periods or strategies."""
-    free = {j: cell for j, cell in enumerate(header) if j not in layout.known.values() and cell != ""}
-    if kind.name == "cea":
-        return "strategy" not in layout.known and _find_strategies(layout, free, kind)
-    if not layout.known.keys().isdisjoint(kind.values):
-        return False
-    for axis in kind.across:
-        if axis in layout.known or (axis == "age_group" and "age_min" in layout.known):
-            continue
-        if axis == "period_start" and not layout.known.keys().isdisjoint(("year", "month")):
-            continue
-        fits = is_age if "age" in axis else _is_month if axis == "month" else looks_like_date
-        labels = [j for j, cell in free.items() if fits(cell) and not TOTAL.fullmatch(plain(cell))]
-        trial = Layout(dict(layout.known), layout.named, axis)
-        lacking = trial.lacking(kind)
-        # A matrix leaves its corner empty, or writes both of its axes there.
-        corner = plain(header[0])
-        is_corner = 0 not in (*labels, *trial.known.values()) and re.search(r"^$|[/\\]", corner)
-        if is_corner and len(lacking) == 1 and corner.startswith("contact") == (axis == "participant_age"):
-            trial.known[lacking[0]] = 0
-        if labels and not trial.lacking(kind):
-            # A damaged label must be reported, not pass for an extra column and take its values with it.
-            layout.known, layout.axis = trial.known, axis
-            layout.blocks = [
-                (cell, {kind.values[0]: j})
-                for j, cell in free.items()
-                if j not in trial.known.values() and (j in labels or _is_meant_as_label(cell))
-            ]
-            return True
-    return False
+def _holds_units(row: Row) -> bool:
+    """A second line of the header. Every row of data names something, or has a number."""
+    return all(plain(cell) in ("", "-") or UNIT.fullmatch(plain(cell)) or _TAG.fullmatch(plain(cell)) for cell in row)
 
 
-def _is_month(cell: Cell) -> bool:
-    return bool(month_named(plain(cell)) or re.fullmatch(r"\d\d?[월月]", plain(cell)))
-
-
-def _is_meant_as_label(cell: Cell) -> bool:
-    return bool(TOTAL.fullmatch(plain(cell)) or re.match(r"\W*\d", plain(cell)) or looks_like_date(cell))
-
-
-def _find_strategies(layout: Layout, free: Mapping[int, Cell], kind: Kind) -> bool:
-    blocks: dict[str, dict[str, int]] = defaultdict(dict)
-    for j, cell in free.items():
-        if found := next(filter(None, (form.fullmatch(text_of(cell)) for form in _BY_STRATEGY)), None):
-            name = "cost" if found["measure"].casefold().startswith("cost") else "effect"
-            if blocks[found["strategy"]].setdefault(name, j) != j:
-                raise InputError(f"strategy {found['strategy']!r} has two {name} columns. Keep one.")
-    if len(blocks) < 2 or not layout.known.keys().isdisjoint(kind.values):
-        return False
-    for strategy, block in blocks.items():
-        for name in set(kind.values) - set(block):
-            raise InputError(f"strategy {strategy!r} has no {name} column. Add '{name}_{strategy}'.")
-    layout.axis, layout.blocks = "strategy", list(blocks.items())
-    return True
+def _check_widths(grid: Grid, header: Row, body: Sequence[tuple[int, Row]]) -> int:
+    """The number of columns. In text, a row of another length suggests that its cells have shifted."""
+    width = max(j for j, cell in enumerate(header, 1) if cell != "")
+    lengths = {len(row) for _, row in body}
+    uneven = grid.delimiter == "," and len(lengths) > 1
+    for number, row in body:
+        if len(row) > width and (_filled(row[width:]) or (uneven and len(row) > len(header) == width)):
+            fix = "Put quotation marks around a cell with a comma" if grid.delimiter == "," else "Remove it"
+            fix = "Name every column" if min(lengths) > width and len(body) > 1 else fix
+            raise grid.source.error(f"a cell lies beyond the header's {width} columns. {fix}.", number)
+    if grid.delimiter and min(lengths) < width:
+        number = next(number for number, row in body if len(row) < width)
+        grid.source.warn(f"row {number} has fewer cells than the header. Its last cells were read as empty.")
+    return width

@@ -1,9 +1,10 @@
-"""The kinds of table, and the headers by which their columns are known."""
+"""The kinds of table, and the usual headers of the columns that say what a row is about."""
 
 import re
 from dataclasses import dataclass
 
-from vaxplan.reading.cells import Cell, plain, text_of
+from vaxplan.reading.cells import Cell
+from vaxplan.reading.meaning import in_percent, meaning, words
 from vaxplan.reading.numbers import CURRENCY_CODES
 
 
@@ -21,16 +22,17 @@ class Kind:
 
 
 _AGE = ("age_group", "age_min", "age_max")
-_START = ("period_start", "year", "month", "quarter", "week", "day")
-_PERIOD = (*_START, "period_end", "period_last")
-_SOME_AGE, _SOME_START = _AGE[:2], _START[:3]
+DATES = ("period_start", "period_last", "period_end")
+DATE_PARTS = ("year", "month", "quarter", "week", "day")
+_PERIOD = (*DATES, *DATE_PARTS)
+_SOME_AGE, _SOME_START = _AGE[:2], _PERIOD[:5]
 
 KINDS = {
     kind.name: kind
     for kind in (
         Kind(
             "schedule",
-            ("strategy", "programme", *_AGE, *_START),
+            ("strategy", "programme", *_AGE, *_PERIOD),
             ("doses",),
             (_SOME_AGE, _SOME_START, ("doses",)),
             ("age_group", "period_start", "month"),
@@ -39,8 +41,8 @@ KINDS = {
         Kind(
             "serology",
             (*_AGE, *_PERIOD),
-            ("tested", "positive", "prevalence"),
-            (_SOME_AGE, ("prevalence", "positive"), ("tested", "prevalence")),
+            ("tested", "positive", "negative", "prevalence"),
+            (_SOME_AGE, ("prevalence", "positive")),
         ),
         Kind("population", (*_AGE, "year"), ("people",), (_SOME_AGE, ("people",)), ("age_group", "year")),
         Kind(
@@ -50,10 +52,26 @@ KINDS = {
             (("participant_age",), ("contact_age",), ("contacts",)),
             ("contact_age", "participant_age"),
         ),
+        Kind(
+            "mobility",
+            ("origin", "destination"),
+            ("share", "people"),
+            (("origin",), ("destination",), ("share", "people")),
+        ),
         Kind("costs", ("component", "perspective", *_AGE), ("cost",), (("cost",),), ("age_group",)),
         Kind("cea", ("strategy", "draw", "perspective"), ("cost", "effect"), (("strategy",), ("cost",), ("effect",))),
-        Kind("parameters", ("draw",), (), (("draw",),)),
+        Kind("parameters", ("draw",), (), ()),
     )
+}
+
+# The quantity that each column of amounts holds. These columns are found by the meaning of their headers.
+QUANTITIES = {
+    "count": "cases",
+    "doses": "doses",
+    "people": "people",
+    "contacts": "contacts",
+    "cost": "cost",
+    "effect": "health",
 }
 
 # A column's own name wins, then its synonyms, then the looser ones after the semicolon.
@@ -70,35 +88,20 @@ _SYNONYMS = {
     "year": "survey year, calendar year, yr, 연도, 년도, 년",
     "month": "월",
     "week": "epi week, iso week, mmwr week, 주",
-    "doses": "dose, doses given, doses planned, vaccine doses, vaccinations, 접종건수",
-    "count": "counts, cases, case count, notified cases, confirmed cases, reported cases, new cases, "
-    "notifications, 환자수, 발생수; deaths, hospitalisations, hospitalizations, admissions, n, number, value",
     "positive": "positives, seropositive, pos, 양성",
+    "negative": "negatives, seronegative, neg, 음성",
     "tested": "sample size, samples, tests, 검사수; n, total, tot",
     "prevalence": "seroprevalence, seropositivity, proportion positive, 양성률",
-    "people": "population, pop, persons, population size, 인구, 인구수; count, n, value, total",
     "participant_age": "participant age start, participant age group, age of participant, part age, "
     "participant, age from; age group, age",
     "contact_age": "contact age start, contact age group, age of contact, cnt age, contact, age to",
-    "contacts": "contacts per day, mean contacts, daily contacts, contact rate; rate, value",
+    "origin": "orig, from, home, residence, place of residence; source",
+    "destination": "dest, to, work, workplace, place of work; target",
+    "share": "shares, proportion, fraction, probability",
     "component": "item, cost item, cost component; category, name",
-    "cost": "costs, total cost, total costs, unit cost, mean cost, 비용; "
-    "discounted cost, discounted costs, price, amount",
-    "effect": "effects, effectiveness, qaly, qalys, total qalys, daly, dalys, total dalys, dalys averted, "
-    "daly averted, qalys gained, effect qalys, effect dalys, effect dalys averted, 효과; "
-    "discounted qalys, discounted dalys, life years, lys",
     "draw": "sim, simulation, iteration, iter; sample, run, replicate",
 }
 _UNITS = re.compile(rf"n|number|of|in|years|months|persons|percent|pct|us|{CURRENCY_CODES}")
-_PERCENT = re.compile(r"%|percent|per cent|(?<![a-z])pct")
-
-
-def words(header: Cell) -> list[str]:
-    return re.findall(r"[^\W_]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text_of(header))))
-
-
-def in_percent(header: Cell) -> bool:
-    return _PERCENT.search(plain(header)) is not None
 
 
 def _key(header: Cell) -> str:
@@ -112,16 +115,25 @@ def _ranks(name: str) -> dict[str, int]:
     return {_key(h): rank for rank, tier in reversed(list(enumerate(tiers))) for h in tier.split(",") if h}
 
 
-_RANKS = {name: _ranks(name) for kind in KINDS.values() for name in kind.columns}
+_RANKS = {name: _ranks(name) for kind in KINDS.values() for name in kind.columns if name not in QUANTITIES}
 
 
 def match(header: Cell, kind: Kind) -> tuple[str, int] | None:
     """The column that a header names, and how loosely: 0 for the column's own name."""
     key = _key(header)
     for name in kind.columns:
-        if key in _RANKS[name]:
-            if not in_percent(header) or name == "prevalence":
+        if key in _RANKS.get(name, ()):
+            if not in_percent(header) or name in ("prevalence", "share"):
                 return name, _RANKS[name][key]
             if name == "positive":
                 return "prevalence", 1
     return None
+
+
+def is_known(header: Cell, kind: Kind) -> bool:
+    """Whether a cell is plainly the header of one of this kind's columns."""
+    if not isinstance(header, str) or len(header) > 60 or not re.search(r"[^\W\d]", header):
+        return False
+    said = meaning(header)
+    own = said.quantity in {QUANTITIES[name] for name in kind.values if name in QUANTITIES} and not said.others
+    return own or header.casefold() in kind.values or match(header, kind) is not None

@@ -1,33 +1,38 @@
-"""Cut the table out of a grid, and turn a wide table into a long one."""
+"""From a sheet's columns to a long table: choose the rows and columns, and turn a wide table into a long one."""
 
-import re
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from vaxplan.reading.cells import Cell, Column, Grid, Source, plain, text_of
-from vaxplan.reading.delimited import HEAD
-from vaxplan.reading.headers import Layout, filled, find_header
-from vaxplan.reading.kinds import Kind
-from vaxplan.reading.numbers import CURRENCY_CODES, written
-from vaxplan.reading.sizes import check_size
+from vaxplan.errors import unknown
+from vaxplan.reading.amounts import find_amounts, numeric_columns
+from vaxplan.reading.cells import Column, Source, counted, plain, quoted, text_of
+from vaxplan.reading.headers import UNIT, Sheet
+from vaxplan.reading.journeys import find_journeys
+from vaxplan.reading.keys import Layout, find_keys
+from vaxplan.reading.kinds import QUANTITIES, Kind
+from vaxplan.reading.meaning import SCALE
+from vaxplan.reading.numbers import written
+from vaxplan.reading.options import Options, column_option, listed
+from vaxplan.reading.samples import IN_ORDER, find_draws, find_sample
+from vaxplan.reading.sera import find_results
 
-_FOOTNOTE = re.compile(r"(?:sources?|notes?|자료|출처|주) ?[:)]|[*†#※]|```")
-_SCALE = re.compile(
-    r"thousand|million|billion|[$£€] ?(?:k|mn?|bn)\b|(?<![\d,. ])[ ]?000s?\b|\bper 1[0, ]+|[천만억] ?[명원]"
-)
-_UNIT = re.compile(rf"[(\[][^\d]+[)\]]|[%$£¥€₩]|{CURRENCY_CODES}|n|years|months|persons|doses|[qd]alys")
+_OUR_NAMES = ("strategy", "age_group", "year", "group")
 
 
 @dataclass(frozen=True)
 class Table:
-    """A long table of cells. `named` are the columns that the user called by their own names."""
+    """A long table of cells. The other fields are as in the `Layout` that it came from."""
 
     source: Source
     known: dict[str, Column]
     extras: list[Column]
     named: frozenset[str]
+    across: str | None
+    lost: frozenset[str]
     used: set[str] = field(default_factory=set)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.known.values())).cells)
 
     def get(self, name: str) -> Column | None:
         """A column, which thereby counts as read. Those never read are kept as extra columns."""
@@ -39,90 +44,122 @@ class Table:
         return replace(self, known=known, extras=[column.take(indices) for column in self.extras])
 
 
-def find_table(grid: Grid, kind: Kind, columns: Mapping[str, str]) -> Table:
-    source = grid.source
-    rows = [(number, row) for number, row in enumerate(grid.rows, 1) if row.count("") < len(row)]
-    if not rows:
-        raise source.error("it is empty.")
-    at, layout = find_header(source, rows[:HEAD], kind, columns)
-    (top, header), body = rows[at], rows[at + 1 :]
-    while body and filled(header) > 1 == filled(body[-1][1]) and _FOOTNOTE.match(plain(body[-1][1][0])):
-        body.pop()
-    body = [(number, row) for number, row in body if row != header]  # repeated on each printed page
-    units = body.pop(0)[1] if body and _holds_units(body[0][1]) else []
-    if not body:
-        raise source.error("there are no rows below the header.", top)
-    width = _check_widths(grid, header, body)
-    check_size(source, "cells", width * len(body))
+def lay_out(sheet: Sheet, kind: Kind, options: Options, effects: Sheet | None = None) -> Layout:
+    """Say what each column is, or ask."""
+    layout = Layout(sheet.source, sheet.columns, named=set(options.columns))
+    for name, title in options.columns.items():
+        # Neither a pattern nor the order of the rows is a header.
+        if layout.headed(title) or not (("*" in title and name in QUANTITIES) or (name, title) == ("draw", IN_ORDER)):
+            layout.known[name] = layout.require(title)
+    for name in options.groups:
+        if name not in layout.known and (column := layout.headed(name)) and column in layout.free:
+            layout.known[name] = column
+    find_keys(layout, kind, options)
+    if kind.name == "cea":
+        second = Layout(effects.source, effects.columns) if effects else None
+        if second:
+            find_keys(second, kind, options)
+        find_sample(layout, second, options)
+    elif kind.name == "parameters":
+        if "draw" not in layout.known:
+            find_draws(layout)
+    elif kind.name == "mobility":
+        find_journeys(layout)
+    elif kind.name == "serology":
+        find_results(layout)
+    else:
+        find_amounts(layout, kind, kind.values[0], options)
+    lacking = layout.lacking(kind)
+    if lacking and (kind.name, lacking) == ("cases", ["period_start"]) and {"age_group", "age_min"} & {*layout.known}:
+        return layout
+    if lacking:
+        raise sheet.source.error(
+            f"a table of {kind.name} needs a column {lacking[0]!r}, but the headers are "
+            f"{quoted((column.header for column in sheet.columns if column.header), 20)}. "
+            f"Add or rename it, or name its header with {column_option(lacking[0])}.",
+            sheet.top,
+        )
+    return layout
 
-    numbers = [number for number, _ in body]
-    titles = [text_of(cell) for cell in header[:width]]
-    for j, unit in enumerate(units[:width]):
-        if j in layout.known.values() and _UNIT.fullmatch(plain(unit)):
-            titles[j] = f"{titles[j]} {text_of(unit)}"
-    found = [
-        Column(source, title, [row[j] if j < len(row) else "" for _, row in body], numbers)
-        for j, title in enumerate(titles)
-    ]
-    for j in (layout.known[name] for name in kind.keys if grid.merged and name in layout.known):
-        # A merged label belongs to each of its rows. A merged amount does not, and stays empty.
-        cells = [grid.merged.get((n - 1, j), cell) for n, cell in zip(numbers, found[j].cells, strict=True)]
-        found[j] = replace(found[j], cells=cells)
-    placed = {*layout.known.values(), *(j for _, block in layout.blocks for j in block.values())}
-    above = [text_of(cell) for _, row in rows[:at] for cell in row] + list(map(text_of, units))
-    for text in above + [titles[j] for j in sorted(placed)]:
-        if _SCALE.search(plain(text)):
+
+def chosen_rows(sheet: Sheet, options: Options) -> Sheet:
+    """The rows that `where` asks for."""
+    for title, wanted in options.where.items():
+        layout = Layout(sheet.source, sheet.columns)
+        if layout.headed(title) or title not in _OUR_NAMES:
+            sheet = sheet.take(_having(_unmerged(sheet, layout.require(title)), wanted))
+    return sheet
+
+
+def chosen_labels(table: Table, sheet: Sheet, options: Options) -> Table:
+    """`where` may also use our name for a column, which in a wide table is one of headers."""
+    for title, wanted in options.where.items():
+        if not Layout(sheet.source, sheet.columns).headed(title):
+            columns = {column.header: column for column in table.extras} | table.known
+            if title not in columns:
+                Layout(sheet.source, sheet.columns).require(title)
+            table = table.take(_having(columns[title], wanted))
+    return table
+
+
+def _having(column: Column, wanted: object) -> list[int]:
+    labels, values = {cell: plain(cell) for cell in column.distinct}, listed(wanted)
+    for value in values:
+        if plain(value) not in labels.values():
+            raise column.source.error(str(unknown(f"value of {column.header!r}:", value, map(text_of, labels))))
+    keeping = set(map(plain, values))
+    kept = [i for i, cell in enumerate(column.cells) if labels[cell] in keeping]
+    if not kept:
+        raise column.source.error(f"where (--where) gives {column.header!r} no value. Give at least one.")
+    if left := len(column.cells) - len(kept):
+        column.source.left_out.append(f"{counted(left, 'row')} where {column.header!r} is not {quoted(values)}")
+    return kept
+
+
+def _unmerged(sheet: Sheet, column: Column) -> Column:
+    """A merged label belongs to each of its rows. A merged amount does not, and stays empty."""
+    if not sheet.grid.merged or column not in sheet.columns:
+        return column
+    j, merged = sheet.columns.index(column), sheet.grid.merged
+    return replace(column, cells=[merged.get((n - 1, j), c) for n, c in zip(column.rows, column.cells, strict=True)])
+
+
+def long_table(sheet: Sheet, layout: Layout, kind: Kind) -> Table:
+    source, known = sheet.source, {}
+    for name, column in layout.known.items():
+        unit = sheet.units[sheet.columns.index(column)] if column in sheet.columns else ""
+        column = column if name in kind.values else _unmerged(sheet, column)
+        known[name] = replace(column, header=f"{column.header} {unit}") if UNIT.fullmatch(plain(unit)) else column
+    free = layout.free
+    for text in [*sheet.titles, *sheet.units, *(column.header for column in sheet.columns if column not in free)]:
+        if SCALE.search(plain(text)):
             source.warn(f"{text!r} mentions a scale, but the numbers were read as they stand.")
-    extras = []
-    for j, column in enumerate(found):
-        if j not in placed and (column.header or any(cell != "" for cell in column.cells)):
-            if not column.header and j > 0:
-                raise source.error(f"column {j + 1} has values but no header. Name it or remove it.", top)
-            extras.append(column)
-    table = Table(source, {name: found[j] for name, j in layout.known.items()}, extras, frozenset(layout.named))
-    return _lengthen(table, layout, found, top, kind) if layout.axis else table
+    extras = [column for column in free if column.header or column.sample]
+    for column in extras:
+        if not column.header and (j := sheet.columns.index(column)) > 0:
+            raise source.error(f"column {j + 1} has values but no header. Name it or remove it.", sheet.top)
+    if not layout.axis and (name := kind.values[-1] if kind.values else "") in QUANTITIES and name in known:
+        for column in numeric_columns(layout)[:6]:
+            source.offers[f"read {column.header!r} as the {name}"] = {"columns": {name: column.header}}
+    table = Table(source, known, extras, frozenset(layout.named), layout.axis, frozenset(layout.lost))
+    return _lengthen(table, layout, sheet, kind) if layout.axis else table
 
 
-def _holds_units(row: Sequence[Cell]) -> bool:
-    """A second line of the header. Every row of data names something, or has a number."""
-    return all(plain(cell) in ("", "-") or _UNIT.fullmatch(plain(cell)) for cell in row)
-
-
-def _check_widths(grid: Grid, header: Sequence[Cell], body: Sequence[tuple[int, Sequence[Cell]]]) -> int:
-    """The number of columns. In text, a row of another length suggests that its cells have shifted."""
-    width = max(j for j, cell in enumerate(header, 1) if cell != "")
-    lengths = {len(row) for _, row in body}
-    uneven = grid.delimiter == "," and len(lengths) > 1
-    for number, row in body:
-        if len(row) > width and (filled(row[width:]) or (uneven and len(row) > len(header) == width)):
-            fix = "Put quotation marks around a cell with a comma" if grid.delimiter == "," else "Remove it"
-            raise grid.source.error(f"a cell lies beyond the header's {width} columns. {fix}.", number)
-    if grid.delimiter and min(lengths) < width:
-        number = next(number for number, row in body if len(row) < width)
-        grid.source.warn(f"row {number} has fewer cells than the header. Its last cells were read as empty.")
-    return width
-
-
-def _lengthen(table: Table, layout: Layout, found: Sequence[Column], top: int, kind: Kind) -> Table:
-    height, source = len(found[0].cells), table.source
-    for column in table.extras:
-        if column.header and all(written(cell).values for cell in column.cells):
-            source.warn(f"the numbers under {column.header!r} were kept as an extra column, not counted in.")
-    if kind.name == "cea" and "draw" not in table.known and height > 1:
-        source.warn("there is no draw column, so each row was read as one draw.")
-        seen: dict[Cell, int] = defaultdict(int)
-        draws = []
-        for perspective in table.known["perspective"].cells if "perspective" in table.known else [""] * height:
-            seen[perspective] += 1
-            draws.append(float(seen[perspective]))
-        table.known["draw"] = Column(source, "draw", draws, found[0].rows)
-    long = table.take([i for i in range(height) for _ in layout.blocks])
-    rows = [row for row in found[0].rows for _ in layout.blocks]
-    for name in kind.values:
-        parts = [found[block[name]] for _, block in layout.blocks]
-        cells = [part.cells[i] for i in range(height) for part in parts]
-        long.known[name] = Column(source, name, cells, rows, [part.header for part in parts] * height)
-    labels = [label for label, _ in layout.blocks]
-    axis = str(layout.axis)
-    long.known[axis] = Column(source, axis, labels * height, [top] * len(rows), list(map(text_of, labels)) * height)
+def _lengthen(table: Table, layout: Layout, sheet: Sheet, kind: Kind) -> Table:
+    numbers, source, axis = sheet.columns[0].rows, table.source, str(layout.axis)
+    extra = [c.header for c in table.extras if c.header and all(written(cell).values for cell in c.sample)]
+    if extra and axis in kind.across:
+        source.warn(f"the numbers under {quoted(extra)} were kept as an extra column, not counted in.")
+    long = table.take([i for i in range(len(numbers)) for _ in layout.blocks])
+    for name in layout.blocks[0][1]:
+        parts = [block[name] for _, block in layout.blocks]
+        cells = [part.cells[i] for i in range(len(numbers)) for part in parts]
+        rows = [row for row in parts[0].rows for _ in parts]
+        long.known[name] = Column(parts[0].source, name, cells, rows, [part.header for part in parts] * len(numbers))
+    labels = [label for label, _ in layout.blocks] * len(numbers)
+    column = Column(source, axis, labels, [sheet.top] * len(labels), labels)
+    if axis == "group":
+        long.extras.append(column)
+    else:
+        long.known[axis] = column
     return long

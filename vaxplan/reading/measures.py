@@ -7,44 +7,70 @@ from numpy.typing import NDArray
 
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError
-from vaxplan.reading.cells import Column, plain, text_of
-from vaxplan.reading.kinds import Kind, in_percent, words
+from vaxplan.reading.cells import Column, Faults, text_of
+from vaxplan.reading.kinds import Kind
 from vaxplan.reading.layouts import Table
-from vaxplan.reading.numbers import Notation, is_missing, percent_to_share, written
+from vaxplan.reading.meaning import in_percent
+from vaxplan.reading.numbers import Notation, is_missing, written
+from vaxplan.reading.sera import read_results
 
 
 def read_measures(table: Table, kind: Kind, notation: Notation) -> dict[str, Floats]:
     if kind.name == "serology":
-        return _serology(table, notation)
+        return read_results(table.known, notation)
     if kind.name == "parameters":
         return _parameters(table, notation)
-    measures = {}
-    for name in kind.values:
-        column = table.known[name]
-        measures[name] = notation.read(column, empty=name == "count")
-        if (gaps := np.flatnonzero(np.isnan(measures[name]))).size:
-            if gaps.size == len(column.cells):
-                raise column.error(0, "the column holds no numbers. Fill it in, or name another column.")
-            column.source.warn(
-                f"{gaps.size:,} of the counts are empty, the first in {column.place(int(gaps[0]))}. "
-                "They were read as not reported, not as zero."
-            )
-        if name == "effect":
-            measures[name] = measures[name] * _health_signs(column) + 0.0  # adding 0 turns -0 into 0
-        elif name != "cost":
-            _refuse(column, measures[name] < 0, f"is negative, which {name} cannot be. Correct it.")
+    measures, faults = {}, Faults()
+    for name in (name for name in kind.values if name in table.known):
+        with faults.gathered():
+            measures[name] = _amounts(table, name, notation)
+    faults.report()
     return measures
+
+
+def _amounts(table: Table, name: str, notation: Notation) -> Floats:
+    column = table.known[name]
+    values = notation.read(column, empty=name == "count", percent=name == "share")
+    if name == "share" and in_percent(column.header) and not any(written(cell).percent for cell in column.sample):
+        values = values / 100
+    if (gaps := np.flatnonzero(np.isnan(values))).size:
+        if gaps.size == len(values):
+            raise column.error(0, "the column holds no numbers. Fill it in, or name another column.")
+        column.source.warn(
+            f"{gaps.size:,} of the counts are empty, the first in {column.place(int(gaps[0]))}. "
+            "They were read as not reported, not as zero."
+        )
+    if name == "effect":
+        signs = np.array([-1.0 if column.header_at(i) in table.lost else 1.0 for i in range(len(values))])
+        return np.asarray(values * signs + 0.0)  # adding 0 turns -0 into 0
+    if name == "count" and np.nansum(values) > 0 and (falls := np.flatnonzero(values < 0)).size:
+        column.source.warn(
+            f"{falls.size:,} of the counts are negative, the first in {column.place(int(falls[0]))}. They were kept, "
+            "as corrections of earlier counts; a calibration adds each to the counts before it."
+        )
+    elif name != "cost":
+        column.refuse(values < 0, f"is negative, which {name} cannot be. Correct it.")
+    if (
+        name == "people"
+        and "origin" not in table.known
+        and (values % 1 > 0).mean() > 0.5
+        and np.allclose(values, values.round(3), rtol=0, atol=1e-9)
+    ):
+        column.source.warn(
+            "the people are not whole numbers. If they are in thousands, as the UN's are, multiply them."
+        )
+    return values
 
 
 def read_draws(column: Column, notation: Notation) -> NDArray[np.int64]:
     draws = notation.read(column)
-    _refuse(column, (draws % 1 != 0) | (abs(draws) > 2**53), "is not a whole number. Number the draws.")
+    column.refuse((draws % 1 != 0) | (abs(draws) > 2**53), "is not a whole number. Number the draws.")
     return draws.astype(np.int64)
 
 
 def read_extra(column: Column, notation: Notation) -> Floats | NDArray[np.int64] | list[str | None]:
     """Numbers if all cells are numbers, else text. Codes such as 007 and amounts with a unit are text."""
-    for cell in dict.fromkeys(column.cells):
+    for cell in column.distinct:
         if isinstance(cell, str):
             code = cell.isdigit() and (len(cell) > 15 or (len(cell) > 1 and cell[0] == "0"))
             if code or (cell.lower() != cell.upper() and written(cell).currency) or cell.startswith("+"):
@@ -62,74 +88,21 @@ def read_extra(column: Column, notation: Notation) -> Floats | NDArray[np.int64]
 
 
 def _holds_only_text(column: Column) -> bool:
-    numbers = any(written(cell).values for cell in column.cells)
-    return not numbers and not all(map(is_missing, column.cells))
-
-
-def _refuse(column: Column, wrong: NDArray[np.bool_], cause: str) -> None:
-    if wrong.any():
-        index = int(wrong.argmax())
-        raise column.error(index, f"{text_of(column.cells[index])!r} {cause}")
-
-
-def _health_signs(column: Column) -> Floats:
-    """More effect is better, so a burden changes sign and a burden averted does not."""
-    signs = {}
-    for header in dict.fromkeys(column.headers or [column.header]):
-        text = plain(header)
-        burden = "daly" in text or ("qaly" in text and not {"lost", "loss"}.isdisjoint(words(header)))
-        signs[header] = -1.0 if burden and not any(w in text for w in ("avert", "avoid", "saved")) else 1.0
-    if burdens := [header for header, sign in signs.items() if sign < 0]:
-        column.source.warn(
-            f"{burdens[0]!r} was read as health lost, so the effect is its negative. "
-            "If these are gains, head the column 'DALYs averted' or 'effect'."
-        )
-    return np.array([signs[column.header_at(index)] for index in range(len(column.cells))])
-
-
-def _serology(table: Table, notation: Notation) -> dict[str, Floats]:
-    known, measures = table.known, {}
-    for name in ("positive", "tested"):
-        if name in known:
-            values = measures[name] = notation.read(known[name], empty="prevalence" in known)
-            _refuse(known[name], (values < 0) | (values % 1 > 0), "is not a number of people. Correct it.")
-    shares = np.full(len(next(iter(known.values())).cells), np.nan)
-    if len(measures) == 2:
-        positive, tested = measures["positive"], measures["tested"]
-        _refuse(known["positive"], positive > tested, "is more than the number tested. Correct one of them.")
-        np.divide(positive, tested, out=shares, where=tested > 0)
-    if column := known.get("prevalence"):
-        given = notation.read(column, empty=True, percent=True)
-        signed = np.array([written(cell).percent for cell in column.cells])
-        if in_percent(column.header):
-            given = np.where(signed, given, [percent_to_share(value) for value in given])
-        elif signed.any():
-            _refuse(column, ~signed & (given > 0), "has no percent sign, unlike other cells. Add it.")
-        _refuse(
-            column,
-            (given < 0) | (given > 1),
-            "is not a share from 0 to 1. For percentages, from 0 to 100, put % in the header.",
-        )
-        if (apart := np.flatnonzero(np.abs(given - shares) > 0.01)).size:  # more than rounding explains
-            first = int(apart[0])
-            column.source.warn(
-                f"the prevalence in {column.place(first)} is {given[first]:.1%}, but {shares[first]:.1%} of "
-                "those tested are positive. Both were kept; check them, unless the survey is weighted."
-            )
-        shares = np.where(np.isnan(given), shares, given)
-        _refuse(column, np.isnan(shares), "leaves the row with no prevalence. Fill it in or remove the row.")
-    return measures | {"prevalence": shares}
+    return not any(written(cell).values for cell in column.distinct) and not all(map(is_missing, column.distinct))
 
 
 def _parameters(table: Table, notation: Notation) -> dict[str, Floats]:
     measures: dict[str, Floats] = {}
+    faults = Faults()
     for column in table.extras:
         if column.header in measures or column.header == "draw":
             raise column.error(0, "two columns have this header. Give each parameter its own name.")
         if _holds_only_text(column):
             table.source.warn(f"the column {column.header!r} holds text, and was left out.")
         elif column.header:
-            measures[column.header] = notation.read(column, percent=True)
+            with faults.gathered():
+                measures[column.header] = notation.read(column, percent=True)
+    faults.report()
     if not measures:
         raise table.source.error("it has no parameters. Add a column of values for each, beside the draw.")
     return measures

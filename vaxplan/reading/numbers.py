@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,13 +10,14 @@ import numpy as np
 
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError
-from vaxplan.reading.cells import Cell, Column, Percentage, option, plain, text_of
+from vaxplan.reading.cells import Cell, Column, Percentage, plain, text_of
+from vaxplan.reading.options import Question
 
 CURRENCY_CODES = (
     "usd|eur|gbp|jpy|cny|krw|zar|inr|brl|chf|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|mxn|ars|cop|clp|kes|ngn|ghs"
     "|ugx|tzs|etb|xof|xaf|egp|idr|thb|vnd|php|myr|sgd|pkr|bdt|rub"
 )
-_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "nr", "not reported", ".", "..", "...", "…"}
+_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "nr", "not reported", ".", "..", "...", "…", ":"}
 _CURRENCY = rf"(?:us|r|a|c|nz|hk|int)?\$|[£¥€₠-₿￦원円元฿]|{CURRENCY_CODES}|ksh|kr\.?|rs\.?|rp|zł|r"
 _DRESSED = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<before>{_CURRENCY})? ?(?P<inner>[-+]?)"
@@ -81,6 +82,22 @@ def whole(cell: Cell, lowest: int, highest: int) -> int | None:
     return int(fitting.pop()) if len(fitting) == 1 and not number.percent else None
 
 
+def mostly(column: Column, fits: Callable[[Cell], object], share: float = 0.8) -> bool:
+    """Whether most of a column's cells are of some form. A few bad ones are reported later, by row."""
+    cells = [cell for cell in column.sample if not is_missing(cell)]
+    return bool(cells) and sum(bool(fits(cell)) for cell in cells) >= share * len(cells)
+
+
+def holds_numbers(column: Column) -> bool:
+    return mostly(column, lambda cell: written(cell).values, 0.5)
+
+
+def numbers_rows(column: Column) -> bool:
+    """Whether a column merely counts its rows, from 0 or 1."""
+    first = whole(column.cells[0], 0, 1)
+    return first is not None and all(text_of(cell) == str(i) for i, cell in enumerate(column.cells, first))
+
+
 @dataclass(frozen=True)
 class Notation:
     """A table's decimal mark, or None if nothing shows it, and how it is known."""
@@ -104,7 +121,7 @@ class Notation:
     def read(self, column: Column, *, empty: bool = False, percent: bool = False) -> Floats:
         """The column's numbers. `empty` allows missing ones, and `percent` turns 25% into 0.25."""
         values = np.empty(len(column.cells))
-        currency = None
+        currency, causes = None, {}
         for index, cell in enumerate(column.cells):
             simple = _SIMPLE.fullmatch(cell) if isinstance(cell, str) else None
             if simple and (self.mark != "," or not simple[1]):
@@ -118,8 +135,12 @@ class Notation:
                 currency = currency or number.currency
                 if number.currency not in (None, currency):
                     raise InputError(f"{cell!r} is in another currency than the cells above. Use one.")
+            except Question as question:
+                raise column.question(index, question.cause, *question.answers) from None
             except InputError as error:
-                raise column.error(index, str(error)) from None
+                causes[index] = str(error)
+        if causes:
+            raise column.errors(causes)
         return values
 
     def _value(self, cell: Cell, number: Written) -> float:
@@ -142,7 +163,8 @@ class Notation:
             return next(iter(values.values()))
         if self.comma_separated and "," not in text:  # where commas separate cells, a point is decimal
             return values["."]
-        raise InputError(
-            f"{text!r} can be {values['.']:.12g} or {values[',']:.12g}, and no other cell shows which. "
-            f"Give {option('decimal', '.')} for the first or {option('decimal', ',')} for the second."
+        raise Question(
+            f"{text!r} can be {values['.']:.12g} or {values[',']:.12g}, and no other cell shows which mark is decimal.",
+            {"decimal": "."},
+            {"decimal": ","},
         )

@@ -2,53 +2,193 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 from itertools import pairwise
 
 from vaxplan.errors import InputError
-from vaxplan.reading.cells import Cell, Column, column_option, plain, text_of
-from vaxplan.reading.dates import Calendar, Period, month_named, year_of
+from vaxplan.reading.cells import Cell, Column, counted, plain, text_of
+from vaxplan.reading.dates import (
+    Calendar,
+    Period,
+    first_month_of_season,
+    holds_seasons,
+    month_named,
+    months_after,
+    season_of,
+    year_of,
+)
+from vaxplan.reading.keys import ENDING, STARTING
+from vaxplan.reading.kinds import DATES
 from vaxplan.reading.layouts import Table
-from vaxplan.reading.numbers import whole
+from vaxplan.reading.meaning import phrase
+from vaxplan.reading.numbers import is_missing, whole
+from vaxplan.reading.options import Options, Question, column_option
 
 _DAY = timedelta(days=1)
+_SATURDAY = 5
+_LENGTHS = {"day": (0, 1), "week": (0, 7), "month": (1, 1), "quarter": (3, 1), "year": (12, 1)}  # months, or else days
+
+Dates = Sequence[date | None]
 
 
-def read_periods(table: Table, dates: str | None, *, empty: bool) -> tuple[Column, list[Period | None]]:
-    """The period that each row names, and the column to blame for it."""
-    column = table.get("period_start") or (None if "year" in table.known else table.get("month"))
-    if column:
-        return column, _calendar(table, dates).read(column, empty=empty)
-    column = table.known["year"]
-    if week := table.get("week"):
-        raise week.error(0, "week numbers follow several conventions. Give each week's first day as a date.")
-    years = column.parse(lambda cell: None if empty and cell == "" else read_year(cell))
-    length, months, days = 12, [1] * len(years), [1] * len(years)
-    if month := table.get("month"):
-        length, months = 1, month.parse(_month)
-        if day := table.get("day"):
-            length, days = 0, day.parse(lambda cell: _part(cell, "day of the month", 31))
-    elif quarter := table.get("quarter"):
-        length, months = 3, quarter.parse(lambda cell: 3 * _part(plain(cell).lstrip("q"), "quarter", 4) - 2)
+def read_periods(table: Table, kind: str, options: Options) -> tuple[Dates, Dates | None]:
+    """The start and end of each row. A schedule that gives only first days has no ends."""
+    empty = kind == "serology"
+    calendar = Calendar.of([table.known[name] for name in (*DATES, "month") if name in table.known], options)
+    closing = table.get("period_last") or table.get("period_end")
+    if column := table.get("period_start") or (None if "year" in table.known or closing else table.get("month")):
+        periods = calendar.read(column, empty=empty)
+    elif column := table.get("year"):
+        periods = _from_parts(table, column, calendar, empty)
+    else:
+        assert closing
+        return _from_ends(table, closing, calendar.read(closing, empty=empty), options, empty)
+    starts = [period and period.start for period in periods]
+    if closing:
+        return starts, _given_ends(table, closing, periods, calendar.read(closing, empty=empty))
+    if not any(period and period.is_day for period in periods) or (empty and not options.period):
+        return starts, [period and period.end for period in periods]
+    if kind == "schedule" and not options.period:
+        return starts, None
+    return _from_days(table, column, periods, options)
+
+
+def _from_parts(table: Table, column: Column, calendar: Calendar, empty: bool) -> list[Period | None]:
+    """From a column of years or seasons, and any of quarters, months, weeks and days."""
+    by_day = "month" in table.known and "day" in table.known
+    part = next((name for name in ("week", "month", "quarter")[by_day:] if name in table.known), None)
+    seasons = holds_seasons(column)
+    if part is None:
+        if all(year_of(cell) for cell in column.sample) or not all(len(plain(cell)) > 6 for cell in column.sample):
+            column.parse(lambda cell: None if empty and is_missing(cell) else read_year(cell))
+        return calendar.read(column, empty=empty)
+    years = column.parse(lambda c: None if empty and is_missing(c) else season_of(c) if seasons else read_year(c))
+    within = table.known[part]
+    table.used.add(part)
+    numbers = within.parse({"week": _week, "month": _month, "quarter": _quarter}[part])
+    if seasons:
+        first = _first_of_season(within, part, years, numbers, calendar.options)
+        years = [year and year + (number < first) for year, number in zip(years, numbers, strict=True)]
+    if part == "week":
+        # One cell for each year and week, so that a week that does not exist is blamed on its row.
+        both = replace(within, cells=[f"{year} {number}" for year, number in zip(years, numbers, strict=True)])
+        headed = replace(within, header=f"{column.header} {within.header}")
+        return both.parse(lambda cell: None if "None" in str(cell) else calendar.week(headed, *str(cell).split()))
+    day = table.get("day") if by_day else None
+    days = day.parse(lambda cell: _part(cell, "day of the month", 31)) if day else [1] * len(years)
+    length = 0 if day else _LENGTHS[part][0]
     periods: list[Period | None] = []
-    for index, (year, *rest) in enumerate(zip(years, months, days, strict=True)):
+    for index, (year, *rest) in enumerate(zip(years, numbers, days, strict=True)):
         try:
             periods.append(None if year is None else Period(date(year, *rest), length))
         except ValueError:
             raise table.known["day"].error(index, "the month has no such day. Correct it.") from None
-    return column, periods
+    return periods
 
 
-def read_ends(
-    table: Table, column: Column, periods: Sequence[Period | None], dates: str | None, *, series: bool
+def _first_of_season(
+    column: Column, part: str, seasons: Sequence[int | None], numbers: Sequence[int], options: Options
+) -> int:
+    """The week or month with which seasons open. Earlier ones lie in a season's second year."""
+    if not options.season_start:
+        # A season that is listed in order falls once, at the new year.
+        listed = [list(dict.fromkeys(n for s, n in zip(seasons, numbers, strict=True) if s == k)) for k in {*seasons}]
+        wrapping = [run for run in listed if sum(b < a for a, b in pairwise(run)) == 1 and run[-1] < run[0]]
+        if wrapping and max(run[-1] for run in wrapping) < (first := min(run[0] for run in wrapping)):
+            column.source.notes.append(f"seasons open with {'week' if part == 'week' else 'month'} {first}")
+            return first
+    try:
+        month = first_month_of_season(options)
+    except Question as question:
+        raise column.source.question(question.cause, *question.answers) from None
+    return {7: 27, 10: 40}.get(month, date(2021, month, 4).isocalendar().week) if part == "week" else month
+
+
+def _from_days(table: Table, column: Column, periods: Sequence[Period | None], options: Options) -> tuple[Dates, Dates]:
+    """Rows with one date each. It opens a period as long as the dates' spacing, unless a rule makes it the last day."""
+    days, header = sorted({period.start for period in periods if period}), phrase(column.header)
+    said_start = "period_start" in table.named or STARTING.search(header)
+    month_ends = len(days) > 1 and all((day + _DAY).day == 1 for day in days) and options.period != "day"
+    if not said_start and (options.cumulative or month_ends):
+        return _from_ends(table, column, periods, options, last=True)
+    months, length = _length(column, periods, days, options)
+    as_last = {"columns": {"period_last": column.header}}
+    if ENDING.search(header) and not STARTING.search(header):
+        table.source.doubt(f"{column.header!r} was read as the first day of each period, despite its name.", as_last)
+    elif length == 7 and not said_start and not table.across:
+        weekdays = {day.weekday() for day in days}
+        if weekdays == {_SATURDAY}:
+            table.source.warn(
+                "the dates are Saturdays, so they were read as the last days of MMWR weeks. "
+                f"If weeks start on them, give {column_option('period_start', column.header)}."
+            )
+            return _from_ends(table, column, periods, options, last=True)
+        if weekdays != {0}:
+            table.source.warn(
+                f"the dates are {days[0]:%A}s, and were read as the first days of weeks. "
+                f"If they are the last, give {column_option('period_last', column.header)}."
+            )
+    if (months, length) != (0, 1) and not table.across:
+        table.source.offers["take each date for the last day of its period"] = as_last
+    spans = [p and (Period(p.start, months, length) if p.is_day else p) for p in periods]
+    return [span and span.start for span in spans], [span and span.end for span in spans]
+
+
+def _from_ends(
+    table: Table,
+    column: Column,
+    periods: Sequence[Period | None],
+    options: Options,
+    empty: bool = False,
+    *,
+    last: bool = False,
+) -> tuple[Dates, Dates]:
+    """Rows that are dated by their ends, as in "week ending"."""
+    named = [period for period in periods if period]
+    if not any(period.is_day for period in named) or (empty and not options.period):
+        return [period and period.start for period in periods], [period and period.end for period in periods]
+    firsts = all(period.start.day == 1 for period in named)
+    last = last or "period_last" in table.known or not ("period_end" in table.named or firsts)
+    ends = [period and (period.end if last else period.start) for period in periods]
+    months, length = _length(column, periods, sorted({end for end in ends if end}), options)
+    table.source.notes.append(f"each date is the {'last day of' if last else 'day after'} its period")
+    table.source.offers["take each date for the first day of its period"] = {"columns": {"period_start": column.header}}
+    return [end and (months_after(end, -months) if months else end - length * _DAY) for end in ends], ends
+
+
+def _length(column: Column, periods: Sequence[Period | None], days: list[date], options: Options) -> tuple[int, int]:
+    """The months, or else the days, that each row covers."""
+    if options.period:
+        return _LENGTHS[options.period]
+    steps = [(b - a).days for a, b in pairwise(days)]
+    if steps and all(period.is_day for period in periods if period):
+        if all(day.day == days[0].day for day in days):
+            months = {12 * (b.year - a.year) + b.month - a.month for a, b in pairwise(days)}
+            if _regular(months, (1, 3, 12)) and days[0].day == 1:
+                return min(months), 1
+        elif _regular(set(steps), (1, 7, 14, 28)):
+            if (absent := sum(steps) - len(steps)) > len(days) and min(steps) == 1 and not options.cumulative:
+                column.source.warn(
+                    f"each row was read as one day, but {counted(absent, 'day')} between them have no row. "
+                    "If a row covers the time since the last, add a period_end column."
+                )
+            return 0, min(steps)
+    if options.cumulative:  # each total's period then reaches back to the one before
+        return 0, 1
+    typical = sorted(steps)[len(steps) // 2] if steps else 1
+    nearest = sorted(_LENGTHS, key=lambda name: abs(typical - (30 * _LENGTHS[name][0] or _LENGTHS[name][1])))
+    raise column.question(
+        0,
+        "the dates are not a day, week, month, quarter or year apart, so the length of a row's period is unknown. "
+        "Add a period_end column, or say the length.",
+        *({"period": name} for name in dict.fromkeys([nearest[0], "day", "week"])),
+    )
+
+
+def _given_ends(
+    table: Table, given: Column, periods: Sequence[Period | None], closes: Sequence[Period | None]
 ) -> list[date | None]:
-    """Where each period ends. In a `series` of counts, a lone date opens a period as long as the spacing."""
-    given = table.get("period_last") or table.get("period_end")
-    if given is None:
-        if series and not all(period and period.months for period in periods):
-            return _ends_from_spacing(column, [period for period in periods if period])
-        return [period and period.end for period in periods]
-    closes = _calendar(table, dates).read(given, empty=not series)
     for index, (period, close) in enumerate(zip(periods, closes, strict=True)):
         if (period is None) != (close is None):
             raise given.error(index, "the period has only one of its start and its end. Give both.")
@@ -59,17 +199,12 @@ def read_ends(
     return [close and (close.end if inclusive else close.start) for close in closes]
 
 
-def _calendar(table: Table, dates: str | None) -> Calendar:
-    names = ("period_start", "period_end", "period_last", "month")
-    return Calendar.of([table.known[name] for name in names if name in table.known], dates)
-
-
 def _includes_end(column: Column, pairs: Sequence[tuple[date, Period]], named: bool) -> bool:
     if not pairs:
         return False
     starts = {start for start, _ in pairs}
     adjoining = any(close.start in starts and close.start != start for start, close in pairs)
-    in_days = not any(close.months for _, close in pairs)
+    in_days = all(close.is_day for _, close in pairs)
     months = in_days and all(start.day == close.end.day == 1 for start, close in pairs)
     weeks = in_days and all((close.end - start).days == 7 for start, close in pairs)
     instant = next((i for i, (start, close) in enumerate(pairs) if start == close.start), None)
@@ -79,28 +214,9 @@ def _includes_end(column: Column, pairs: Sequence[tuple[date, Period]], named: b
         return True
     if instant is None and (named or adjoining or (in_days and all(c.start.day == 1 for _, c in pairs))):
         return False
-    raise column.error(
-        instant or 0,
-        f"it is not clear whether a period includes its end. If it does, give "
-        f"{column_option('period_last', column.header)}; if not, {column_option('period_end', column.header)}"
-        ", and each period must end after it starts.",
-    )
-
-
-def _ends_from_spacing(column: Column, periods: Sequence[Period]) -> list[date | None]:
-    starts = sorted({period.start for period in periods})
-    if len(starts) > 1 and not any(period.months for period in periods):
-        if all(start.day == 1 for start in starts):
-            steps = {12 * (b.year - a.year) + b.month - a.month for a, b in pairwise(starts)}
-            if _regular(steps, (1, 3, 12)):
-                return [Period(period.start, min(steps)).end for period in periods]
-        elif _regular(steps := {(b - a).days for a, b in pairwise(starts)}, (1, 7, 14, 28)):
-            return [period.start + min(steps) * _DAY for period in periods]
-    raise column.error(
-        0,
-        "the dates are not daily, weekly, monthly, quarterly or yearly starts, so the length of a period is "
-        "unknown. Add a period_end column, or write months as 2025-03 and years as 2025.",
-    )
+    cause = "it is not clear whether a period includes its end (period_last) or stops before it (period_end)."
+    names = ("period_last", "period_end")[: 1 + (instant is None)]
+    raise column.question(instant or 0, cause, *({"columns": {name: column.header}} for name in names))
 
 
 def _regular(steps: set[int], usual: tuple[int, ...]) -> bool:
@@ -112,6 +228,15 @@ def read_year(cell: Cell) -> int:
     if year := year_of(cell):
         return year
     raise InputError(f"{text_of(cell)!r} is not a year. Write it like 2025.")
+
+
+def _week(cell: Cell) -> int:
+    return _part(re.sub(r"^(?:week|wk|kw|w) ?|주$", "", plain(cell)), "week", 53)
+
+
+def _quarter(cell: Cell) -> int:
+    """The month that it starts with."""
+    return 3 * _part(plain(cell).lstrip("q"), "quarter", 4) - 2
 
 
 def _month(cell: Cell) -> int:

@@ -1,7 +1,6 @@
 """Rows that would be counted twice: totals, duplicates and overlaps."""
 
 import math
-import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import pairwise
@@ -9,15 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from vaxplan.arrays import Floats
 from vaxplan.population.ages import parse_band
-from vaxplan.reading.bands import TOTAL, UNKNOWN
-from vaxplan.reading.cells import Column, plain
-from vaxplan.reading.kinds import Kind, words
+from vaxplan.reading.bands import ALL, ALL_AGES, TOTAL, UNKNOWN
+from vaxplan.reading.cells import Column, counted, plain, quoted, text_of
+from vaxplan.reading.keys import STAMP
+from vaxplan.reading.kinds import Kind
 from vaxplan.reading.layouts import Table
+from vaxplan.reading.meaning import phrase, words
 from vaxplan.reading.numbers import Notation, is_missing, written
+from vaxplan.reading.options import spelled
 
+ADDITIVE = ("cases", "population", "schedule", "serology")  # the kinds whose rows can be added up
 _REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
-_ALL = re.compile(r"all(?: ages| sexes)?|both(?: sexes)?|overall")
 
 
 def series_columns(table: Table, kind: Kind) -> list[Column]:
@@ -30,25 +33,25 @@ def series_columns(table: Table, kind: Kind) -> list[Column]:
 
 
 def holds_names(column: Column) -> bool:
-    return any(not written(cell).values and not is_missing(cell) for cell in set(column.cells))
+    return any(not written(cell).values and not is_missing(cell) for cell in column.distinct)
 
 
 def _holds_codes(column: Column) -> bool:
     return all(count > 1 and plain(cell).isdigit() for cell, count in Counter(column.cells).items())
 
 
-def without_totals(table: Table, kind: Kind, notation: Notation) -> Table:
+def without_totals(table: Table, kind: Kind, groups: Sequence[str], notation: Notation) -> Table:
     """Leave out each total whose parts are there. A total that stands alone is data."""
-    keys = {name: table.known[name] for name in kind.keys if name in table.known}
+    keys = {name: table.known[name] for name in (*kind.keys, *groups) if name in table.known}
     columns = [*keys.values(), *series_columns(table, kind)]
-    counts = kind.name in ("cases", "population")
+    counts = kind.name in ("cases", "population", "schedule")
     marks: dict[int, dict[int, bool]] = defaultdict(dict)  # by row and column: is it surely a total?
     for j, column in enumerate(columns):
         is_age = column is keys.get("age_group")
         is_name = kind.name == "cea" and column is not keys.get("draw")
         sure = {cell: not is_name for cell in set(column.cells) if TOTAL.fullmatch(plain(cell))}
         if counts or (is_age and kind.name == "serology"):
-            sure |= {cell: counts and is_age for cell in set(column.cells) if _ALL.fullmatch(plain(cell))}
+            sure |= {cell: counts and is_age for cell in set(column.cells) if ALL.fullmatch(plain(cell))}
         for i, cell in enumerate(column.cells if sure else ()):
             if cell in sure:
                 marks[i][j] = sure[cell]
@@ -57,7 +60,7 @@ def without_totals(table: Table, kind: Kind, notation: Notation) -> Table:
 
     measure = next((table.known[name] for name in kind.values if name in table.known), None)
     size = len(columns[0].cells)
-    summable = measure is not None and measure is not table.known.get("prevalence")
+    summable = measure is not None and (kind.name != "serology" or measure is table.known.get("tested"))
     amounts = notation.read(measure, empty=True) if measure and summable else np.full(size, math.nan)
     patterns = defaultdict(list)
     for i, marked in marks.items():
@@ -70,7 +73,8 @@ def without_totals(table: Table, kind: Kind, notation: Notation) -> Table:
         across = _group(kept, shared)
         for i in patterns[fixed]:
             parts = within.get(tuple(columns[j].cells[i] for j in fixed), [])
-            if _adds_up(amounts[i], amounts[parts or across.get(tuple(c[i] for c in shared), [])]):
+            elsewhere = across.get(tuple(c[i] for c in shared), []) if min(marks[i]) < len(keys) else []
+            if _adds_up(amounts[i], amounts[parts or elsewhere]):
                 if measure and kind.name == "cea":  # a strategy may be called Total
                     table.source.warn(f"row {measure.rows[i]} was taken for the others' total, and left out.")
                 continue
@@ -85,7 +89,60 @@ def without_totals(table: Table, kind: Kind, notation: Notation) -> Table:
                         f"the total in {measure.place(i)} is {amounts[i]:.12g}, but its parts add up to "
                         f"{total:.12g}. The parts were kept and the total left out."
                     )
+    if len(kept) < size:
+        table.source.left_out.append(
+            f"{counted(size - len(kept), 'row')} that would count the same twice, as totals do"
+        )
     return table.take(sorted(kept))
+
+
+def without_wider_bands(
+    keys: Mapping[str, Sequence[Any]], series: Sequence[Column], amounts: Floats, column: Column, ages: Column
+) -> list[int]:
+    """The rows to keep, once totals in disguise are gone: all ages, or a band that narrower ones fill exactly."""
+    labels = keys["age_group"]
+    bands = {label: parse_band(label) for label in set(labels) - {UNKNOWN}}
+    others = [cells for name, cells in keys.items() if name != "age_group"] + [column.cells for column in series]
+    within: dict[tuple[str, ...], dict[str, set[str]]] = {}  # most periods have the same bands
+    dropped, unequal = [], []
+    for rows in _group(range(len(labels)), others).values():
+        present = tuple(labels[i] for i in rows)
+        if present not in within:
+            within[present] = _wider_bands({label: bands[label] for label in present if label != UNKNOWN})
+        for i in (i for i in rows if labels[i] in within[present]):
+            parts = [j for j in rows if labels[j] in within[present][labels[i]]]
+            if np.isnan(amounts[parts]).all():
+                dropped += parts
+                continue
+            dropped.append(i)
+            if abs(amounts[i] - (total := np.nansum(amounts[parts]))) > 0.02 * amounts[i] + 1:
+                unequal.append((i, total))
+    if dropped := sorted(set(dropped)):
+        shown = quoted(dict.fromkeys(labels[i] for i in dropped))
+        column.source.left_out.append(f"{counted(len(dropped), 'row')} of ages {shown}, which other rows cover")
+    for i, total in unequal[:1]:
+        column.source.warn(
+            f"the total for ages {labels[i]} in {column.place(i)} is {amounts[i]:.6g}, but its parts add up to "
+            f"{total:.6g}; {counted(len(unequal), 'total')} differ so. The parts were kept and the totals left out. "
+            f"For the totals alone, give {spelled({'where': {ages.header: text_of(ages.cells[i])}})}."
+        )
+    return sorted(set(range(len(labels))) - set(dropped))
+
+
+def _wider_bands(bands: Mapping[str, tuple[float, float]]) -> dict[str, set[str]]:
+    """Each band that is a total, with the narrowest bands that make it up."""
+    inside = {
+        label: {other for other, (a, b) in bands.items() if other != label and lower <= a and b <= upper}
+        for label, (lower, upper) in bands.items()
+    }
+    totals: dict[str, set[str]] = {}
+    for label in sorted(bands, key=lambda label: len(inside[label])):
+        parts = inside[label] - totals.keys()
+        edges = [bands[label][0], *(edge for band in sorted(bands[part] for part in parts) for edge in band)]
+        filled = np.allclose(edges[::2], [*edges[1::2], bands[label][1]])
+        if parts and (filled or label == ALL_AGES):
+            totals[label] = parts | ({UNKNOWN} if label == ALL_AGES else set())
+    return totals
 
 
 def _adds_up(total: float, parts: Any) -> bool:
@@ -102,24 +159,25 @@ def _group(rows: Iterable[int], columns: Sequence[Sequence[Hashable]]) -> dict[H
 def check_repeats(
     keys: Mapping[str, Sequence[Any]], series: Sequence[Column], values: Column, kind: Kind
 ) -> list[Column]:
-    """Refuse duplicates and overlaps, and return the extra columns without which there would be some."""
-    if _clash(keys, [], len(values.cells), kind) is None:
+    """Refuse duplicates and overlaps, and return the fewest extra columns without which there would be some."""
+
+    def clash(columns: Iterable[Column]) -> tuple[int, int, str] | None:
+        return _clash(keys, [column.cells for column in columns], len(values.cells), kind)
+
+    if clash([]) is None:
         return []
-    varying = [column for column in series if len(set(column.cells)) > 1]
-    named = list(filter(holds_names, varying))
-    if _clash(keys, [column.cells for column in named], len(values.cells), kind) is None:
-        varying = named  # numbers that recur are more often measures than codes
-    elif clash := _clash(keys, [column.cells for column in varying], len(values.cells), kind):
-        first, second, cause = clash
-        raise values.error(
-            second,
-            f"{cause} {values.place(first)}. Remove one, add them up, or add a column of names that tells them apart.",
-        )
-    values.source.warn(
-        f"it holds several series, told apart only by {', '.join(repr(c.header) for c in varying)}. "
-        "Select one before adding rows up."
-    )
-    return varying
+    needed = [column for column in series if len(column.distinct) > 1]
+    if found := clash(needed):
+        first, second, cause = found
+        cause = f"{cause} {values.place(first)}. Remove one, or add a column of names that tells them apart."
+        if "duplicate" in cause and kind.name in ADDITIVE:
+            raise values.question(second, f"{cause} Or add them up.", {"add_up": True})
+        raise values.error(second, cause)
+    # Dates of publication go first, then numbers that recur, which are more often measures than codes.
+    for column in sorted(needed, key=lambda c: (not STAMP.search(phrase(c.header)), holds_names(c), -series.index(c))):
+        if len(needed) > 1 and clash(other for other in needed if other is not column) is None:
+            needed.remove(column)
+    return needed
 
 
 def _clash(

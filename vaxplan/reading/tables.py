@@ -1,42 +1,33 @@
 """The one reader for the tables that users bring."""
 
+import logging
 import os
 import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from vaxplan.errors import InputError, VaxplanWarning, unknown
-from vaxplan.population.ages import parse_band
-from vaxplan.reading.bands import UNKNOWN, read_labels, read_ranges, read_starts
-from vaxplan.reading.cells import Cell, Column, column_option, plain, text_of
-from vaxplan.reading.dates import ORDERS
-from vaxplan.reading.grid import read_grid
-from vaxplan.reading.headers import count_known, has_header
-from vaxplan.reading.kinds import KINDS, Kind, words
-from vaxplan.reading.layouts import Table, find_table
-from vaxplan.reading.measures import read_draws, read_extra, read_measures
+from vaxplan.reading.cells import Source, plain
+from vaxplan.reading.grid import read_bytes, read_grid
+from vaxplan.reading.headers import Sheet, cut
+from vaxplan.reading.kinds import KINDS, Kind
+from vaxplan.reading.layouts import chosen_labels, chosen_rows, lay_out, long_table
 from vaxplan.reading.numbers import Notation
-from vaxplan.reading.periods import read_ends, read_periods, read_year
-from vaxplan.reading.repeats import check_repeats, holds_names, series_columns, without_totals
+from vaxplan.reading.options import Answer, Options, Question, combined, spelled
+from vaxplan.reading.recognition import fit, header_counter
+from vaxplan.reading.record import record_of
+from vaxplan.reading.repeats import ADDITIVE
+from vaxplan.reading.tidy import tidy
 
-_NAMES = ("perspective", "strategy", "programme", "component")
-_AGES = ("age_group", "participant_age", "contact_age")
-_ORDER = {
-    "schedule": ("strategy", "programme", "age_group", "period_start"),
-    "cases": ("period_start", "period_end", "age_group"),
-    "serology": ("age_group", "period_start", "period_end"),
-    "population": ("year", "age_group"),
-    "contacts": ("participant_age", "contact_age"),
-    "costs": ("component", "perspective", "age_group"),
-    "cea": ("perspective", "draw", "strategy"),
-    "parameters": ("draw",),
-}
-_MOST_WARNINGS = 10
+_log = logging.getLogger("vaxplan")
+_MOST_QUESTIONS = 6  # that one message settles
+_MOST_TRIED = 5_000_000  # bytes; of a larger file, only the likeliest answer is tried
 
 
 def read_table(
@@ -48,161 +39,154 @@ def read_table(
     decimal: str | None = None,
     dates: str | None = None,
     columns: Mapping[str, str] | None = None,
+    quantity: str | None = None,
+    where: Mapping[str, object] | None = None,
+    groups: str | Sequence[str] = (),
+    add_up: bool = False,
+    cumulative: bool | None = None,
+    period: str | None = None,
+    weeks: str | None = None,
+    season_start: str | int | None = None,
+    health: str | None = None,
+    effects: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV or xlsx table, long or wide, as a tidy long frame.
+    r"""Read a CSV or xlsx file, long or wide, as a tidy table that the rest of vaxplan takes as it is.
 
-    The kinds and their columns, with optional ones in brackets:
+    Start with the path and the kind. If the file can be read in several ways, an `InputError` gives the arguments
+    that settle it. `table.attrs["read"]["summary"]` says what was read, and results keep that.
 
-    - "schedule": [strategy], [programme], age_group, period_start, doses
-    - "cases": period_start, period_end (exclusive), [age_group], count
-    - "serology": age_group, [period_start, period_end], [positive], [tested], prevalence
-    - "population": [year], age_group, people
-    - "contacts": participant_age, contact_age, contacts
-    - "costs": [component], [perspective], [age_group], cost
-    - "cea": [perspective], [draw], strategy, cost, effect (QALYs, or minus DALYs)
-    - "parameters": draw, then one column per parameter
+    Args:
+        path: The file.
+        kind: What it holds. These are the columns returned, with optional ones in brackets; any others follow.
 
-    Other columns are kept after these. What the file leaves ambiguous raises `InputError`, and the options
-    settle it: `decimal` is "." or ",", `dates` is "day-first" or "month-first", and `columns` maps the
-    names above to the file's headers.
+            - "cases": period_start, period_end (the day after), [age_group], count
+            - "serology": age_group, [period_start, period_end], [positive], [tested], prevalence
+            - "schedule": [strategy], [programme], age_group, period_start, [period_end], doses
+            - "population": [year], age_group, people
+            - "contacts": participant_age, contact_age, contacts
+            - "mobility": origin, destination, and share or people
+            - "costs": [component], [perspective], [age_group], cost
+            - "cea": [perspective], [draw], strategy, cost, effect (more is better)
+            - "parameters": draw, then one column for each parameter
+        sheet: The sheet of a workbook.
+        encoding: The code page of a file that is not Unicode, such as "cp1251".
+        decimal: The decimal mark, "." or ",".
+        dates: "day-first" or "month-first", for dates such as 03/04/2025.
+        columns: The file's header for a column, as in `{"count": "ILI"}`. `{"period_last": "date"}` says that dates
+            end their periods, and `{"count": "Cases_*"}` takes a series from each column like that.
+        quantity: What to read where a file has several, such as "deaths" or "DALYs". A column or row that plainly
+            holds something else is not taken.
+        where: Keep only rows with these values: `{"region": "North"}`, or `{"region": ["North", "East"]}`.
+        groups: Columns that tell apart a population's groups, such as "region". They are never added over.
+        add_up: Add together rows of the same dates and ages, such as those of each sex or district.
+        cumulative: True takes differences of running totals. False says that rising counts are not such totals.
+        period: The time that a row with one date covers: "day", "week", "month", "quarter" or "year".
+        weeks: How weeks are numbered: "iso" (from Monday) or "mmwr" (from Sunday).
+        season_start: The month in which a season such as 2010/11 starts.
+        health: Whether the effect is health "gained" or "lost", in place of what its header says.
+        effects: A second file, of effects, where `path` has only costs: a column for each strategy in both.
+
+    Example:
+        >>> _ = open("weekly.csv", "w").write("Week ending,Cases,Deaths\n2025-01-11,120,2\n2025-01-18,180,5\n")
+        >>> vp.read_table("weekly.csv", "cases", quantity="deaths")
+          period_start period_end  count  cases
+        0   2025-01-05 2025-01-12    2.0    120
+        1   2025-01-12 2025-01-19    5.0    180
     """
+    options = Options(
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        dates=dates,
+        columns={name: str(header) for name, header in (columns or {}).items()},
+        quantity=quantity,
+        where=dict(where or {}),
+        groups=(groups,) if isinstance(groups, str) else tuple(groups),
+        add_up=add_up,
+        cumulative=cumulative,
+        period=period,
+        weeks=weeks,
+        season_start=None if season_start is None else str(season_start),
+        health=health,
+        effects=None if effects is None else os.fspath(effects),
+    )
     if kind not in KINDS:
         raise unknown("kind of table", kind, KINDS)
-    form, headers = KINDS[kind], {name: str(header) for name, header in (columns or {}).items()}
-    _check_options(form, decimal, dates, headers)
-    grid = read_grid(
-        Path(path),
-        sheet,
-        encoding,
-        lambda row: count_known(row, form, headers),
-        lambda rows: has_header(rows, form, headers),
-    )
-    table = find_table(grid, form, headers)
-    numeric = [table.known[name] for name in (*form.values, "draw") if name in table.known]
-    notation = Notation.of(numeric if form.values else table.extras + numeric, decimal, grid.delimiter)
-    frame = _tidy(table, form, notation, dates)
-    notes = list(dict.fromkeys(grid.source.notes))
-    if len(notes) > _MOST_WARNINGS:
-        notes[_MOST_WARNINGS - 1 :] = [f"{path}: {len(notes) - _MOST_WARNINGS + 1} more warnings are not shown."]
-    for note in notes:
-        warnings.warn(note, VaxplanWarning, stacklevel=2)
+    _check_options(KINDS[kind], options)
+    data = read_bytes(Path(path))
+    read = partial(_read, data, str(Path(path)), KINDS[kind])
+    try:
+        frame, _ = read(options)
+    except Question as question:
+        raise InputError(_settled(question, read, options, 1 if len(data) > _MOST_TRIED else 3)) from None
+    except InputError as error:
+        raise InputError(str(error)) from None
+    record = frame.attrs["read"]
+    _log.info("%s", record["summary"], extra={"read": record})
+    for warning in record["warnings"]:
+        warnings.warn(warning, VaxplanWarning, stacklevel=2)
     return frame
 
 
-def _check_options(kind: Kind, decimal: str | None, dates: str | None, columns: Mapping[str, str]) -> None:
-    if decimal not in (None, ".", ","):
-        raise InputError(f"decimal (--decimal) is {decimal!r}, but must be '.' or ','.")
-    if dates is not None and dates not in ORDERS:
-        raise unknown("order of dates", dates, ORDERS)
-    for name in columns:
-        if name not in kind.columns:
-            raise unknown(f"column of {kind.name}", name, kind.columns)
-    for header, uses in Counter(columns.values()).items():
+def _check_options(kind: Kind, options: Options) -> None:
+    for name in options.columns:
+        if name not in (*kind.columns, *options.groups):
+            raise unknown(f"column of {kind.name}", name, (*kind.columns, *options.groups))
+    for header, uses in Counter(options.columns.values()).items():
         if uses > 1:
             raise InputError(f"columns (--column) gives the header {header!r} twice. Use it for one column.")
+    for name, kinds in (("add_up", ADDITIVE), ("cumulative", ["cases"]), ("health", ["cea"]), ("effects", ["cea"])):
+        if getattr(options, name) and kind.name not in kinds:
+            raise InputError(f"{name} (--{name.replace('_', '-')}) has no use in a table of {kind.name}. Leave it out.")
 
 
-def _tidy(table: Table, kind: Kind, notation: Notation, dates: str | None) -> pd.DataFrame:
-    table = without_totals(table, kind, notation)
-    series = series_columns(table, kind)
-    keys = _read_keys(table, kind, notation, dates, series)
-    measures = read_measures(table, kind, notation)
-    unread = [table.known[name] for name in kind.keys if name in table.known and name not in table.used]
-    anchor = next(table.known[name] for name in (*kind.values, "draw") if name in table.known)
-    series = check_repeats(keys, series, anchor, kind)
-    if kind.name == "contacts":
-        _check_matrix(table, keys, series)
-
-    data: dict[str, Any] = {**keys, **measures}
-    for name in data.keys() & {"period_start", "period_end"} if kind.values else ():
-        data[name] = np.array(data[name], dtype="datetime64[D]").astype("datetime64[ns]")
-    for column in unread + table.extras if kind.values else ():
-        name = "_".join(words(column.header) + ["percent"] * ("%" in column.header)) or "row_name"
-        while name in data or name in _ORDER[kind.name]:
-            name += "_other"
-        data[name] = read_extra(column, notation)
-    frame = pd.DataFrame(data)
-    if kind.across and kind.name != "costs":
-        return frame.iloc[_sorted_rows(keys, series)].reset_index(drop=True)
-    return frame
+def _read(data: bytes, name: str, kind: Kind, options: Options) -> tuple[pd.DataFrame, Source]:
+    whole = _sheet(data, Source(name), kind, options)
+    effects = None
+    if options.effects:
+        second = replace(whole.source, name=options.effects)
+        effects = _sheet(read_bytes(Path(options.effects)), second, kind, replace(options, sheet=None))
+    sheet = chosen_rows(whole, options)
+    table = chosen_labels(long_table(sheet, lay_out(sheet, kind, options, effects), kind), sheet, options)
+    numeric = [table.known[name] for name in (*kind.values, "draw") if name in table.known]
+    notation = Notation.of(numeric if kind.values else table.extras + numeric, options.decimal, sheet.grid.delimiter)
+    frame, table, unused = tidy(table, kind, notation, options)
+    unused = [column for column in unused if plain(column.header) not in map(plain, options.where)]
+    frame.attrs["read"] = record_of(frame, table, kind, len(whole.columns[0].cells), unused)
+    return frame, table.source
 
 
-def _read_keys(
-    table: Table, kind: Kind, notation: Notation, dates: str | None, series: Sequence[Column]
-) -> dict[str, Sequence[Any]]:
-    keys: dict[str, Sequence[Any]] = {}
-    size = len(next(iter(table.known.values())).cells)
-    groups = list(zip(*(column.cells for column in series if holds_names(column)), [None] * size, strict=True))
-    for name in _NAMES:
-        # A result with no perspectives is saved with that column empty.
-        if (column := table.get(name)) and (name != "perspective" or any(cell != "" for cell in column.cells)):
-            keys[name] = _read_names(column)
-    for name in _AGES:
-        if column := table.get(name):
-            keys[name] = read_labels(column, kind.name, groups)
-    if "age_group" not in keys and (lowest := table.get("age_min")):
-        highest = table.get("age_max")
-        keys["age_group"] = read_ranges(lowest, highest) if highest else read_starts(lowest, groups)
-    if column := table.get("draw"):
-        keys["draw"] = read_draws(column, notation).tolist()
-    if kind.name == "population":
-        if column := table.get("year"):
-            keys["year"] = column.parse(read_year)
-    elif not table.known.keys().isdisjoint(("period_start", "year", "month")):
-        table.used.add("year" if "period_start" not in table.known else "period_start")
-        column, periods = read_periods(table, dates, empty=kind.name == "serology")
-        keys["period_start"] = [period and period.start for period in periods]
-        if "period_end" in kind.keys:
-            keys["period_end"] = read_ends(table, column, periods, dates, series=kind.name == "cases")
-    elif kind.name == "cases":
-        table.source.warn(
-            "it names no period, so period_start and period_end are empty. "
-            f"Add a year column, or name the dates' header with {column_option('period_start')}."
-        )
-        keys["period_start"] = keys["period_end"] = [None] * size
-    return {name: keys[name] for name in _ORDER[kind.name] if name in keys}
+def _sheet(data: bytes, source: Source, kind: Kind, options: Options) -> Sheet:
+    grid = read_grid(data, source, options, header_counter([kind], options), lambda rows: fit(rows, kind, options))
+    return cut(grid, header_counter([kind], options))
 
 
-def _read_names(column: Column) -> list[str]:
-    names = column.parse(_name)
-    spellings: dict[str, str] = {}
-    for name in dict.fromkeys(names):
-        if (first := spellings.setdefault(plain(name).rstrip("."), name)) != name:
-            column.source.warn(
-                f"{first!r} and {name!r} under {column.header!r} were read as different names. "
-                "If they are one, spell them alike."
-            )
-    return names
+def _settled(question: Question, read: Callable[[Options], Any], options: Options, tries: int) -> str:
+    """The question, with answers that are complete: each is tried, and any further question is settled with it."""
+    outcomes = [_follow(answer, read, options) for answer in question.answers[:tries]]
+    working = [(answer, causes) for answer, causes in outcomes if answer]
+    if not working:
+        return "\n".join([str(question), *(f"Even so, {causes[-1]}" for _, causes in outcomes[:1])])
+    answers = [spelled(answer) for answer, _ in working]
+    further = list(dict.fromkeys(working[0][1]))
+    choices = (" or " if len("".join(answers)) < 100 else "\n  or ").join(answers)
+    return "\n".join([f"{question.cause} Give {choices}.", *(f"Those options also answer: {c}" for c in further)])
 
 
-def _name(cell: Cell) -> str:
-    if cell == "":
-        raise InputError("the name is empty. Fill it in; merged cells leave all but their first row empty.")
-    return text_of(cell).replace("\u00a0", " ")
-
-
-def _check_matrix(table: Table, keys: Mapping[str, Sequence[Any]], series: Sequence[Column]) -> None:
-    matrices: dict[tuple[Cell, ...], dict[tuple[str, str], None]] = {}
-    for participant, contact, *group in zip(*keys.values(), *(c.cells for c in series), strict=True):
-        matrices.setdefault(tuple(group), {})[participant, contact] = None
-    for pairs in matrices.values():
-        ages = dict.fromkeys(age for pair in pairs for age in pair)
-        if missing := next(((a, b) for a in ages for b in ages if (a, b) not in pairs), None):
-            raise table.source.error(
-                f"there are no contacts of participants aged {missing[0]} with people aged {missing[1]}. "
-                "Give every pair, with the same bands for both, and 0 where there are none."
-            )
-
-
-def _sorted_rows(keys: Mapping[str, Sequence[Any]], series: Sequence[Column]) -> list[int]:
-    """One order whatever the layout: names as they first appear, then periods and ages ascending."""
-    ranks = []
-    for name, column in [*(("", c.cells) for c in series), *keys.items()]:
-        distinct = list(dict.fromkeys(column))
-        if name in _AGES:
-            distinct.sort(key=lambda label: (np.inf, np.inf) if label == UNKNOWN else parse_band(label))
-        elif name and name not in _NAMES:
-            distinct.sort()
-        rank = {value: position for position, value in enumerate(distinct)}
-        ranks.append([rank[value] for value in column])
-    return [int(index) for index in np.lexsort(ranks[::-1])]
+def _follow(answer: Answer, read: Callable[[Options], Any], options: Options) -> tuple[Answer, list[str]]:
+    """The answer with the likeliest one to each further question, and those questions. It is empty if none works."""
+    causes = []
+    for _ in range(_MOST_QUESTIONS):
+        try:
+            asked = read(options.answered(answer))[1].doubts[:1]
+        except Question as question:
+            asked = [question]
+        except InputError as error:
+            return {}, [str(error)]
+        if not asked:
+            break
+        if not asked[0].answers:
+            return {}, [str(asked[0])]
+        causes.append(str(asked[0]))
+        answer = combined(answer, asked[0].answers[0])
+    return answer, causes

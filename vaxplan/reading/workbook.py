@@ -12,15 +12,15 @@ from itertools import islice
 from typing import Any
 
 from vaxplan.errors import InputError, unknown
-from vaxplan.reading.cells import Cell, Grid, Percentage, Source, option
+from vaxplan.reading.cells import Cell, Grid, Percentage, Source, quoted
 from vaxplan.reading.delimited import HEAD
 from vaxplan.reading.sizes import check_size
 
-SheetTest = Callable[[Sequence[Sequence[Cell]]], bool]
+SheetTest = Callable[[Sequence[Sequence[Cell]]], float]
 
 
 def read_workbook(data: bytes, source: Source, sheet: str | None, has_table: SheetTest) -> Grid:
-    """`has_table` tells from its first rows whether a sheet holds the kind of table sought."""
+    """`has_table` scores, from its first rows, how surely a sheet holds the kind of table sought."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             # Python never unpacks more of a member than its declared size.
@@ -88,11 +88,12 @@ def _choose(book: Any, source: Source, sheet: str | None, has_table: SheetTest) 
     ]
     if len(filled) > 1:
         heads = {t: [list(map(_value, row)) for row in islice(_rows(book[t], source), HEAD)] for t in filled}
-        filled = [title for title in filled if has_table(heads[title])] or filled
+        scores = {title: has_table(heads[title]) for title in filled}
+        filled = [title for title in filled if scores[title] == max(scores.values())]
+        if len(filled) == 1:
+            source.left_out.append(f"the sheets {quoted(title for title in scores if title != filled[0])}")
     if len(filled) > 1:
-        raise source.error(
-            f"it has several sheets: {', '.join(filled)}. Choose one, as in {option('sheet', filled[0])}."
-        )
+        raise source.question(f"it has several sheets: {', '.join(filled)}.", *({"sheet": title} for title in filled))
     return (filled or titles)[0]
 
 

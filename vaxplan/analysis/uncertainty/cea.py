@@ -11,6 +11,7 @@ from vaxplan.economics.information import Groups
 from vaxplan.economics.sample import thresholds
 from vaxplan.errors import InputError
 from vaxplan.results.result import Result
+from vaxplan.solution.files_read import files_read
 from vaxplan.solution.findings import decision
 from vaxplan.solution.inputs import versions
 
@@ -86,4 +87,4 @@ def cea(
     for rows in tables.values():
         if "perspective" not in rows:
             rows.insert(0, "perspective", "")
-    return Result(tables, run)
+    return Result(tables, run | files_read(table, parameters))

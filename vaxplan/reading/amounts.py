@@ -1,0 +1,216 @@
+"""Which column holds the quantity that the caller wants. One that plainly holds another is never taken for it."""
+
+import re
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from os.path import commonprefix
+
+from vaxplan.reading.bands import TOTAL, is_age
+from vaxplan.reading.cells import Column, plain, quoted
+from vaxplan.reading.dates import looks_like_date, month_named
+from vaxplan.reading.keys import Layout, holds_dates
+from vaxplan.reading.kinds import DATES, QUANTITIES, Kind
+from vaxplan.reading.meaning import EVENTS, Meaning, meaning, phrase
+from vaxplan.reading.numbers import holds_numbers, numbers_rows
+from vaxplan.reading.options import Answer, Options, Question, column_option
+
+# How well a header names what is wanted.
+_EXACT, _OWN_NAME, _PLAIN, _LOOSE, _OTHER_EVENT, _UNKNOWN = range(6)
+_UNFIT = {"rate", "smoothed", "bound", "code", "scaled"}
+FIRST_DOSE = re.compile(r"\b(?:d|doses?|dosis) 1\b|\b(?:first|1 st|prima|primera) dos")
+_LATER_DOSE = re.compile(r"\b(?:d|doses?|dosis) [2-9]\b|\b(?:second|third|[2-9] [a-z]+) dos|booster|\bfully\b")
+_LOOSELY = {"cost": {"price", "amount"}, "contacts": {"rate"}}
+
+
+def best_columns(columns: Sequence[Column], name: str, quantity: str | None) -> tuple[list[Column], int]:
+    """The columns that hold `name` best, and how well their headers say so. Several mean that none is best."""
+    said = {column: meaning(column.header) for column in columns if column.header}
+    fit = {c: rank for c, words in said.items() if (rank := _rank(c, words, name, quantity)) is not None}
+    # Of two forms of one quantity, new counts win over running totals, and discounted sums over others.
+    fit = {
+        column: rank
+        for column, rank in fit.items()
+        if not any(_same_but_better(said[other], said[column]) for other in fit if fit[other] < _UNKNOWN)
+    }
+    plainly = {column: rank for column, rank in fit.items() if rank < _UNKNOWN}
+    fit = {column: rank for column, rank in plainly.items() if "cumulative" not in said[column].marks} or plainly or fit
+    best = min(fit.values(), default=_UNKNOWN)
+    return [column for column in fit if fit[column] == best], best
+
+
+def _rank(column: Column, said: Meaning, name: str, quantity: str | None) -> int | None:
+    usual, wanted = QUANTITIES[name], meaning(quantity or "")
+    family = wanted.quantity if quantity and name == "count" else usual
+    unfit = _UNFIT | ({"difference"} if name in ("cost", "effect") else {"mean"} if name != "contacts" else set())
+    if quantity and said.words == wanted.words:
+        return _EXACT
+    if plain(column.header) == name:
+        return _OWN_NAME if family in (usual, None) or name != "count" else _LOOSE
+    if said.marks & unfit - wanted.marks and not (name == "contacts" and said.marks == {"rate"}):
+        return None
+    if name == "doses" and _LATER_DOSE.search(phrase(column.header)):  # a schedule is of first doses
+        return None
+    narrowed = said.others - wanted.others - _LOOSELY.get(name, set())
+    if quantity and wanted.words <= said.words and not narrowed and said.quantity == wanted.quantity:
+        return _EXACT
+    if said.quantity == family is not None and not narrowed:
+        life_years = name == "effect" and not said.words.isdisjoint({"ly", "lyg"})
+        return _LOOSE if life_years else _PLAIN
+    if not holds_numbers(column) and (narrowed or said.quantity):
+        return None
+    if said.quantity is None:
+        if quantity and wanted.words <= said.words:
+            return _LOOSE
+        general = not narrowed and (name not in ("cost", "effect") or said.words & _LOOSELY.get(name, set()))
+        return _LOOSE if general and said.words.isdisjoint({"day", "week", "month", "year"}) else _UNKNOWN
+    if said.quantity == family or (family is None and wanted.words <= said.words):
+        return _LOOSE
+    if name == "count" and not quantity and said.quantity in EVENTS:  # a table of "cases" may count other events
+        return _OTHER_EVENT
+    return _UNKNOWN if family is None and said.quantity in EVENTS else None
+
+
+def _same_but_better(first: Meaning, second: Meaning) -> bool:
+    def standing(said: Meaning) -> int:
+        better, worse = {"new", "discounted"}, {"cumulative", "undiscounted"}
+        return bool(said.marks & better) - bool(said.marks & worse)
+
+    units = {"qaly", "daly", "ly"}
+    same = (first.quantity, first.others, first.words & units) == (second.quantity, second.others, second.words & units)
+    return same and first.quantity is not None and standing(first) > standing(second)
+
+
+def numeric_columns(layout: Layout) -> list[Column]:
+    """The free columns that could hold amounts."""
+    return [
+        column
+        for column in layout.free
+        if column.header
+        and holds_numbers(column)
+        and "code" not in meaning(column.header).marks
+        and not (holds_dates(column) or (len(column.cells) > 3 and numbers_rows(column)))
+    ]
+
+
+def find_amounts(layout: Layout, kind: Kind, name: str, options: Options) -> None:
+    """Take a column for `name`, or the columns of a wide table; or else ask."""
+    if name in layout.known:
+        return
+    if pattern := options.columns.get(name):
+        return _spread(layout, name, pattern, options)
+    quantity = options.quantity if name == kind.values[-1] else None
+    best, rank = best_columns(layout.free, name, quantity)
+    totals = all(TOTAL.fullmatch(plain(column.header)) for column in best)
+    unplaced = set(layout.lacking(kind)) - set(kind.values)
+    narrowed = all(meaning(column.header).others for column in best)
+    if (rank == _UNKNOWN or totals or unplaced or narrowed) and _find_axis(layout, kind, quantity):
+        return None
+    numeric, source = numeric_columns(layout), layout.source
+    wanted = quantity or QUANTITIES[name]
+    if rank == _UNKNOWN:
+        best = [column for column in best if column in numeric]
+        if not (best and best == numeric[:1] == numeric and name not in ("cost", "effect") and not unplaced):
+            raise _which(layout, name, wanted, best, numeric)
+        layout.guessed = True
+        source.warn(
+            f"the header {best[0].header!r} does not say {wanted}, but it was read as that, since no other column has "
+            f"numbers. Confirm it with {column_option(name, best[0].header)}."
+        )
+    elif len(best) > 1 and rank == _LOOSE and (together := _all_together(name, best, numeric)):
+        headers = quoted((column.header for column in best), 20)
+        answers: list[Answer] = [{"columns": {name: column.header}} for column in best]
+        answers.insert(name != "people", together)
+        raise source.question(f"each of {headers} holds a part of the {wanted}. Take one, or add them up.", *answers)
+    layout.take_only(name, best)
+    taken = meaning(best[0].header)
+    if "discounted" in taken.marks:
+        for other in (column for column in numeric if _same_but_better(taken, meaning(column.header))):
+            source.warn(
+                f"{best[0].header!r} was read as the {name}, and not {other.header!r}, since it is discounted. "
+                f"For the other, give {column_option(name, other.header)}."
+            )
+    return None
+
+
+def _which(layout: Layout, name: str, wanted: str, possible: Sequence[Column], numeric: Sequence[Column]) -> Question:
+    """No header names what is wanted."""
+    likely = sorted(possible or numeric, key=lambda column: not FIRST_DOSE.search(phrase(column.header)))
+    answers: list[Answer] = [{"columns": {name: column.header}} for column in likely]
+    if name == "people" and (together := _all_together(name, possible, numeric)):
+        answers.insert(0, together)
+    headers = quoted((column.header for column in layout.columns if column.header), 20)
+    cause = f"it needs a column {name!r}, but no header says {wanted}: they are {headers}."
+    if numeric and not possible:
+        cause += " The numbers are plainly of something else, so check that this is the right file."
+    return layout.source.question(cause if answers else f"{cause} Add a column of numbers.", *answers)
+
+
+def _all_together(name: str, parts: Sequence[Column], numeric: Sequence[Column]) -> Answer | None:
+    """The answer that adds up some columns, if a pattern picks out just those."""
+    headers = [column.header for column in parts]
+    start, end = (commonprefix([header[::way] for header in headers])[::way] for way in (1, -1))  # noqa: RUF071
+    pattern = f"{start if len(start) > 2 else ''}*{end if end[:1] in '_ .' else ''}"
+    picked = [column for column in numeric if fnmatchcase(column.header, pattern)]
+    narrow = all(meaning(header).others for header in headers) and name not in ("cost", "effect", "contacts")
+    return {"columns": {name: pattern}, "add_up": True} if narrow and len(parts) > 1 and picked == parts else None
+
+
+def _spread(layout: Layout, name: str, pattern: str, options: Options) -> None:
+    """A pattern such as "Cases_*" takes several columns, each the series of one group."""
+    form = re.compile("(.*)".join(map(re.escape, pattern.split("*", 1))), re.IGNORECASE)
+    matches = [(form.fullmatch(column.header), column) for column in layout.free if holds_numbers(column)]
+    layout.blocks = [(found[1].strip() or column.header, {name: column}) for found, column in matches if found]
+    if not layout.blocks:
+        raise layout.source.error(f"no column of numbers has a header like {pattern!r}. Correct it.")
+    layout.axis = next((group for group in options.groups if group not in layout.known), "group")
+
+
+def _find_axis(layout: Layout, kind: Kind, quantity: str | None) -> bool:
+    """Complete the layout as a wide one, if the remaining headers are ages or periods."""
+    known, name = layout.known, kind.values[0]
+    labels = {column: _label(column, name, quantity) for column in layout.free if column.header}
+    for axis in kind.across:
+        if axis in known or (axis == "age_group" and "age_min" in known):
+            continue
+        if axis == "period_start" and not known.keys().isdisjoint(("year", "month", *DATES)):
+            continue
+        fits = is_age if "age" in axis else _is_month if axis == "month" else looks_like_date
+        fitting = [column for column, label in labels.items() if fits(label) and not TOTAL.fullmatch(plain(label))]
+        trial = Layout(layout.source, layout.columns, dict(known), axis=axis)
+        lacking, corner = trial.lacking(kind), layout.columns[0]
+        # A matrix leaves its corner empty, or writes both of its axes there.
+        is_corner = corner in trial.free and corner not in fitting and re.search(r"^$|[/\\]", corner.header)
+        if (
+            is_corner
+            and len(lacking) == 1
+            and plain(corner.header).startswith("contact") == (axis == "participant_age")
+        ):
+            trial.known[lacking[0]] = corner
+        if any(re.search(r"\d|^[a-z]{3,9}$", plain(labels[c])) for c in fitting) and not trial.lacking(kind):
+            # A damaged label must be reported, not pass for an extra column and take its values with it.
+            layout.known, layout.axis = trial.known, axis
+            layout.blocks = [
+                (label, {name: column})
+                for column, label in labels.items()
+                if column in trial.free and (column in fitting or _is_meant_as_label(label))
+            ]
+            return True
+    return False
+
+
+def _label(column: Column, name: str, quantity: str | None) -> str:
+    """A header less any opening words that name the quantity: "cases_0_4" is the label "0_4"."""
+    if found := re.fullmatch(r"(\D+?)[ _.:-]*([<≥]?\d+\D.*|\d{4})", column.header):
+        stem = re.sub(r"(?i)[ _.]*age[ds]?$", "", found[1])
+        opening = Column(column.source, stem, column.cells, column.rows)
+        if stem and meaning(stem).quantity and best_columns([opening], name, quantity)[1] <= _PLAIN:
+            return found[2]
+    return column.header
+
+
+def _is_month(text: str) -> bool:
+    return bool(month_named(plain(text)) or re.fullmatch(r"\d\d?[월月]", plain(text)))
+
+
+def _is_meant_as_label(text: str) -> bool:
+    return bool(TOTAL.fullmatch(plain(text)) or re.match(r"\W*\d", plain(text)) or looks_like_date(text))

@@ -1,0 +1,283 @@
+"""Costs and effects as health economists' tools write them.
+
+Long, with a row for each strategy and draw; wide, as BCEA's "e.NAME" and "c.NAME" or dampack's "NAME_Cost"; or in
+two files with a column for each strategy, as SAVI takes them.
+"""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+from vaxplan.reading.amounts import best_columns, find_amounts
+from vaxplan.reading.cells import Cell, Column, Source, counted, plain, quoted
+from vaxplan.reading.keys import Layout
+from vaxplan.reading.kinds import KINDS, match
+from vaxplan.reading.meaning import health_direction, meaning
+from vaxplan.reading.numbers import CURRENCY_CODES, holds_numbers, numbers_rows, whole, written
+from vaxplan.reading.options import Options, column_option, option
+
+IN_ORDER = "order"  # given in place of a header, it numbers the draws by the order of the rows
+
+_CEA = KINDS["cea"]
+_GAP = r"(?:: | - |[ _.:-]+)"
+_DISCOUNT = r"(?:un)?disc(?:ounted)?"
+_MEASURE = (
+    rf"(?P<measure>(?:(?:t|tot|total|mean|expected|{_DISCOUNT}){_GAP})*"
+    r"(?:costs?|effect(?:s|iveness)?|eff|[qd]al[ye]s?|lys?|life[ _.]years?)"
+    rf"(?:{_GAP}(?:lost|loss(?:es)?|gained|averted|{_DISCOUNT}|{CURRENCY_CODES}|d(?=_[a-z])))*)"
+)
+_BY_STRATEGY = [
+    re.compile(form, re.IGNORECASE)
+    for form in (
+        rf"{_MEASURE}(?P<strategy>)",
+        rf"{_MEASURE} ?[(\[](?P<strategy>.+)[)\]]",
+        rf"{_MEASURE}(?:{_GAP}|(?=\d)|(?-i:(?<=[a-z])(?=[A-Z])))(?P<strategy>.+)",
+        rf"(?P<strategy>.+?){_GAP}{_MEASURE}",
+        r"(?P<measure>[ec])(?:[._]|(?=\d))(?P<strategy>.+)",
+    )
+]
+_SPREAD = re.compile(r"sd|se|std|lower|upper|[lu]c[li]")
+
+
+def find_sample(layout: Layout, effects: Layout | None, options: Options) -> None:
+    """Complete the layout of a table of costs and effects."""
+    if effects:
+        _pair_files(layout, effects, options)
+    elif not layout.known.keys().isdisjoint(("strategy", *_CEA.values)) or not _find_blocks(layout, options):
+        _find_long(layout, options)
+    if layout.axis and "draw" not in layout.known and len(layout.columns[0].cells) > 1:
+        find_draws(layout)
+
+
+def find_draws(layout: Layout) -> None:
+    """In a table with a row for each draw, the column that numbers the rows; or else the rows' order."""
+    first = layout.columns[0]
+    if first in layout.free and (numbers_rows(first) or (not first.header and holds_numbers(first))):
+        layout.known["draw"] = first
+    else:
+        _number_draws(layout, [layout.known["perspective"]] if "perspective" in layout.known else [])
+
+
+def _number_draws(layout: Layout, within: list[Column]) -> None:
+    rows, seen, draws = layout.columns[0].rows, Counter[tuple[Cell, ...]](), []
+    for key in zip(*(column.cells for column in within), [""] * len(rows), strict=True):
+        seen[key] += 1
+        draws.append(float(seen[key]))
+    layout.known["draw"] = Column(layout.source, "", draws, rows)
+    layout.source.notes.append("draws are numbered in the order of the rows")
+
+
+def _split(header: str) -> tuple[str, str]:
+    """The words that name the measure, and the strategy. Either may be empty."""
+    found = next(filter(None, (form.fullmatch(header) for form in _BY_STRATEGY)), None)
+    if found is None:
+        return "", header
+    return re.sub(r"_d$", " discounted", found["measure"]), found["strategy"]
+
+
+def is_difference(name: str) -> bool:
+    said = meaning(name)
+    return "difference" in said.marks and (not said.others or not said.words.isdisjoint({"v", "versu", "minu"}))
+
+
+def _find_blocks(layout: Layout, options: Options) -> bool:
+    """A wide table: a cost and an effect for each strategy."""
+    source = layout.source
+    measures: dict[str, dict[Column, Column]] = defaultdict(dict)  # each column again, headed by its measure alone
+    for column in layout.free:
+        measure, strategy = _split(column.header)
+        if measure and strategy and not _SPREAD.fullmatch(plain(strategy)):
+            measures[strategy][replace(column, header=measure)] = column
+    differences = [name for name in measures if is_difference(name) or name in ("d", "Δ")]
+    blocks: list[tuple[str, dict[str, list[Column]]]] = []
+    partial: list[tuple[str, dict[str, list[Column]]]] = []
+    for strategy, columns in measures.items():
+        best = {
+            name: best_columns([*columns], name, options.quantity if name == "effect" else None)[0]
+            for name in _CEA.values
+        }
+        if strategy not in differences:
+            (blocks if all(best.values()) else partial).append((strategy, best))
+    plain_pair = all(
+        any(not meaning(c.header).others for c in best_columns(layout.free, n, None)[0]) for n in _CEA.values
+    )
+    if len(blocks) + len(partial) < 2 or not blocks or (plain_pair and _names(layout)):
+        return _only_differences(layout, options)
+    if len(blocks) < 2:
+        strategy, best = partial[0]
+        name = next(name for name in best if not best[name])
+        raise source.error(f"strategy {strategy!r} has no {name} column. Add '{name}_{strategy}'.")
+    if "strategy" not in options.where:
+        _ask_if_parts(source, {strategy: best["effect"][0] for strategy, best in blocks})
+    for strategy, best in blocks:
+        for name, found in best.items():
+            if len(found) > 1:
+                headers = quoted(measures[strategy][column].header for column in found)
+                cause = f"strategy {strategy!r} has two {name} columns, {headers}."
+                answers = [{"quantity": column.header} for column in found if name == "effect"]
+                raise source.question(cause if answers else f"{cause} Keep one.", *answers)
+        block = {name: measures[strategy][found[0]] for name, found in best.items()}
+        layout.blocks.append((strategy, block))
+        _find_direction(layout, block["effect"], best["effect"][0].header, options)
+    layout.axis = "strategy"
+    if left := [column.header for name in differences for column in measures[name].values()]:
+        source.left_out.append(f"the differences {quoted(left)}")
+    if left := [column.header for name, _ in partial for column in measures[name].values()]:
+        source.warn(f"{quoted(left)} were left out, since a strategy needs both a cost and an effect.")
+    return True
+
+
+def _ask_if_parts(source: Source, effects: dict[str, Column]) -> None:
+    """Beside the QALYs of A and B, much smaller ones of "hospital_A" and "hospital_B" are parts of them."""
+
+    def size(name: str) -> float:
+        return sum(abs(min(written(cell).values.values(), default=0)) for cell in effects[name].cells[:20])
+
+    wholes = [name for name in effects if not any(re.search(rf"[ _.]{re.escape(other)}$", name) for other in effects)]
+    parts = [(name, base) for name in effects for base in wholes if re.search(rf"[ _.]{re.escape(base)}$", name)]
+    stems = Counter(name.removesuffix(base) for name, base in parts if size(name) < 0.8 * size(base))
+    if max(stems.values(), default=0) > 1:
+        cause = f"{quoted(name for name, _ in parts)} may be parts of {quoted(wholes)}, and not strategies."
+        raise source.question(cause, {"where": {"strategy": wholes}}, {"where": {"strategy": [*effects]}})
+
+
+def _only_differences(layout: Layout, options: Options) -> bool:
+    """Draws of one increment in cost and one in effect are all that a comparison of two strategies needs."""
+    increments = [column for column in layout.free if "difference" in meaning(column.header).marks]
+    found = [
+        [c for c in increments if meaning(c.header).quantity == q and "rate" not in meaning(c.header).marks]
+        for q in ("cost", "health")
+    ]
+    if _names(layout) or [len(columns) for columns in found] != [1, 1]:
+        return False
+    (cost,), (effect,) = found
+    zero = replace(cost, header="", cells=[0.0] * len(cost.cells))
+    layout.blocks = [("comparator", {"cost": zero, "effect": zero}), ("intervention", {"cost": cost, "effect": effect})]
+    layout.axis = "strategy"
+    _find_direction(layout, effect, effect.header, options)
+    layout.source.warn(
+        f"{cost.header!r} and {effect.header!r} are differences, so they were read as a strategy 'intervention', "
+        "beside a 'comparator' whose cost and effect are zero."
+    )
+    return True
+
+
+def _names(layout: Layout) -> list[Column]:
+    """The free columns that could name strategies."""
+    return [c for c in layout.free if not holds_numbers(c) and len(c.sample) > (len(c.cells) > 1)]
+
+
+def _find_long(layout: Layout, options: Options) -> None:
+    known, source = layout.known, layout.source
+    if "strategy" not in known:
+        cued = [c for c in layout.free if meaning(c.header).words & {"strategy", "treatment", "intervention", "arm"}]
+        cued = [column for column in cued if meaning(column.header).quantity is None]
+        if not (cued or _names(layout)):
+            raise _no_strategies(layout)
+        layout.take_only("strategy", [column for column in cued if not holds_numbers(column)] or cued or _names(layout))
+    for name in _CEA.values:
+        find_amounts(layout, _CEA, name, options)
+    _find_direction(layout, known["effect"], known["effect"].header, options)
+    strategy = [known[name] for name in ("perspective", "strategy") if name in known]
+    if options.columns.get("draw") == IN_ORDER and "draw" not in known:
+        return _number_draws(layout, strategy)
+    rows = Counter(zip(*(column.cells for column in strategy), strict=True))
+    if "draw" in known or max(rows.values()) < 3 or len(rows) < 2:
+        return None
+    # A column numbers the draws if each of its values comes once with each strategy.
+    numbers = [c for c in layout.free if all(whole(cell, 0, 2**53) is not None for cell in c.sample)]
+    once = [c for c in numbers if len({*zip(c.cells, *(s.cells for s in strategy), strict=True)}) == len(c.cells)]
+    layout.take_only("draw", [column for column in once if len(column.distinct) == max(rows.values())])
+    labels = [column.cells for column in _names(layout) if len(column.distinct) < len(column.cells)]
+    told_apart = len({*zip(*labels, *(s.cells for s in strategy), strict=True)}) == len(strategy[0].cells)
+    if "draw" not in known and not told_apart:
+        counts = ", ".join(f"{key[-1]!r} has {counted(count, 'row')}" for key, count in list(rows.items())[:4])
+        raise source.question(
+            f"{counts}, and no column numbers the draws, giving each number once to each strategy. "
+            "Add one, or pair the rows by their order.",
+            {"columns": {"draw": IN_ORDER}},
+        )
+    return None
+
+
+def _no_strategies(layout: Layout) -> Exception:
+    source, path = layout.source, Path(layout.source.name)
+    held = {meaning(_split(column.header)[0] or path.stem).quantity for column in layout.free if column.header}
+    opening = f"its columns, {quoted(column.header for column in layout.columns)},"
+    if held == {"cost"}:
+        beside = (path.parent / re.sub("(?i)costs?", word, path.name) for word in _EFFECT_FILES)
+        found = next((str(other) for other in beside if other != path and other.is_file()), "FILE")
+        return source.question(
+            f"{opening} hold only costs, so the effects need a file of their own.", {"effects": found}
+        )
+    if held == {"health"}:
+        return source.error(
+            f"{opening} hold only effects. Read the file of costs, with {option('effects', str(path))}."
+        )
+    return source.error(
+        f"{opening} name no strategies. Add a column 'strategy', or name its header with {column_option('strategy')}; "
+        f"or head the columns like 'cost_A' and 'effect_A'. If they are costs, give {option('effects', 'FILE')}."
+    )
+
+
+_EFFECT_FILES = ("effects", "Effects", "effect", "effectiveness", "qalys", "QALYs")
+
+
+def _pair_files(costs: Layout, effects: Layout, options: Options) -> None:
+    """One file of costs and one of effects, each with a row for each draw and a column for each strategy."""
+    by_strategy = []
+    for layout, other in ((costs, "health"), (effects, "cost")):
+        first, stem = layout.columns[0], Path(layout.source.name).stem
+        if (
+            not first.header
+            or match(first.header, _CEA) == ("draw", 0)
+            or (len(first.cells) > 2 and numbers_rows(first))
+        ):
+            layout.known.setdefault("draw", first)
+        if all(meaning(_split(column.header)[0] or stem).quantity == other for column in layout.free):
+            raise layout.source.error(
+                f"it holds {other}. Give the costs first, and the effects as effects (--effects)."
+            )
+        by_strategy.append({_split(column.header)[1] or column.header: column for column in layout.free})
+    cost, effect = by_strategy
+    sizes = [len(layout.columns[0].cells) for layout in (costs, effects)]
+    draws = [list(map(plain, layout.known["draw"].cells)) for layout in (costs, effects) if "draw" in layout.known]
+    if sizes[0] != sizes[1] or draws[:1] != draws[-1:]:
+        raise costs.source.error(
+            f"its {counted(sizes[0], 'draw')} are not the {sizes[1]:,} of {effects.source.name}. "
+            "Give the same draws, in the same order."
+        )
+    if cost.keys() != effect.keys() or len(cost) != len(costs.free):
+        raise costs.source.error(
+            f"it has the strategies {quoted(cost)}, but {effects.source.name} has {quoted(effect)}. Head them alike."
+        )
+    costs.axis = "strategy"
+    for strategy in cost:
+        if is_difference(strategy):
+            costs.source.left_out.append(f"the differences {strategy!r}")
+            continue
+        costs.blocks.append((strategy, {"cost": cost[strategy], "effect": effect[strategy]}))
+        said = _split(effect[strategy].header)[0] or Path(effects.source.name).stem
+        _find_direction(costs, effect[strategy], said, options)
+    costs.source.notes.append(f"the effects are from {effects.source.name}")
+
+
+def _find_direction(layout: Layout, column: Column, said: str, options: Options) -> None:
+    """More effect is better, so health that is lost changes sign. `said` are the words that name the measure."""
+    source, direction = layout.source, options.health or health_direction(said)
+    if direction is None:
+        cause = f"nothing says whether {column.header!r} is health gained, as QALYs are, or lost, as DALYs are."
+        if "effect" not in options.columns:
+            raise column.source.question(cause, {"health": "gained"}, {"health": "lost"})
+        source.doubt(f"{cause} As the effect, it was read as gained.", {"health": "gained"}, {"health": "lost"})
+    if direction == "lost":
+        if not (options.health or layout.lost):
+            source.warn(
+                f"{column.header!r} was read as health lost, so the effect is its negative. "
+                f"If these are gains, give {option('health', 'gained')}."
+            )
+        layout.lost.add(column.header)
+    other = "gained" if direction == "lost" else "lost"
+    source.notes.append(f"the effect is health {direction or 'gained'}")
+    source.offers[f"read the effect as health {other}"] = {"health": other}

@@ -1,0 +1,141 @@
+"""Serological surveys: numbers positive and tested, a prevalence, or a row for each person."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.arrays import Floats
+from vaxplan.errors import InputError
+from vaxplan.reading.cells import Cell, Column, Faults, counted, plain, quoted, text_of
+from vaxplan.reading.dates import year_of
+from vaxplan.reading.keys import STAMP, Layout
+from vaxplan.reading.kinds import DATES
+from vaxplan.reading.meaning import in_percent, meaning, phrase
+from vaxplan.reading.numbers import Notation, is_missing, mostly, percent_to_share, whole, written
+
+_RESULTS = {
+    **dict.fromkeys(("1", "1.0", "positive", "pos", "seropositive", "+", "true", "yes", "reactive", "immune"), 1.0),
+    **dict.fromkeys(("0", "0.0", "negative", "neg", "seronegative", "-", "false", "no", "non-reactive"), 0.0),
+    **dict.fromkeys(("equivocal", "borderline", "indeterminate", "inconclusive", "unknown"), np.nan),
+}
+_CUES = {
+    "positive": r"\b(?:sero)?(?:pos|positiv\w+|status|res|results?)\b|\b(?:reactive|immune|ig [gm]|ig[gm]|counts)\b",
+    "negative": r"\b(?:sero)?neg(?:ativ\w+)?\b",
+    "tested": r"\b(?:tested|samples?|sampled|total|denominator|participants|examined|sera)\b",
+    "prevalence": r"prev|positivity|(?:percent\w*|prop\w*) (?:sero)?pos",
+}
+
+
+def find_results(layout: Layout) -> None:
+    """Find by their words those columns of results that no usual header gave."""
+    known = layout.known
+
+    def find(name: str) -> None:
+        unfit = {"bound", "code"} if name == "prevalence" else {"bound", "code", "rate"}
+        cued = (
+            c for c in layout.free if re.search(_CUES[name], phrase(c.header)) and not meaning(c.header).marks & unfit
+        )
+        if name not in known:
+            layout.take_only(name, [c for c in cued if mostly(c, _is_number if name == "prevalence" else _is_count)])
+
+    # A size that is the same in every row is that of the whole survey, if another column has each row's.
+    if "tested" in known and "tested" not in layout.named and len(known["tested"].distinct) == 1:
+        sizes = [c for c in layout.free if re.search(_CUES["tested"], phrase(c.header)) and len(c.distinct) > 1]
+        layout.take_only("tested", [column for column in (*sizes, known["tested"]) if mostly(column, _is_count)])
+    if "prevalence" not in known:
+        find("positive")
+        if "positive" in known and "tested" not in known:
+            find("negative")
+        if "negative" not in known:
+            find("tested")
+    if "positive" not in known or not (known.keys() & {"tested", "negative"} or is_by_person(known)):
+        find("prevalence")
+    if known.keys().isdisjoint((*DATES, "year")):
+        years = [c for c in layout.free if not STAMP.search(phrase(c.header)) and mostly(c, year_of, 1)]
+        if len(years) == 1 and len(years[0].distinct) < len(years[0].cells):
+            known["year"] = years[0]
+    if "prevalence" in known:
+        return
+    headers = quoted((column.header for column in layout.columns), 20)
+    if "positive" not in known:
+        results = sorted((c for c in layout.free if mostly(c, _is_count)), key=lambda c: not _holds_results(c))
+        cause = f"no header says which column holds the positives, or the prevalence: they are {headers}."
+        raise layout.source.question(cause, *({"columns": {"positive": column.header}} for column in results))
+    if not (known.keys() & {"tested", "negative"} or is_by_person(known)):
+        cause = f"a table of serology needs a column 'tested' beside the positives, but the headers are {headers}."
+        answers = ({"columns": {"tested": column.header}} for column in layout.free if mostly(column, _is_count))
+        raise layout.source.question(cause, *answers)
+
+
+def is_by_person(known: Mapping[str, Column]) -> bool:
+    return known.keys().isdisjoint(("tested", "negative", "prevalence")) and _holds_results(known["positive"])
+
+
+def _holds_results(column: Column) -> bool:
+    return mostly(column, lambda cell: plain(cell) in _RESULTS, 0.6) and len(column.sample) < 8
+
+
+def _is_number(cell: Cell) -> bool:
+    return bool(written(cell).values)
+
+
+def _is_count(cell: Cell) -> bool:
+    return plain(cell) in _RESULTS or whole(cell, 0, 10**9) is not None
+
+
+def _result(cell: Cell) -> float:
+    if not is_missing(cell) and plain(cell) not in _RESULTS:
+        raise InputError(f"{text_of(cell)!r} is not one person's result. Write 1 or 0, or add a column 'tested'.")
+    return _RESULTS.get(plain(cell), np.nan)
+
+
+def pooled(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """The positives and the number tested, summed over rows that are about the same people."""
+    sums = frame.groupby(keys, sort=False, dropna=False)[["positive", "tested"]].sum().reset_index()
+    sums = sums[sums["tested"] > 0]
+    return sums.assign(prevalence=sums["positive"] / sums["tested"])
+
+
+def read_results(known: Mapping[str, Column], notation: Notation) -> dict[str, Floats]:
+    if is_by_person(known):
+        results, source = np.array(known["positive"].parse(_result)), known["positive"].source
+        source.notes.append("each row is one person")
+        if unclear := int(np.isnan(results).sum()):
+            source.left_out.append(f"{counted(unclear, 'row')} with no clear result")
+        return {"positive": np.nan_to_num(results), "tested": np.isfinite(results) * 1.0, "prevalence": results}
+    measures, faults = {}, Faults()
+    for name in ("positive", "tested", "negative"):
+        with faults.gathered():
+            if name in known and not (name == "negative" and "tested" in known):
+                values = measures[name] = notation.read(known[name], empty="prevalence" in known)
+                known[name].refuse((values < 0) | (values % 1 > 0), "is not a number of people. Correct it.")
+    faults.report()
+    if (negative := measures.pop("negative", None)) is not None and "positive" in measures:
+        measures["tested"] = measures["positive"] + negative
+    shares = np.full(len(next(iter(known.values())).cells), np.nan)
+    if len(measures) == 2:
+        positive, tested = measures["positive"], measures["tested"]
+        known["positive"].refuse(positive > tested, "is more than the number tested. Correct one of them.")
+        np.divide(positive, tested, out=shares, where=tested > 0)
+    if column := known.get("prevalence"):
+        given = notation.read(column, empty=True, percent=True)
+        signed = np.array([written(cell).percent for cell in column.cells])
+        if in_percent(column.header):
+            given = np.where(signed, given, [percent_to_share(value) for value in given])
+        elif signed.any():
+            column.refuse(~signed & (given > 0), "has no percent sign, unlike other cells. Add it.")
+        column.refuse(
+            (given < 0) | (given > 1),
+            "is not a share from 0 to 1. For percentages, from 0 to 100, put % in the header.",
+        )
+        if (apart := np.flatnonzero(np.abs(given - shares) > 0.01)).size:  # more than rounding explains
+            first = int(apart[0])
+            column.source.warn(
+                f"the prevalence in {column.place(first)} is {given[first]:.1%}, but {shares[first]:.1%} of "
+                "those tested are positive. Both were kept; check them, unless the survey is weighted."
+            )
+        shares = np.where(np.isnan(given), shares, given)
+        column.refuse(np.isnan(shares), "leaves the row with no prevalence. Fill it in or remove the row.")
+    return measures | {"prevalence": shares}

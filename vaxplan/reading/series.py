@@ -1,0 +1,150 @@
+"""Several series in one table: choosing among them, adding them up, and running totals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.reading.bands import ALL, TOTAL
+from vaxplan.reading.cells import Column, Source, counted, plain, quoted, text_of
+from vaxplan.reading.kinds import Kind
+from vaxplan.reading.layouts import Table
+from vaxplan.reading.meaning import meaning
+from vaxplan.reading.options import Answer, Options
+from vaxplan.reading.repeats import ADDITIVE, holds_names, series_columns
+
+_MOST_INDICATORS = 60
+_FEWEST_STEPS = 5  # fewer counts than this rise together too often by chance
+
+
+def rows_of_quantity(table: Table, kind: Kind, options: Options) -> Table:
+    """Where a column says what each row's number is, leave out the rows of rates and of other quantities."""
+    amounts = table.known["count"]
+    wanted, chosen = meaning(options.quantity or ""), {plain(header) for header in options.where}
+    if meaning(amounts.header).quantity and not amounts.headers and (wanted.quantity or not wanted.words):
+        return table
+    for column in filter(holds_names, series_columns(table, kind)):
+        if plain(column.header) in chosen or len(column.distinct) > _MOST_INDICATORS:
+            continue
+        said = {cell: meaning(cell) for cell in column.distinct if len(plain(cell)) < 60}
+        rates = {cell for cell, words in said.items() if "rate" in words.marks - wanted.marks}
+        named = {cell for cell, words in said.items() if wanted.words and wanted.words <= words.words} - rates
+        akin = {cell for cell, words in said.items() if wanted.quantity and words.quantity == wanted.quantity} - rates
+        others = {cell for cell, words in said.items() if wanted.quantity and words.quantity} - akin
+        # "Probable" beside "confirmed" may be cases too, so other rows go only if some are plainly something else.
+        fitting = (named or akin) if others or not wanted.quantity else set()
+        unfit = set(column.distinct) - fitting if fitting else rates | others
+        if not unfit:
+            continue
+        if len(unfit) == len(column.distinct):
+            answers = ({"where": {column.header: text_of(cell)}} for cell in sorted(said, key=rates.__contains__))
+            held = quoted(map(text_of, said))
+            cause = f"{column.header!r} says that the rows hold {held}, and not {options.quantity or 'counts'}."
+            raise table.source.question(f"{cause} Check the file, or choose the rows.", *answers)
+        kept = [i for i, cell in enumerate(column.cells) if cell not in unfit]
+        labels = quoted(text_of(cell) for cell in column.distinct if cell in unfit)
+        table.source.left_out.append(f"{counted(len(table) - len(kept), 'row')} where {column.header!r} is {labels}")
+        return rows_of_quantity(table.take(kept), kind, options)
+    return table
+
+
+def warn_of_series(source: Source, series: Sequence[Column], kind: Kind) -> None:
+    first = {"where": {column.header: text_of(column.cells[0]) for column in series}}
+    told = "; ".join(f"{column.header!r} ({quoted(map(text_of, column.distinct), 6)})" for column in series)
+    ways: dict[str, Answer] = {"keep one series": first}
+    if kind.name in ADDITIVE and not _why_not_add(series):
+        adding = {"add the series up": {"add_up": True}}
+        ways = ways | adding if kind.name == "cases" else adding | ways
+    source.doubt(f"it holds several series, told apart only by {told}. All were kept.", *ways.values())
+    source.offers.update(ways)
+    if kind.name in ADDITIVE:
+        source.offers["keep them as a population's groups"] = {"groups": tuple(column.header for column in series)}
+
+
+def _why_not_add(series: Sequence[Column]) -> str | None:
+    for column in series:
+        labels = [text_of(cell) for cell in column.distinct]
+        if totals := [label for label in labels if TOTAL.fullmatch(plain(label)) or ALL.fullmatch(plain(label))]:
+            return f"{totals[0]!r} under {column.header!r} may be a total of others"
+        if len({meaning(label).quantity for label in labels[:_MOST_INDICATORS]} - {None}) > 1:
+            return f"the rows under {column.header!r} are of different quantities"
+    return None
+
+
+def added_up(frame: pd.DataFrame, keys: list[str], name: str, series: Sequence[Column], source: Source) -> pd.DataFrame:
+    """One row for each of the `keys`. A sum with a part that was not reported is itself not reported."""
+    if cause := _why_not_add(series):
+        raise source.error(f"the rows cannot be added up, since {cause}. Choose rows with where (--where) first.")
+    by = [frame[key] for key in keys]
+    sums = frame[name].groupby(by, dropna=False).transform("sum")
+    # A series that is half of every sum is the total of the others, whatever it is called: "Combined", "US".
+    for column in series:
+        labels = pd.Series([text_of(cell) for cell in column.cells]).iloc[frame.index].set_axis(frame.index)
+        share = frame[name].groupby([*by, labels], dropna=False).transform("sum")
+        half = ((2 * share - sums).abs() <= 0.005 * sums.abs()).groupby(labels).all()
+        for label in half.index[half & ((sums > 0).groupby(labels).sum() > 1) & (len(half) > 2)]:
+            source.warn(f"{label!r} under {column.header!r} is the total of the others, and was left out.")
+            return added_up(frame[labels != label], keys, name, series, source)
+    groups = frame.groupby(keys, sort=False, dropna=False)[name]
+    total = groups.sum().where(groups.count() == groups.size())
+    if total.isna().all():
+        raise source.error("the rows cannot be added up, since each sum has an empty part. Read one series at a time.")
+    over = f" over {quoted(column.header for column in series)}" * bool(series)
+    source.notes.append(f"{counted(len(frame), 'row')} were added up{over}")
+    return total.reset_index()
+
+
+def running_totals(frame: pd.DataFrame, within: list[str], column: Column, options: Options) -> pd.DataFrame:
+    """Difference running totals on request, and otherwise say if the counts look like them."""
+    source, marks = column.source, meaning(column.header).marks
+    if options.cumulative is False or frame["period_start"].isna().any():
+        return frame
+    dated = frame.dropna(subset="count").sort_values("period_end", kind="stable")
+    by = [dated[name] for name in within] or np.zeros(len(dated))
+    steps = dated["count"].groupby(by, dropna=False).diff().dropna()
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    if options.cumulative:
+        if falls > 1 + 0.3 * rises:
+            raise source.error(
+                f"the counts fall {counted(falls, 'time')} and rise {rises:,}, so they are not running totals. "
+                "Leave out cumulative (--cumulative)."
+            )
+        return _differenced(dated, by, source)
+    source.offers["take differences of running totals"] = {"cumulative": True}
+    longest = dated.groupby(by, dropna=False).size().max() - 1
+    enough = longest >= (2 if "total" in marks else _FEWEST_STEPS) and rises >= min(longest, _FEWEST_STEPS - 1)
+    # Corrections make a running total fall, but seldom, and it stays nearly in order.
+    series = dated["count"].groupby(by, dropna=False)
+    out_of_order = (series.rank(method="first") - 1 - series.cumcount()).abs() / series.transform("size")
+    steady = falls <= 0.06 * rises or (falls <= 0.25 * rises and out_of_order.mean() < 0.03)
+    if "cumulative" in marks or (enough and steady and "new" not in marks):
+        why = "its header says so" if "cumulative" in marks else f"it {'hardly ever' if falls else 'never'} falls"
+        cause = f"{column.header!r} looks like a running total (cumulative), since {why}."
+        answers: list[Answer] = [{"cumulative": True}, {"cumulative": False}]
+        if marks & {"cumulative", "total"} and "count" not in options.columns:
+            answers[1:1] = [answer for what, answer in source.offers.items() if "new" in meaning(what).marks][:1]
+            raise source.question(f"{cause} Say whether to take differences.", *answers)
+        source.doubt(f"{cause} It was read as it stands. Say whether to take differences.", *answers)
+    return frame
+
+
+def _differenced(dated: pd.DataFrame, by: "list[pd.Series[str]] | np.ndarray", source: Source) -> pd.DataFrame:
+    """Each count is the rise since the last report, and covers the time since then."""
+    groups = dated.groupby(by, dropna=False)
+    rise, since = groups["count"].diff(), groups["period_end"].shift()
+    # The first total has no start. It stands for its own period only if it is as small as the rises that follow.
+    following = pd.concat([rise.groupby(by, dropna=False).shift(-k) for k in (1, 2, 3)], axis=1).max(axis=1)
+    undated = rise.isna() & (dated["count"] > following.fillna(0).clip(lower=1))
+    counts = dated.assign(count=rise.fillna(dated["count"]), period_start=since.fillna(dated["period_start"]))
+    source.notes.append("counts are the differences of running totals")
+    if undated.any():
+        amount = dated["count"][undated].sum()
+        source.left_out.append(f"the opening total of {amount:,.0f}, which built up before the first date")
+    if falls := int((rise < 0).sum()):
+        source.warn(
+            f"the running total falls {counted(falls, 'time')}. The falls were kept as negative counts, which "
+            "correct earlier ones; a calibration adds each to the counts before it."
+        )
+    if undated.all():
+        raise source.error("it has only one date, and running totals need two. Leave out cumulative (--cumulative).")
+    return counts[~undated]

@@ -1,0 +1,238 @@
+"""A long table of cells to a tidy frame of dates, ages and numbers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.arrays import Floats
+from vaxplan.errors import InputError
+from vaxplan.population.ages import parse_band
+from vaxplan.reading.bands import UNKNOWN, read_labels, read_ranges, read_starts
+from vaxplan.reading.cells import Cell, Column, Faults, counted, plain, text_of
+from vaxplan.reading.kinds import DATE_PARTS, DATES, Kind
+from vaxplan.reading.layouts import Table
+from vaxplan.reading.meaning import words
+from vaxplan.reading.measures import read_draws, read_extra, read_measures
+from vaxplan.reading.numbers import Notation, written
+from vaxplan.reading.options import Options, column_option
+from vaxplan.reading.periods import read_periods, read_year
+from vaxplan.reading.repeats import check_repeats, holds_names, series_columns, without_totals, without_wider_bands
+from vaxplan.reading.samples import IN_ORDER, is_difference
+from vaxplan.reading.sera import is_by_person, pooled
+from vaxplan.reading.series import added_up, rows_of_quantity, running_totals, warn_of_series
+
+_NAMES = ("perspective", "strategy", "programme", "component", "origin", "destination")
+_AGES = ("age_group", "participant_age", "contact_age")
+_SPAN = ("period_start", "period_end")
+_ORDER = {
+    "schedule": ("strategy", "programme", "age_group", *_SPAN),
+    "cases": (*_SPAN, "age_group"),
+    "serology": ("age_group", *_SPAN),
+    "population": ("year", "age_group"),
+    "contacts": ("participant_age", "contact_age"),
+    "mobility": ("origin", "destination"),
+    "costs": ("component", "perspective", "age_group"),
+    "cea": ("perspective", "draw", "strategy"),
+    "parameters": ("draw",),
+}
+
+Keys = dict[str, Sequence[Any]]
+
+
+def tidy(table: Table, kind: Kind, notation: Notation, options: Options) -> tuple[pd.DataFrame, Table, list[Column]]:
+    """The frame, the rows of the table that went into it, and the columns that were taken for nothing."""
+    if kind.name == "cases":
+        table = rows_of_quantity(table, kind, options)
+    elif kind.name == "cea":
+        table = _only_strategies(table, options)
+    table = without_totals(table, kind, options.groups, notation)
+    faults = Faults()
+    keys = _read_keys(table, kind, notation, options, faults)
+    with faults.gathered():
+        measures = read_measures(table, kind, notation)
+    faults.report()
+    if len(kept := _counted_once(table, kind, keys, measures)) < len(table):
+        table, measures = table.take(kept), {name: values[kept] for name, values in measures.items()}
+        keys = {name: [cells[i] for i in kept] for name, cells in keys.items()}
+
+    anchor = next(table.known[name] for name in (*kind.values, "draw") if name in table.known)
+    pooling = kind.name == "serology" and (options.add_up or _by_person_or_exact_age(table, keys))
+    series = series_columns(table, kind)
+    if options.add_up or pooling:
+        series = [column for column in series if holds_names(column) and len(column.distinct) > 1]
+        _check_sums(keys, anchor, kind)
+    else:
+        series = check_repeats(keys, series, anchor, kind)
+        # A saved allocation has its groups, and an instant shares a date with the period that follows it.
+        if {column.header for column in series} - ({"group", "instant"} if kind.name == "schedule" else set()):
+            warn_of_series(table.source, series, kind)
+    if kind.name == "contacts":
+        _check_matrix(table, keys, series)
+
+    unread = [table.known[name] for name in kind.keys if name in table.known and name not in table.used]
+    extras = unread + table.extras if kind.values else []
+    frame, names = _frame(keys, measures, extras, kind, notation)
+    apart = [] if options.add_up or pooling else [names[column] for column in series]
+    if pooling:
+        if not {"positive", "tested"} <= measures.keys():
+            raise table.source.error("prevalences cannot be added up without the numbers positive and tested.")
+        frame = pooled(frame, [*keys])
+    elif options.add_up:
+        frame = added_up(frame, [*keys], kind.values[0], series, table.source)
+    if kind.name == "cases":
+        frame = running_totals(frame, [*apart, *(name for name in keys if name not in _SPAN)], anchor, options)
+    if pooling or (kind.across and kind.name != "costs"):
+        frame = _in_order(frame, [*apart, *(name for name in options.groups if name in keys)], [*keys])
+    return frame.reset_index(drop=True), table, [column for column in extras if pooling or column not in series]
+
+
+def _only_strategies(table: Table, options: Options) -> Table:
+    """Without rows of differences, or a last draw that the end of the file cuts short."""
+    strategy, source = table.known["strategy"], table.source
+    differences = {cell for cell in strategy.distinct if is_difference(text_of(cell))}
+    if differences and len(strategy.distinct) - len(differences) > 1:
+        source.warn(f"the rows of {text_of(min(differences, key=str))!r} hold differences, and were left out.")
+        table = table.take([i for i, cell in enumerate(strategy.cells) if cell not in differences])
+    if options.columns.get("draw") == IN_ORDER and not table.across:
+        draws, size = table.known["draw"], table.known["draw"].cells.count(1.0)
+        whole = len(table) - len(table) % size
+        if whole < len(table) and list(draws.cells) == [1.0 + i // size for i in range(len(table))]:
+            source.warn(f"the last draw, from row {draws.rows[whole]}, lacks some strategies, and was left out.")
+            source.left_out.append("the last draw, which is cut short")
+            table = table.take(range(whole))
+    return table
+
+
+def _read_keys(table: Table, kind: Kind, notation: Notation, options: Options, faults: Faults) -> Keys:
+    keys: Keys = {}
+    groups = [name for name in options.groups if name in table.known]
+    labels = [*filter(holds_names, series_columns(table, kind)), *(table.known[name] for name in groups)]
+    series = list(zip(*(column.cells for column in labels), [None] * len(table), strict=True))
+    for name in (*_NAMES, *groups):
+        # A result with no perspectives is saved with that column empty.
+        if (column := table.get(name)) and (name != "perspective" or column.sample):
+            with faults.gathered():
+                keys[name] = _read_names(column)
+    for name in _AGES:
+        if column := table.get(name):
+            if kind.name == "serology" and is_by_person(table.known):
+                column = replace(column, cells=[cell if cell != "" else UNKNOWN for cell in column.cells])
+            with faults.gathered():
+                keys[name] = read_labels(column, kind.name, series)
+    if "age_group" not in table.known and (lowest := table.get("age_min")):
+        with faults.gathered():
+            highest = table.get("age_max")
+            keys["age_group"] = read_ranges(lowest, highest) if highest else read_starts(lowest, series)
+    with faults.gathered():
+        if column := table.get("draw"):
+            keys["draw"] = read_draws(column, notation).tolist()
+        if kind.name == "population":
+            if column := table.get("year"):
+                keys["year"] = column.parse(read_year)
+        elif not table.known.keys().isdisjoint((*DATES, *DATE_PARTS[:2])):
+            keys["period_start"], ends = read_periods(table, kind.name, options)
+            if ends is not None:
+                keys["period_end"] = ends
+        elif kind.name == "cases":
+            table.source.warn(
+                "it names no period, so period_start and period_end are empty. "
+                f"Add a year column, or name the dates' header with {column_option('period_start')}."
+            )
+            keys["period_start"] = keys["period_end"] = [None] * len(table)
+    return {name: keys[name] for name in (*_ORDER[kind.name], *groups) if name in keys}
+
+
+def _counted_once(table: Table, kind: Kind, keys: Keys, measures: Mapping[str, Floats]) -> Sequence[int]:
+    """The rows to keep, less totals over ages, and people of unknown age where they cannot be placed."""
+    if kind.name not in ("cases", "population", "schedule") or "age_group" not in keys:
+        return range(len(table))
+    name, ages = kind.values[0], keys["age_group"]
+    series = list(filter(holds_names, series_columns(table, kind)))
+    kept = without_wider_bands(
+        keys, series, measures[name], table.known[name], table.known.get("age_group") or table.known["age_min"]
+    )
+    if kind.name != "cases" and (unknown := [i for i in kept if ages[i] == UNKNOWN]):
+        if len(unknown) == len(kept):
+            raise table.source.error("every age is unknown. Give age bands.")
+        told = f"{counted(len(unknown), 'row')} of unknown age, with {measures[name][unknown].sum():,.0f} {name}"
+        table.source.left_out.append(told)
+        if measures[name][unknown].any():
+            table.source.warn(f"left out {told}. To count them, assign them to age bands.")
+        return [i for i in kept if ages[i] != UNKNOWN]
+    return kept
+
+
+def _by_person_or_exact_age(table: Table, keys: Keys) -> bool:
+    """Then several rows of sera fall within one year of age, and are pooled."""
+    ages = table.known.get("age_group")
+    exact = ages and any(age % 1 for cell in ages.sample for age in [*written(cell).values.values()][:1])
+    merging = ages and len(set(keys["age_group"])) < len(ages.distinct) and "positive" in table.known
+    return is_by_person(table.known) or bool(exact and merging)
+
+
+def _check_sums(keys: Keys, anchor: Column, kind: Kind) -> None:
+    """Rows that are added up must still not overlap in age or time."""
+    first = list({key: i for i, key in enumerate(zip(*keys.values(), strict=True))}.values())
+    check_repeats({name: [cells[i] for i in first] for name, cells in keys.items()}, [], anchor.take(first), kind)
+
+
+def _frame(
+    keys: Keys, measures: Mapping[str, Floats], extras: Sequence[Column], kind: Kind, notation: Notation
+) -> tuple[pd.DataFrame, dict[Column, str]]:
+    """The frame, and the name that each extra column has in it."""
+    data: dict[str, Any] = {**keys, **measures}
+    for name in keys.keys() & set(_SPAN):
+        data[name] = np.array(data[name], dtype="datetime64[D]").astype("datetime64[ns]")
+    names = {}
+    for column in extras:
+        name = "_".join(words(column.header) + ["percent"] * ("%" in column.header)) or "row_name"
+        while name in data or name in _ORDER[kind.name]:
+            name += "_other"
+        data[name], names[column] = read_extra(column, notation), name
+    return pd.DataFrame(data), names
+
+
+def _read_names(column: Column) -> list[str]:
+    names = column.parse(_name)
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(names):
+        if (first := spellings.setdefault(plain(name).rstrip("."), name)) != name:
+            column.source.warn(
+                f"{first!r} and {name!r} under {column.header!r} were read as different names. "
+                "If they are one, spell them alike."
+            )
+    return names
+
+
+def _name(cell: Cell) -> str:
+    if cell == "":
+        raise InputError("the name is empty. Fill it in; merged cells leave all but their first row empty.")
+    return text_of(cell).replace("\u00a0", " ")
+
+
+def _check_matrix(table: Table, keys: Mapping[str, Sequence[Any]], series: Sequence[Column]) -> None:
+    matrices: dict[tuple[Cell, ...], dict[tuple[str, str], None]] = {}
+    for participant, contact, *group in zip(*keys.values(), *(c.cells for c in series), strict=True):
+        matrices.setdefault(tuple(group), {})[participant, contact] = None
+    for pairs in matrices.values():
+        ages = dict.fromkeys(age for pair in pairs for age in pair)
+        if missing := next(((a, b) for a in ages for b in ages if (a, b) not in pairs), None):
+            raise table.source.error(
+                f"there are no contacts of participants aged {missing[0]} with people aged {missing[1]}. "
+                "Give every pair, with the same bands for both, and 0 where there are none."
+            )
+
+
+def _in_order(frame: pd.DataFrame, series: list[str], keys: list[str]) -> pd.DataFrame:
+    """One order whatever the layout: names as they first appear, then periods and ages ascending."""
+    ranks = []
+    for name in dict.fromkeys([*series, *keys]):
+        if name in _AGES:
+            labels = sorted(set(frame[name]), key=lambda age: (np.inf, np.inf) if age == UNKNOWN else parse_band(age))
+            ranks.append(pd.Index(labels).get_indexer(pd.Index(frame[name])))
+        else:
+            ranks.append(pd.factorize(frame[name], sort=name not in (*series, *_NAMES))[0])
+    return frame.iloc[np.lexsort(ranks[::-1])]
