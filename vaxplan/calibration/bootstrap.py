@@ -22,9 +22,9 @@ class Replicates:
     predicted: Floats
 
 
-def replicates(fit: Fit, count: int, seed: int, workers: Workers) -> Replicates:
+def replicates(fit: Fit, count: int, seed: int, workers: Workers, doing: str = "Bootstrap") -> Replicates:
     chunks = [range(first, min(first + _CHUNK, count)) for first in range(0, count, _CHUNK)]
-    done = workers.map(partial(_refit, fit, seed, -(-_PREDICTIONS // count)), chunks, "Bootstrap")
+    done = workers.map(partial(_refit, fit, seed, -(-_PREDICTIONS // count)), chunks, doing)
     return Replicates(*(np.concatenate([part[name] for part in done]) for name in ("z", "expected", "predicted")))
 
 
@@ -32,17 +32,13 @@ def _refit(fit: Fit, seed: int, predictions: int, numbers: range) -> Arrays:
     z, expected, predicted = [], [], []
     for number in numbers:
         random = np.random.default_rng([seed, number])
-        # An estimated spread is itself uncertain. Drawing it turns normal intervals into Student's.
-        spreads = [
-            spread * np.sqrt(free / random.chisquare(free)) if estimated else spread
-            for spread, free, estimated in zip(fit.spreads, fit.freedom, fit.estimated, strict=True)
-        ]
-        world = replace(fit, spreads=tuple(spreads))
-        again = replace(world, observed=_draw(world, fit.expected, 1, random)[0]).searched(fit.z, tolerance=1e-6)
+        world = with_drawn_spreads(fit, random)
+        observed = made_up_data(world, fit.expected[None], random)[0]
+        again = replace(world, observed=observed).searched(fit.z, tolerance=1e-6)
         if again is not None and again.converged:
             z.append(again.z)
             expected.append(again.expected)
-            predicted.append(_draw(world, again.expected, predictions, random))
+            predicted.append(made_up_data(world, np.tile(again.expected, (predictions, 1)), random))
     rows = len(fit.observed)
     return {
         "z": np.reshape(z, (-1, len(fit.z))),
@@ -51,7 +47,15 @@ def _refit(fit: Fit, seed: int, predictions: int, numbers: range) -> Arrays:
     }
 
 
-def _draw(fit: Fit, expected: Floats, count: int, random: np.random.Generator) -> Floats:
-    return np.hstack(
-        [f.sample(np.tile(expected[rows], (count, 1)), random) for _, rows, f in fit.parts(held_out_too=True)]
-    )
+def with_drawn_spreads(fit: Fit, random: np.random.Generator) -> Fit:
+    """An estimated spread is itself uncertain. Drawing it turns normal intervals into Student's."""
+    spreads = [
+        spread * np.sqrt(free / random.chisquare(free)) if estimated and free > 0.99 else spread
+        for spread, free, estimated in zip(fit.spreads, fit.freedom, fit.estimated, strict=True)
+    ]
+    return replace(fit, spreads=tuple(spreads))
+
+
+def made_up_data(fit: Fit, expected: Floats, random: np.random.Generator) -> Floats:
+    """Observations that scatter about the expected values (draws x rows of data) as the fit's likelihoods say."""
+    return np.hstack([f.sample(expected[:, rows], random) for _, rows, f in fit.parts(held_out_too=True)])

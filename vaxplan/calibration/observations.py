@@ -68,6 +68,10 @@ class Observations:
         table = table.reindex(columns=["data", "age_group", *_SPAN, "observed", "tested", "low", "high"])
         return cls(tuple(series), table.reset_index(drop=True), accounts, periods, tuple(notes))
 
+    def ending_by(self, date: pd.Timestamp) -> np.ndarray:
+        """Which rows were complete on a date."""
+        return ((self.table["period_start"] < date) & ~(self.table["period_end"] > date)).to_numpy()
+
 
 def _usable(simulator: Simulator, data: Data, needing: Sequence[str], notes: list[str]) -> pd.DataFrame:
     table: pd.DataFrame = data.table

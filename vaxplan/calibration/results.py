@@ -39,7 +39,7 @@ def calibration_result(
         **inputs.record(Compiled.of(fitted).valuation),
         "seed": seed,
         "calibration": record,
-        "shown": [name for name in ("estimates", "fit_errors", "acceptance") if name in tables],
+        "shown": [name for name in ("estimates", "fit_errors", "backtest_scores", "acceptance") if name in tables],
         "findings": {topic: list(sentences) for topic, sentences in findings.items()},
     }
     return Result({**tables, **inputs.tables(fitted)}, run)

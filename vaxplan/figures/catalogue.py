@@ -13,6 +13,7 @@ from vaxplan.figures import (
     choices,
     diagram,
     economics,
+    forecasts,
     limits,
     plans,
     sensitivity,
@@ -89,6 +90,12 @@ FIGURES = (
           "value. A curve that stays under the dashed line on one side leaves the parameter open on that side."),
     Entry("fit_draws", calibration.draws, "fit_draws estimates", "calibration",
           "The joint draws that the calibration hands to a probabilistic analysis, for up to 24 parameters."),
+    Entry("backtest", forecasts.backtest, "backtest", "calibration",
+          "Each period as it was forecast from the data before it, against what was then observed. Counts are summed "
+          "over ages. The naive forecast is the value a year before or, without one, the latest."),
+    Entry("forecast", forecasts.fan, "forecast", "uncertainty",
+          "The forecast, with intervals from the draws of the uncertain inputs. Where rare outbreaks matter, the mean "
+          "lies well above the median."),
     Entry("psa_plane", uncertainty.psa_plane, "psa quadrants", "uncertainty",
           "The draws on the cost-effectiveness plane: up to a thousand of them, and the mean of all. Each corner "
           "gives the share of all draws in its quadrant."),
@@ -136,6 +143,7 @@ DEFAULTS = {
     "psa": "psa_plane plane",
     "sensitivity": "tornado",
     "calibrate": "fit",
+    "forecast": "forecast",
     "evsi": "evsi",
 }
 

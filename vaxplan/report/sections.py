@@ -47,6 +47,7 @@ _PLACES = {
 _ANALYSES = {
     "cea": "uncertainty",
     "psa": "uncertainty",
+    "forecast": "uncertainty",
     "sensitivity": "uncertainty",
     "calibrate": "calibration",
     "reproduce": "reproduction",

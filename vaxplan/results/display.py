@@ -25,10 +25,13 @@ _TITLES = {
     "evaluation": "The schedule, and its gap to the optimum",
     "robustness": "The plans on fresh draws, with gains over the base-case plan",
     "quartiles": "Medians and quartiles over the parameter sets",
+    "backtest_scores": "Back-test: forecasts from earlier data, against the naive forecast",
 }
 _HEADINGS = {
     "wtp": "Threshold",
     "error_percent": "Error (%)",
+    "naive_error_percent": "Naive error (%)",
+    "crps_percent": "CRPS (%)",
     "bias_percent": "Bias (%)",
     "mc_error": "Monte Carlo error",
 }
@@ -116,6 +119,16 @@ def _quartiles(table: pd.DataFrame, run: Run) -> pd.DataFrame:
             )
             rows.append((name, row["strategy"], level, "" if row["strategy"] == run.get("comparator") else moved))
     return pd.DataFrame(rows, columns=["Quantity", "Strategy", "Median (quartiles)", "Change from the comparator"])
+
+
+def _forecast(table: pd.DataFrame, run: Run) -> pd.DataFrame:
+    columns = {
+        "From": table["period_start"].map("{:%Y-%m-%d}".format),
+        "Median (95% interval)": list(map(_between, table["median"], table["lower_95"], table["upper_95"])),
+        "Mean": table["mean"].map(number),
+        "Base case": table["base_case"].map(number),
+    }
+    return pd.DataFrame(columns)
 
 
 def _between(centre: float, *ends: float) -> str:
@@ -238,6 +251,7 @@ _WRITERS = {
     "psa_means": _cea,
     "intervals": _intervals,
     "quartiles": _quartiles,
+    "forecast": _forecast,
     "voi": _information,
     "evsi": _study,
     "reproduction": _reproduction,

@@ -1,7 +1,7 @@
 """Seeded draws of a problem's uncertain parameters."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 
 import numpy as np
@@ -9,7 +9,9 @@ import pandas as pd
 
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError, unknown
+from vaxplan.model.paths import RandomPath
 from vaxplan.planning.problem import Problem
+from vaxplan.sampling.paths import draw_factors, streams
 
 MOST_DRAWS = 1_000_000
 _MOST_NUMBERS = 100_000_000  # draws x parameters
@@ -17,16 +19,20 @@ SAMPLING = {"lhs": "Latin hypercube", "sobol": "Sobol", "random": "simple random
 _JOINT = "[joint]"  # no parameter can have this name
 
 
-def draw_parameters(problem: Problem, draws: int, seed: int = 0, sampling: str = "lhs") -> pd.DataFrame:
+def draw_parameters(
+    problem: Problem, draws: int, seed: int = 0, sampling: str = "lhs", given: Mapping[str, Floats] | None = None
+) -> pd.DataFrame:
     """A row for each draw, numbered from 1, and a column for each uncertain entry, in its own unit.
 
-    Entries are independent, except those of `problem.joint_draws`, whose rows are taken whole and evenly.
-    Nothing hangs on the order of declaration.
+    Entries are independent, except those of `problem.joint_draws`, whose rows are taken whole and evenly, and the
+    years of a random path. Nothing hangs on the order of declaration. `given` holds draws made elsewhere, which
+    take the place of those entries' own.
     """
     check_sampling(problem, draws, seed, sampling)
     spread = problem.distributions
-    joint = problem.joint_draws
-    shares = _shares([*sorted(spread), *[_JOINT] * (joint is not None)], draws, seed, sampling)
+    joint, paths = problem.joint_draws, problem.declared(RandomPath)
+    names = {*spread, *(name for path in paths for name in streams(path))}
+    shares = _shares([*sorted(names), *[_JOINT] * (joint is not None)], draws, seed, sampling)
     columns = {}
     for name, distribution in spread.items():
         try:
@@ -36,6 +42,10 @@ def draw_parameters(problem: Problem, draws: int, seed: int = 0, sampling: str =
     if joint is not None:
         rows = _numbers(joint)[(shares[_JOINT] * len(joint)).astype(int)]
         columns |= dict(zip(joint.columns, rows.T, strict=True))
+    columns |= given or {}
+    for path in paths:
+        factors = draw_factors(path, problem, {**problem.values, **columns}, shares)
+        columns |= {name: columns[name] * factors[name] for name in factors.keys() & spread.keys()}
     return pd.DataFrame(dict(sorted(columns.items())), index=pd.RangeIndex(1, draws + 1, name="draw"))
 
 

@@ -1,0 +1,144 @@
+"""Forecasts: an outcome over time under one strategy, with intervals from the uncertain inputs."""
+
+import datetime as dt
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.arrays import Floats
+from vaxplan.errors import InputError
+from vaxplan.model.dates import When, as_date
+from vaxplan.model.paths import RandomPath
+from vaxplan.model.scope import Values
+from vaxplan.planning.problem import Problem
+from vaxplan.planning.timeline import Timeline
+from vaxplan.results.result import Result, extended
+from vaxplan.sampling.appraiser import simulation_inputs, values_at
+from vaxplan.sampling.draws import draw_parameters
+from vaxplan.sampling.projection import project
+from vaxplan.solution.solving import Solution, compiled_of, plan_of, problem_of, solve
+from vaxplan.words import listing, number
+
+_QUANTILES = {"lower_95": 0.025, "lower_50": 0.25, "median": 0.5, "upper_50": 0.75, "upper_95": 0.975}
+_YEARS_AHEAD = 20
+_FEWEST_DRAWS, _MOST_DRAWS = 40, 100_000  # fewer have no 2.5% tail
+
+
+def forecast(
+    subject: Problem | Solution,
+    outcome: str = "cases",
+    *,
+    strategy: str | None = None,
+    until: When | None = None,
+    draws: int = 1000,
+    seed: int = 0,
+) -> Result:
+    """Forecast an outcome over time, with intervals from the draws of a PSA: distributions, fits and random paths.
+
+    Args:
+        subject: A problem, or its solution.
+        outcome: The name of a flow or tally. It is summed over all ages.
+        strategy: The strategy to follow, with its plan held fixed. By default the comparator.
+        until: Where the forecast ends. By default after 20 years, or with the horizon if that is sooner.
+        draws: The number of draws.
+        seed: The seed of the draws.
+
+    Returns:
+        The table `forecast`, from the model's start: the median, the 50% and 95% intervals, the mean and the base
+        case. It has a row for each year, or for each month or week if the span is short.
+
+    Example:
+        >>> S, R = vp.compartments("S R")
+        >>> exposure = vp.RandomPath("exposure", {2021: 1.0, 2022: 1.4, 2023: 1.2, 2024: 0.9}, until=2030)
+        >>> flows = [vp.Flow("cases", S, R, rate=vp.per_year(0.001) * exposure)]
+        >>> model = vp.Model(vp.Population({"0+": 1e6}), flows=flows, initial={S: 1})
+        >>> table = vp.forecast(vp.Problem(model, start=2025, horizon=vp.years(5))).forecast
+        >>> table.loc[0, ["lower_95", "median", "upper_95"]].astype(float).round(-2).tolist()
+        [700.0, 1100.0, 1600.0]
+    """
+    problem = problem_of(subject)
+    name = problem.strategy(strategy or problem.comparator_name).name
+    if not (isinstance(draws, int | np.integer) and _FEWEST_DRAWS <= draws <= _MOST_DRAWS):
+        raise InputError(
+            f"The number of draws is {draws!r}. Give a whole number from {_FEWEST_DRAWS} to {_MOST_DRAWS:,}."
+        )
+    weights = compiled_of(subject).system.accounts.of(outcome)
+    step, dates = _dates(problem.timeline, until)
+    drawn = draw_parameters(problem, draws, seed)
+    solution = subject if isinstance(subject, Solution) else solve(problem, [name])
+    simulator, plan = compiled_of(solution).simulator, plan_of(solution, name)
+    used = set(simulation_inputs(simulator.system, [plan.levers])).intersection(drawn.columns)
+    if not used:
+        raise InputError(
+            f"Nothing that changes the simulation of {problem.name!r} is uncertain, so a forecast has no interval. "
+            "Give a rate a distribution, use a RandomPath, or use the draws of a calibration with a bootstrap."
+        )
+    times = np.array([simulator.timeline.clock.time(date) for date in dates])
+    shares = simulator.timeline.overlap(times[:-1], times[1:])  # rows x periods
+    accounts, periods = np.flatnonzero(weights), int(np.flatnonzero(shares.any(axis=0))[-1]) + 1
+    if not accounts.size:
+        raise InputError(f"The model never counts any {outcome}. Name another outcome.")
+
+    def read(counts: Floats, _: Values) -> Floats:
+        return np.asarray(shares[:, :periods] @ (weights[accounts] @ counts))
+
+    found = project(simulator, plan.levers, values_at(problem, drawn[sorted(used)]), accounts, periods, read)
+    found = found[np.isfinite(found).all(axis=1)]
+    table = pd.DataFrame({"period_start": pd.to_datetime(dates[:-1]), "period_end": pd.to_datetime(dates[1:])})
+    table = table.assign(**{column: np.quantile(found, share, axis=0) for column, share in _QUANTILES.items()})
+    table = table.assign(mean=found.mean(axis=0), base_case=shares @ plan.ledger.counts @ weights)
+    record = {"outcome": outcome, "strategy": name, "step": step, "draws": draws, "failed": draws - len(found)}
+    told = [*_findings(problem, table, record), *_method(problem, used, record)]
+    tables, findings = {"forecast": table}, {"forecast": told}
+    return extended(solution, "forecast", tables, shown=["forecast"], findings=findings, seed=seed, forecast=record)
+
+
+def _dates(timeline: Timeline, until: When | None) -> tuple[str, list[dt.date]]:
+    """The edges of whole years, months or weeks, counted both ways from the problem's start."""
+    origin, first, last = (pd.Timestamp(d) for d in (timeline.clock.origin, timeline.dates[0], timeline.dates[-1]))
+    end = min(last, origin + pd.DateOffset(years=_YEARS_AHEAD)) if until is None else pd.Timestamp(as_date(until))
+    if not origin < end <= last:
+        raise InputError(
+            f"The forecast cannot end on {end:%Y-%m-%d}. Give a date after the start, {origin:%Y-%m-%d}, and within "
+            f"the horizon, which ends on {last:%Y-%m-%d}."
+        )
+    days = (end - first).days
+    step = "year" if days > 4 * 365 else "month" if days > 180 or timeline.period == "month" else "week"
+    if (end - origin).days < 365 and step == "year":
+        step = "month"
+    most = days // {"year": 365, "month": 28, "week": 7}[step] + 1
+    edges = [origin + pd.DateOffset(**{f"{step}s": k}) for k in range(-most, most + 1)]  # type: ignore[arg-type]
+    edges = [edge for edge in edges if first <= edge <= end + pd.Timedelta(days=1)]  # a year of days may fall short
+    if edges[-1] == origin:
+        raise InputError(f"The forecast ends on {end:%Y-%m-%d}, before a whole {step} has passed. Give a later date.")
+    return step, [edge.date() for edge in edges]
+
+
+def _findings(problem: Problem, table: pd.DataFrame, record: dict[str, object]) -> Iterator[str]:
+    ahead = table[table["period_start"] >= pd.Timestamp(problem.timeline.clock.origin)]
+    for row in ahead.iloc[sorted({0, len(ahead) - 1})].to_dict("records"):
+        yield (
+            f"In the {record['step']} from {row['period_start']:%Y-%m-%d}, {record['outcome']} under "
+            f"{record['strategy']} have a median of {number(row['median'])} "
+            f"(95% interval {number(row['lower_95'])} to {number(row['upper_95'])})."
+        )
+
+
+def _method(problem: Problem, used: set[str], record: dict[str, object]) -> Iterator[str]:
+    names = sorted({problem.entries[entry].parameter.name for entry in used})
+    listed = listing(names if len(names) <= 8 else [*names[:6], f"{len(names) - 6} more"])
+    yield (
+        f"The intervals come from {record['draws']:,} draws of {listed}. They leave out chance and errors of "
+        "reporting, and take the model's form as true. A back-test of its calibration shows how well it forecasts."
+    )
+    for path in problem.declared(RandomPath):
+        persistence = problem.number(path.used_persistence, "The persistence")
+        spread = problem.number(path.used_spread, "The spread")
+        outbreaks = f", and an outbreak in {len(set(path.outbreaks))} years of {len(path.past)}" * bool(path.outbreaks)
+        yield (
+            f"{path.name} goes on from {min(path.past)}-{max(path.past)} with a persistence of {persistence:.2f}, "
+            f"yearly steps of {spread:.2f} in logarithms{outbreaks}."
+        )
+    if record["failed"]:
+        yield f"Left out {record['failed']:,} draws that could not be simulated, which may bias the intervals."
