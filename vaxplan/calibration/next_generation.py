@@ -102,7 +102,7 @@ def reproduction_number(
 
 
 def _states(system: System, compartment: Compartment) -> Integers:
-    return system.compartments.index(compartment) * len(system.ages) + np.arange(len(system.ages))
+    return system.compartments.index(compartment) * len(system.cells) + np.arange(len(system.cells))
 
 
 def _require_all_infectious(

@@ -32,7 +32,8 @@ def drawn_per_dose(problem: Problem, accounts: Accounts, values: Values, stockpi
     lost = np.zeros((1, len(accounts)))
     for limit in [stockpile] if stockpile else priced_stockpiles(problem):
         what = f"Limit {limit.name!r}"
-        counted = accounts.of(limit.counts, limit.programmes, problem.model.population.ages.select(limit.ages, what))
+        cells = problem.model.population.cells.select(limit.ages, what, limit.among)
+        counted = accounts.of(limit.counts, limit.programmes, cells)
         lost = np.maximum(lost, share(limit.wastage, what) * counted)
     for programme in problem.programmes:
         if programme.wastage is not None:

@@ -110,7 +110,7 @@ class Compartment(Expression):
         return self._by_stratum[stratum]
 
     def symbolic(self, scope: Symbols) -> Symbolic:
-        amounts = sum(scope.people_in(part) for part in self.parts)
+        amounts: Symbolic = sum(scope.people_in(part) for part in self.parts)
         return amounts[self.pools(scope.cells).tolist(), 0] if self.pooled else amounts
 
     def axes(self, scope: Symbols) -> frozenset[str]:

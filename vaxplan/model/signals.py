@@ -12,11 +12,12 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from vaxplan.arrays import Floats, Symbolic
-from vaxplan.errors import InputError
+from vaxplan.errors import InputError, require_distinct
 from vaxplan.model.dates import MOMENT, Clock, DayOfYear, When, as_date, as_dates, decimal_year
-from vaxplan.model.expressions import DURATION, RATE, Expression, Quantity, Symbols, expression
+from vaxplan.model.expressions import DURATION, RATE, Expression, Quantity, Symbols, expression, find, finite
 from vaxplan.population.trend import Trend
 
 
@@ -72,6 +73,43 @@ class Pulse(Signal):
 
     def sample(self, clock: Clock, times: Floats) -> Floats:
         return np.asarray(np.searchsorted(self.knots(clock), times + 1e-9) % 2 / MOMENT)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class DatedTable(Signal):
+    """Numbers by date and label. As one input they cost nothing for each further date."""
+
+    dates: tuple[dt.date, ...]
+    labels: tuple[str, ...]
+    values: Floats
+    jump: bool
+
+    @property
+    def width(self) -> int:
+        return len(self.labels)
+
+    def knots(self, clock: Clock) -> Floats:
+        return np.array([*map(clock.time, self.dates)])
+
+    def sample(self, clock: Clock, times: Floats) -> Floats:
+        knots = self.knots(clock)
+        if self.jump:
+            return np.asarray(self.values[np.searchsorted(knots[1:], times + 1e-9)])
+        return np.column_stack([np.interp(times, knots, column) for column in self.values.T])
+
+    def symbolic(self, scope: Symbols) -> Symbolic:
+        column = scope.cells.spread({label: i for i, label in enumerate(self.labels)}, "The table of dated values")
+        return scope.varying(self)[column, 0]
+
+    def axes(self, scope: Symbols) -> frozenset[str]:
+        return scope.cells.axes_of(self.labels)
+
+
+def dates_of_change(quantity: object, jumps_only: bool = False) -> set[dt.date]:
+    """The dates on which a quantity jumps or bends."""
+    rises = [rise for rise in find(Rise, quantity) if rise.start == rise.until or not jumps_only]
+    tables = [table.dates[table.jump :] for table in find(DatedTable, quantity) if table.jump or not jumps_only]
+    return {date for dates in (*((rise.start, rise.until) for rise in rises), *tables) for date in dates}
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,11 +198,12 @@ def pulse(*dates: When) -> Expression:
     return Pulse(as_dates(dates))
 
 
-def stepwise(values: Mapping[When, Quantity]) -> Expression:
+def stepwise(values: Mapping[When, Quantity] | pd.DataFrame) -> Expression:
     """A quantity that jumps to a new value on each date.
 
     Args:
-        values: The value from each date until the next. The first also holds before its date.
+        values: The value from each date until the next. The first also holds before its date. Or a
+            DataFrame with a row for each date, and a column for each age or group.
 
     Example:
         >>> doses_a_day = vp.stepwise({"2026-01": 10_000, "2026-04": 20_000})
@@ -172,11 +211,12 @@ def stepwise(values: Mapping[When, Quantity]) -> Expression:
     return _through(values, jump=True)
 
 
-def interpolated(values: Mapping[When, Quantity]) -> Expression:
+def interpolated(values: Mapping[When, Quantity] | pd.DataFrame) -> Expression:
     """A quantity that runs in straight lines through dated values.
 
     Args:
-        values: The value on each date. It is level before the first date and after the last.
+        values: The value on each date. It is level before the first date and after the last. Or a
+            DataFrame with a row for each date, and a column for each age or group.
 
     Example:
         >>> reporting = vp.interpolated({2020: 0.2, 2030: 0.6})
@@ -184,7 +224,9 @@ def interpolated(values: Mapping[When, Quantity]) -> Expression:
     return _through(values, jump=False)
 
 
-def _through(values: Mapping[When, Quantity], jump: bool) -> Expression:
+def _through(values: Mapping[When, Quantity] | pd.DataFrame, jump: bool) -> Expression:
+    if isinstance(values, pd.DataFrame):
+        return _table(values, jump)
     dated = {as_date(when): expression(value) for when, value in values.items()}
     if not dated or len(dated) < len(values):
         raise InputError("An input that changes with time needs at least one date, and each date once.")
@@ -194,3 +236,14 @@ def _through(values: Mapping[When, Quantity], jump: bool) -> Expression:
     while len(terms) > 1:  # add in pairs, so that a long series makes a shallow tree
         terms = [sum(terms[i + 1 : i + 2], terms[i]) for i in range(0, len(terms), 2)]
     return terms[0]
+
+
+def _table(table: pd.DataFrame, jump: bool) -> Expression:
+    labels = tuple(map(str, table.columns))
+    require_distinct("column of dated values", labels)
+    rows = dict(zip(map(as_date, table.index), table.to_numpy().tolist(), strict=True))
+    if table.empty or len(rows) < len(table):
+        raise InputError("A table of dated values needs a row for each date, each date once, and labelled columns.")
+    dates = sorted(rows)
+    values = [[finite(x, f"The value for {c!r} on {d}") for c, x in zip(labels, rows[d], strict=True)] for d in dates]
+    return DatedTable(tuple(dates), labels, np.array(values), jump)

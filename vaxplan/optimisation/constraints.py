@@ -13,18 +13,29 @@ from vaxplan.economics.wastage import drawn_per_dose
 from vaxplan.errors import InputError
 from vaxplan.model.compartments import Compartment
 from vaxplan.model.dates import day_of_year
-from vaxplan.model.expressions import Quantity, find
-from vaxplan.model.scope import evaluate
-from vaxplan.model.signals import Rise, Signal
+from vaxplan.model.expressions import Quantity, expression, find
+from vaxplan.model.scope import Scope, evaluate
+from vaxplan.model.signals import Signal, dates_of_change
 from vaxplan.optimisation.budgets import Spending, Term, budgeted
 from vaxplan.planning import limits
 from vaxplan.planning.programmes import DELIVERED, FIRST_DOSES, LATER_DOSES, PROGRAMME_OUTCOMES
 from vaxplan.planning.strategies import Strategy
 from vaxplan.planning.timeline import INSTANT
 from vaxplan.planning.values import Opening, SetupCost
+from vaxplan.population.groups import AGE
 from vaxplan.simulation.census import entering, people_served
 
 SLACK = 1e-6  # a limit holds if it is exceeded by no more than this share of its size
+
+
+@dataclass(frozen=True, eq=False)
+class Sharing:
+    """The share (times @ counts @ `part`) / (times @ counts @ `whole`), which is held on one `side` of a `bound`."""
+
+    part: Floats
+    whole: Floats
+    bound: float
+    side: int  # 1 for at most, and -1 for at least
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +50,7 @@ class Constraint:
     starts: Integers
     unit: str
     spending: Spending | None = None
+    share: Sharing | None = None
 
     @property
     def terms(self) -> tuple[Term, ...]:
@@ -74,6 +86,8 @@ class Constraint:
         """Which rows do not hold. A bound of zero is measured against the most that any period uses."""
         used = self.used(counts)
         size = np.where(self.bound != 0, abs(self.bound), abs(counts @ self.weights).max())
+        if self.share:
+            size = self.times[:, : len(counts)] @ (counts @ self.share.whole) + 1e-3  # of a dose
         return np.maximum(used - self.upper, self.lower - used) > SLACK * size
 
 
@@ -99,10 +113,15 @@ class _Reach:
         self.paid = paid
         self.limit, self.valuation, self.problem = limit, compiled.valuation, compiled.problem
         self.simulator, self.timeline, self.what = compiled.simulator, compiled.timeline, f"Limit {limit.name!r}"
-        self.bands = self.problem.model.population.ages.select(limit.ages, self.what)
+        self.bands = self.simulator.system.cells.select(limit.ages, self.what, limit.among)
 
     def weights(self, outcome: limits.Outcome) -> Floats:
         return self.valuation.accounts.of(outcome, self.limit.programmes, self.bands)
+
+    def offered(self) -> Integers:
+        """The cells that its programmes serve."""
+        served = (p.cells(self.simulator.system.cells, self.what) for p in self.limit.programmes or self.problem.programmes)
+        return np.unique(np.concatenate([self.bands[:0], *served]))
 
     def span(self, to_horizon: bool = False) -> tuple[float, float]:
         default = self.timeline.evaluated if to_horizon else self.timeline.planning
@@ -148,6 +167,9 @@ class _Reach:
         when = self.timeline.clock, self.timeline.edges[periods] + self.timeline.lengths[periods] / 2
         value = evaluate(quantity, self.problem.model.population, self.problem.values, when)
         if value.shape[1] > 1:
+            if groupings := sorted(Scope(self.simulator.population).axes(expression(quantity)) - {AGE}):
+                each = groupings if len(groupings) > 1 else groupings[0]
+                raise InputError(f"{self.what} has a bound by group. Add each={each!r}, so that it holds in each.")
             raise InputError(f"{self.what} has a bound by age. Declare one limit for each age, with ages=.")
         if not (np.isfinite(value) & (value >= 0)).all():
             raise InputError(f"{self.what} has the bound {value.min():g}. Give a number, zero or more.")
@@ -159,7 +181,7 @@ class _Reach:
         """A bound for each row: its value when the row starts or, if it jumps, its mean over the row's time."""
         if getattr(self.limit, "per", "period") is None and find(Signal, quantity):
             raise InputError(f"{self.what} is one total, so it cannot change with time. Give it a per=.")
-        if not any(change.start == change.until for change in find(Rise, quantity)):
+        if not dates_of_change(quantity, jumps_only=True):
             return self.over_time(quantity, starts)[starts]
         lengths, values = self.timeline.lengths, self.over_time(quantity, np.unique(times.indices))
         mean = times @ (values * lengths) / (times @ lengths)
@@ -224,9 +246,10 @@ def _stockpile(reach: _Reach, limit: limits.Stockpile) -> Constraint:
 
 def _uptake(reach: _Reach, limit: limits.Uptake) -> Constraint:
     simulator, programmes = reach.simulator, limit.programmes or reach.problem.programmes
-    if limit.ages is None:
-        groups = [simulator.population.ages.select(programme.groups, reach.what) for programme in programmes]
-        reach.bands = np.unique(np.concatenate([reach.bands[:0], *groups]))
+    offered, cells = reach.offered(), simulator.system.cells
+    if limit.ages is not None:  # they count whole, in the groups that are served
+        offered = np.flatnonzero(np.isin(cells.group, cells.group[offered]))
+    reach.bands = np.intersect1d(reach.bands, offered)
     at_those_ages = [p for p in programmes if reach.valuation.accounts.of(DELIVERED, [p], reach.bands).any()]
     serving = () if limit.all_strata else at_those_ages
     times, starts = reach.recurring()
@@ -242,6 +265,27 @@ def _uptake(reach: _Reach, limit: limits.Uptake) -> Constraint:
     lower, upper = np.concatenate(sides, axis=1)
     rows, times = np.tile(np.arange(len(starts)), len(sides)), sparse.csr_array(times * (people[0] / people)[:, None])
     return Constraint(limit, reach.weights(DELIVERED) / people[0], times[rows], lower, upper, starts[rows], "coverage")
+
+
+def _share(reach: _Reach, limit: limits.Share) -> Constraint:
+    """part / whole >= s is posed as s whole - part <= 0, which is linear and holds when there are no doses."""
+    times, starts = reach.recurring()
+    side, given = (1, limit.at_most) if limit.at_least is None else (-1, limit.at_least)
+    assert given is not None
+    if find(Signal, given):
+        raise InputError(f"{reach.what} cannot change with time. Declare one for each span, with start= and until=.")
+    bound, offered = float(reach.bound(given, times, starts)[0]), reach.offered()
+    part, whole = reach.weights(FIRST_DOSES), reach.valuation.accounts.of(FIRST_DOSES, limit.programmes)
+    if not part.any():
+        raise InputError(f"{reach.what} is for people whom no programme serves. Correct its among= or ages=.")
+    if limit.pro_rata:
+        people = people_served(reach.simulator, limit.programmes or reach.problem.programmes, int(starts[0]))
+        whole = whole * people[np.intersect1d(offered, reach.bands)].sum() / people[offered].sum()
+    if bound > 1 and not (limit.pro_rata and bound * whole.max() <= 1) and (side < 0 or not limit.pro_rata):
+        raise InputError(f"{reach.what} is {bound:g}, more than all the doses. Give a share of 1, such as 0.3 for 30%.")
+    unit = f"first doses {'beyond' if side > 0 else 'short of'} the share"
+    made = reach.at_most(side * (part - bound * whole), times, starts, np.zeros(len(starts)), unit)
+    return replace(made, share=Sharing(part, whole, bound, side))
 
 
 def _window(reach: _Reach, limit: limits.Window) -> Constraint:
@@ -282,6 +326,7 @@ _BUILDERS: dict[type, Callable[[_Reach, Any], Constraint]] = {
     limits.Budget: _budget,
     limits.Stockpile: _stockpile,
     limits.Uptake: _uptake,
+    limits.Share: _share,
     limits.Window: _window,
     limits.Ramp: _ramp,
     limits.Ceiling: _ceiling,

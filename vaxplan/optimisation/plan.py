@@ -71,10 +71,10 @@ class Plan:
 
     @property
     def people(self) -> Floats:
-        """At the edge of every period, by compartment and reported age group."""
-        timeline, (_, grouping) = self.problem.timeline, self.problem.age_groups
+        """At the edge of every period, by compartment and reported cell."""
+        timeline, reported = self.problem.timeline, self.problem.reported
         edges = np.searchsorted(self.compiled.simulator.segments.period, range(len(timeline) + 1))
-        return np.asarray(self.ledger.states[edges].reshape(len(edges), -1, len(grouping)) @ grouping)
+        return reported.summed(self.ledger.states[edges].reshape(len(edges), -1, len(reported.model)))
 
     def stands_in(self, simulator: Simulator) -> bool:
         """Whether the same levels would give the same ledger there, as after a change of price."""

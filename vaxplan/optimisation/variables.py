@@ -87,7 +87,7 @@ def dosing_periods(
     """The periods that the windows leave open to a target; and all but the instants that no window names for it."""
     allowed, named = np.ones(len(simulator.timeline), dtype=bool), ~simulator.timeline.instants
     for window, is_open in windows.items():
-        bands = simulator.system.ages.select(window.ages, f"Limit {window.name!r}")
+        bands = simulator.system.cells.select(window.ages, f"Limit {window.name!r}", window.among)
         if target.programme in (window.programmes or [target.programme]) and np.isin(target.bands, bands).any():
             allowed &= is_open
             named |= is_open & (window.on is not None)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from vaxplan.model.dates import NEW_YEAR, Clock, DayOfYear, When, as_date, as_dates, day_of_year, months_after
 from vaxplan.model.expressions import find
-from vaxplan.model.signals import Pulse, Rise
+from vaxplan.model.signals import Pulse, dates_of_change
 from vaxplan.model.units import YEARS_IN
 from vaxplan.planning.limits import Limit, Recurring, Stockpile, Window
 from vaxplan.planning.strategies import Fixed
@@ -51,7 +51,7 @@ def _dates(item: Fixed | Limit, timeline: Timeline) -> Iterator[dt.date]:
         yield from _every(months, day_of_year(item.year_starts), timeline, len(timeline))
     if isinstance(item, Limit):
         bounds = [getattr(item, side, None) for side in ("at_least", "at_most", "exactly")]
-        yield from (date for change in find(Rise, bounds) for date in (change.start, change.until))
+        yield from dates_of_change(bounds)
 
 
 def _every(months: int, day: DayOfYear, timeline: Timeline, edge: int) -> Iterator[dt.date]:

@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from vaxplan.population.groups import Labels
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.compartments import Compartment
 from vaxplan.model.dates import When, as_dates, day_of_year
@@ -26,13 +27,15 @@ Span: TypeAlias = Literal["period", "month", "quarter", "year"]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Limit:
-    """What all limits share: a `name`, and the `programmes`, `ages` and dates that narrow them."""
+    """What all limits share: a `name`, and the `programmes`, `ages`, groups and dates that narrow them."""
 
     name: str
     programmes: Sequence[Programme] | None = None
     ages: str | Sequence[str] | None = None
     start: When | None = None
     until: When | None = None
+    among: Labels | None = None
+    each: Labels = ()
 
     def __post_init__(self) -> None:
         what = f"Limit {self.name!r}"
@@ -71,7 +74,8 @@ class Capacity(Limit):
         per: The time in which that many can be given.
         counts: "first doses", or "doses" to count later ones too.
         name: Its name in tables and findings.
-        programmes, ages, start, until: Narrow it to some programmes, ages or dates.
+        programmes, ages, among, start, until: Narrow it to some programmes, ages, groups or dates.
+        each: A grouping's name, such as "region", if it holds in each of its groups. Bounds may then be by group.
 
     Example:
         >>> limit = vp.Capacity(vp.stepwise({"2026-01-01": 10_000, "2026-01-17": 20_000}), per="day")
@@ -106,7 +110,8 @@ class DoseBudget(Allowance):
         year_starts: The first day of a fiscal year or a season: 7 for 1 July, or "04-06" for 6 April.
         counts: "first doses", or "doses" to count later ones too.
         name: Its name in tables and findings.
-        programmes, ages, start, until: Narrow it to some programmes, ages or dates.
+        programmes, ages, among, start, until: Narrow it to some programmes, ages, groups or dates.
+        each: A grouping's name, such as "region", if it holds in each of its groups. Bounds may then be by group.
 
     Example:
         >>> limit = vp.DoseBudget(at_most=2e6, per="year", year_starts=9)
@@ -128,7 +133,8 @@ class Budget(Allowance):
         perspective: Whose costs it pays, if not the payer's.
         discounted: Count money at its present value.
         name: Its name in tables and findings.
-        programmes, ages, start, until: Narrow it to some programmes, ages or dates.
+        programmes, ages, among, start, until: Narrow it to some programmes, ages, groups or dates.
+        each: A grouping's name, such as "region", if it holds in each of its groups. Bounds may then be by group.
 
     Example:
         >>> limit = vp.Budget(at_most=5e6, per="year", year_starts="04-06")
@@ -148,7 +154,8 @@ class Stockpile(Limit):
         wastage: The share of those drawn that is lost, for programmes with no `wastage` of their own.
         counts: "doses", or "first doses" to leave later ones out.
         name: Its name in tables and findings.
-        programmes, ages, start, until: Narrow it to some programmes, ages or dates.
+        programmes, ages, among, start, until: Narrow it to some programmes, ages, groups or dates.
+        each: A grouping's name, such as "region", if it holds in each of its groups. Bounds may then be by group.
 
     Example:
         >>> limit = vp.Stockpile({"2026-01-05": 50_000, "2026-02-02": 80_000}, wastage=0.05)
@@ -180,7 +187,8 @@ class Uptake(Recurring):
         year_starts: The first day of a fiscal year or a season: 7 for 1 July, or "04-06" for 6 April.
         all_strata: True divides by everyone of those ages, even if the programmes serve only some strata.
         name: Its name in tables and findings.
-        programmes, ages, start, until: Narrow it to some programmes, ages or dates.
+        programmes, ages, among, start, until: Narrow it to some programmes, ages, groups or dates.
+        each: A grouping's name, such as "region", if it holds in each of its groups. Bounds may then be by group.
 
     Example:
         >>> limit = vp.Uptake(at_most=0.75, ages="65+", per="year")
@@ -198,6 +206,40 @@ class Uptake(Recurring):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Share(Recurring):
+    """The least or greatest share of the first doses that goes to some groups or ages: for equity.
+
+    Args:
+        at_least: The least share, of 1.
+        at_most: In place of that, the greatest.
+        pro_rata: Measure the share against the one that they would have by their part of the target population.
+            Then 1 is exactly pro rata, and `at_least=0.8` allows a fifth less.
+        among, ages: Whose share it is.
+        each: A grouping's name, such as "region", if it holds for each of its groups. Bounds may then be by group.
+        per: "period", "month", "quarter" or "year", if it holds in each.
+        year_starts: The first day of a fiscal year or a season: 7 for 1 July, or "04-06" for 6 April.
+        name: Its name in tables and findings.
+        programmes, start, until: Narrow the doses that are shared to some programmes or dates.
+
+    Example:
+        >>> rural = vp.Share(at_least=0.3, among="rural")
+        >>> fair = vp.Share(at_least=0.8, pro_rata=True, each="region")
+    """
+
+    at_least: "Quantity | None" = None
+    at_most: "Quantity | None" = None
+    pro_rata: bool = False
+    name: str = "share"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.at_least is None) == (self.at_most is None):
+            raise InputError(f"Limit {self.name!r} needs either at_least= or at_most=, not both.")
+        if self.among is None and self.ages is None and not self.each:
+            raise InputError(f"Limit {self.name!r} does not say whose share it is. Give among=, each= or ages=.")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Window(Limit):
     """When first doses may be given.
 
@@ -207,7 +249,8 @@ class Window(Limit):
         months: Only in these months, numbered from 1 to 12.
         on: Only on these dates, and all at once at the start of the day.
         name: Its name in tables and findings.
-        programmes, ages: Narrow it to some programmes or ages.
+        programmes, ages, among: Narrow it to some programmes, ages or groups.
+        each: A grouping's name, for a shadow price in each of its groups.
 
     Example:
         >>> autumn = vp.Window(months=[9, 10, 11])
@@ -250,7 +293,8 @@ class Ramp(Limit):
     Args:
         at_most: The change, in doses a period.
         name: Its name in tables and findings.
-        programmes, ages, start, until: Narrow it to some programmes, ages or dates.
+        programmes, ages, among, start, until: Narrow it to some programmes, ages, groups or dates.
+        each: A grouping's name, such as "region", if it holds in each of its groups. Bounds may then be by group.
 
     Example:
         >>> limit = vp.Ramp(50_000)
@@ -271,7 +315,8 @@ class Ceiling(Recurring):
         per: "period", "month", "quarter" or "year"; None for the whole horizon.
         year_starts: The first day of a fiscal year or a season: 7 for 1 July, or "04-06" for 6 April.
         name: Its name in tables and findings.
-        programmes, ages, start, until: Narrow it to some programmes, ages or dates.
+        programmes, ages, among, start, until: Narrow it to some programmes, ages, groups or dates.
+        each: A grouping's name, such as "region", if it holds in each of its groups. Bounds may then be by group.
 
     Example:
         >>> limit = vp.Ceiling(vp.Compartment("H"), at_most=9000, name="beds")

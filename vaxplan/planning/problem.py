@@ -19,6 +19,9 @@ from vaxplan.model.model import Model, members
 from vaxplan.model.parameters import Entry, Parameter
 from vaxplan.model.scope import evaluate
 from vaxplan.planning.dated import timeline_of
+from vaxplan.planning.each import for_each_group
+from vaxplan.population.cells import Cells
+from vaxplan.population.reported import Reported
 from vaxplan.planning.limits import Limit
 from vaxplan.planning.objectives import NetBenefit, Objective
 from vaxplan.planning.programmes import Programme
@@ -124,7 +127,7 @@ class Problem:
         if not self.strategies or not self.perspectives:
             raise InputError("A problem needs at least one strategy and one perspective.")
         self._check_names()
-        _ = self.timeline, self.age_groups
+        _ = self.timeline, self.reported
 
     def _check_names(self) -> None:
         require_distinct("parameter", (parameter.name for parameter in self.parameters))
@@ -132,7 +135,8 @@ class Problem:
         require_distinct("perspective", self.perspectives)
         require_distinct("strategy", (s.name for s in (*self.strategies, *self.references)))
         for strategy in (*self.strategies, *self.references):
-            require_distinct(f"limit on {strategy.name!r}", (limit.name for limit in self.limits_on(strategy)))
+            require_distinct(f"limit on {strategy.name!r}", (limit.name for limit in (*self.limits, *strategy.limits)))
+            self.limits_on(strategy)  # refuses unknown groups
         self.strategy(self.comparator_name)
         for cost in self.costs:
             for perspective in cost.perspectives or ():
@@ -243,12 +247,12 @@ class Problem:
         return tuple(sorted(self.declared(Programme), key=lambda programme: programme.name))
 
     @cached_property
-    def age_groups(self) -> tuple[tuple[str, ...], Floats]:
-        """The labels that results are reported by, and the bands x groups matrix that sums into them."""
-        ages = self.model.population.ages
-        groups = AgeBands.of(ages if self.report_ages is None else self.report_ages, "report_ages")
-        ages.select(groups.labels, "report_ages")  # refuses a group that cuts through a band
-        return groups.labels, np.equal.outer(groups.holding(ages), range(len(groups))) * 1.0
+    def reported(self) -> Reported:
+        """The ages and groups that results are reported by."""
+        cells = self.model.population.cells
+        ages = AgeBands.of(cells.ages if self.report_ages is None else self.report_ages, "report_ages")
+        cells.ages.select(ages.labels, "report_ages")  # refuses a label that cuts through a band
+        return Reported(cells, Cells(ages, cells.groups))
 
     @property
     def objective_wtp(self) -> "Quantity | None":
@@ -307,7 +311,9 @@ class Problem:
         return [self.strategy(name) for name in dict.fromkeys([self.comparator_name, *names])]
 
     def limits_on(self, strategy: Strategy) -> tuple[Limit, ...]:
-        return (*self.limits, *strategy.limits)
+        """The problem's limits and the strategy's. One that holds in each group comes as a limit for each."""
+        cells, declared = self.model.population.cells, (*self.limits, *strategy.limits)
+        return tuple(own for limit in declared for own in for_each_group(limit, cells, self.programmes))
 
     def perspective(self, name: str | None) -> str:
         if name is not None and name not in self.perspectives:

@@ -4,6 +4,11 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
+import numpy as np
+
+from vaxplan.arrays import Integers
+from vaxplan.population.cells import Cells
+from vaxplan.population.groups import Labels
 from vaxplan.errors import InputError
 from vaxplan.model.compartments import Compartment
 from vaxplan.model.dates import When, as_dates, day_of_year
@@ -79,6 +84,9 @@ class Programme:
         again_from: With `once`, when a new campaign starts, so that everyone may come again: some dates, or a day
             of every year such as "09-01".
         wastage: The share of the doses bought that is lost. It is paid for, and drawn from any stockpile.
+        among: The groups that are offered it, such as "female"; all by default.
+        each: The groupings by which doses are chosen, such as "region"; all by default. Within one, doses go to
+            whoever is eligible.
 
     Example:
         >>> S, R, V = vp.compartments("S R V")
@@ -96,6 +104,8 @@ class Programme:
     once: bool | None = None
     again_from: When | Sequence[When] | None = None
     wastage: "Quantity | None" = None
+    among: Labels | None = None
+    each: Labels | None = None
 
     def __post_init__(self) -> None:
         what = f"Programme {self.name!r}"
@@ -121,6 +131,15 @@ class Programme:
     @property
     def groups(self) -> tuple[str, ...]:
         return (self.ages,) if isinstance(self.ages, str) else tuple(self.ages)
+
+    def cells(self, cells: Cells, what: str, ages: Labels | None = None, among: Labels | None = None) -> Integers:
+        """The cells that it serves, or those of them that are of some ages and among some groups."""
+        served = cells.select(self.groups, f"Programme {self.name!r}", self.among)
+        if not np.isin(cells.ages.select(ages or self.groups, what), cells.band[served]).all():
+            raise InputError(f"{what} reaches beyond the programme's ages {self.groups}. Narrow its ages=.")
+        if not len(chosen := np.intersect1d(served, cells.select(ages or None, what, among))):
+            raise InputError(f"{what} is among {among!r}, but the programme is only for {self.among!r}.")
+        return chosen
 
     @property
     def new_rounds(self) -> Pulse | None:

@@ -6,6 +6,7 @@ from typing import Literal
 
 import pandas as pd
 
+from vaxplan.population.groups import Labels
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.dates import When, as_date
 from vaxplan.model.expressions import DURATION, NUMBER, Quantity, with_power
@@ -39,8 +40,9 @@ class Campaign(Fixed):
 
     Args:
         programme: The programme whose doses they are.
-        doses: How many in all.
-        ages: Some of the programme's target groups; all by default.
+        doses: How many in all, or in each group.
+        ages: Some of the programme's age labels; all by default.
+        among: Some of the groups that the programme serves; all by default.
         start: Its first day, which may lie in the model's run-in; by default the problem's start.
         until: The day after its last; by default the end of planning.
         on: In place of those, a date at whose start they are all given at once.
@@ -55,6 +57,7 @@ class Campaign(Fixed):
     doses: Quantity
     _: KW_ONLY
     ages: str | Sequence[str] | None = None
+    among: Labels | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +73,7 @@ class Coverage(Fixed):
         within: Makes it a drive among all in the target ages, at the steady pace that reaches the share in this
             time. The pace goes on up to `until`, so set that for a drive that happens once.
         ages: Some of the programme's ages; all by default.
+        among: Some of the groups that the programme serves; all by default.
         ongoing: A standing programme: unless dated, it runs through the run-in and to the end of the horizon.
         start: Its first day, which may lie in the model's run-in; by default the problem's start.
         until: The day after its last; by default the end of planning.
@@ -88,6 +92,7 @@ class Coverage(Fixed):
     within: "Quantity | None" = None
     ages: str | Sequence[str] | None = None
     ongoing: bool = False
+    among: Labels | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -133,7 +138,7 @@ class Schedule:
     """First doses period by period, as in a solution's `allocation`.
 
     Args:
-        table: The columns age_group, period_start and doses; also programme, if ages do not settle it.
+        table: The columns age_group, period_start and doses; also group and programme, if ages do not settle it.
 
     Example:
         >>> import pandas as pd

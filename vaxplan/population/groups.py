@@ -19,6 +19,7 @@ from vaxplan.errors import InputError, require_distinct, unknown
 from vaxplan.population.ages import parse_band
 
 AND = " & "
+ALL = "all"  # in a table, for all groups together
 AGE = "age"  # with the groupings' names, the ways in which a quantity can differ between people
 Labels: TypeAlias = str | Sequence[str]
 Chosen: TypeAlias = NDArray[np.bool_]

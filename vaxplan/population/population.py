@@ -76,7 +76,7 @@ class Population:
         if groups is not None:
             everyone = splitting.whole(people, listed(groups))
             whole = Population(everyone, contacts=contacts, reciprocal=reciprocal, year=year, name=name, source=source)
-            rates = {"births": births, "mortality": mortality, "life_expectancy": life_expectancy}
+            rates: dict[str, Any] = {"births": births, "mortality": mortality, "life_expectancy": life_expectancy}
             self._fill(**vars(whole.split(groups, people=people, **rates)))
             return
         if isinstance(people, pd.DataFrame):

@@ -1,11 +1,13 @@
 """Double-entry bookkeeping for the equations: whoever leaves one compartment enters another."""
 
 from collections import defaultdict
+from collections.abc import Collection
 
 import casadi as ca
 import numpy as np
 
 from vaxplan.arrays import Floats, Integers, Symbolic
+from vaxplan.model.between_groups import summing
 from vaxplan.model.compartments import Compartment
 from vaxplan.model.expressions import Quantity, expression
 from vaxplan.model.model import Shares, as_shares
@@ -13,7 +15,7 @@ from vaxplan.model.scope import Scope
 
 
 class Balance:
-    """The right-hand side while it is being summed. Every vector runs over the age bands."""
+    """The right-hand side while it is being summed. Every vector runs over the cells: age bands by groups."""
 
     def __init__(self, scope: Scope) -> None:
         self.scope = scope
@@ -25,16 +27,14 @@ class Balance:
         self.always_one: dict[str, Symbolic] = {}
 
     def zeros(self) -> Symbolic:
-        return ca.SX.zeros(len(self.scope.ages))
+        return ca.SX.zeros(len(self.scope.cells))
 
     def inside(self, bands: Integers) -> Floats:
-        return np.isin(np.arange(len(self.scope.ages)), bands).astype(float)
+        return np.isin(np.arange(len(self.scope.cells)), bands).astype(float)
 
-    def by_size(self, bands: Integers) -> Floats:
-        """Shares of the bands that follow their starting sizes, or are equal if all are empty."""
-        inside = self.inside(bands)
-        sizes = inside * self.scope.population.people
-        return np.asarray(sizes / sizes.sum() if sizes.any() else inside / inside.sum())
+    def by_size(self, axes: Collection[str], bands: Integers | None = None) -> Floats:
+        """The shares in which cells divide an amount that is given only by some axes; by their starting sizes."""
+        return self.scope.cells.shares(self.scope.population.people, axes, bands)
 
     def amount(self, quantity: Quantity, what: str, bands: Integers | None = None) -> Symbolic:
         """A quantity by age that may never be negative; zero outside `bands`."""
@@ -53,9 +53,16 @@ class Balance:
 
     def move(self, source: Compartment | None, target: Compartment | None, people: Symbolic) -> None:
         if source is not None:
-            self.change[source] -= people
+            self.change[source] -= self.pooling(source, people)
         if target is not None:
-            self.change[target] += people
+            self.change[target] += self.pooling(target, people)
+
+    def pooling(self, compartment: Compartment, amounts: Symbolic) -> Symbolic:
+        """Amounts by cell, gathered into the cells that hold a pooled compartment's states."""
+        if not compartment.pooled:
+            return amounts
+        sums = ca.densify(summing(compartment.pools(self.scope.cells)) @ amounts)
+        return ca.vertcat(sums, ca.SX.zeros(len(self.scope.cells) - sums.shape[0], 1))
 
     def count(self, outcome: str, rate: Symbolic, programme: str = "") -> None:
         self.counts[outcome, programme] += rate

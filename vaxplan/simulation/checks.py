@@ -30,7 +30,7 @@ def check_at(simulator: Simulator, x: Floats, u: Floats, segment: Integers) -> N
     found = call_by_column(
         system.derived(_inspector), x[:, None], u[:, None], segments.signals(segment, times).T, simulator.p
     )
-    amounts, sums, counts = (array.reshape(len(segment), -1, len(system.ages)) for array in found)
+    amounts, sums, counts = (array.reshape(len(segment), -1, len(system.cells)) for array in found)
     balance = system.balance
     tallies = [f"The count of {outcome!r}" for outcome, _ in balance.counts]
     undefined = "Look for a division by zero, or a root or logarithm of a negative number."
@@ -44,8 +44,8 @@ def check_at(simulator: Simulator, x: Floats, u: Floats, segment: Integers) -> N
             verb = "add up to" if values is sums else "is"
             unit = " per year" if "rate" in list(names)[which].split() else ""
             raise InputError(
-                f"{list(names)[which].strip()} {verb} {values[when, which, band]:.6g}{unit} at ages "
-                f"{system.ages.labels[band]} on {timeline.clock.date(times[when])}. {fix}"
+                f"{list(names)[which].strip()} {verb} {values[when, which, band]:.6g}{unit} at "
+                f"{system.cells.describe(band)} on {timeline.clock.date(times[when])}. {fix}"
             )
 
 

@@ -1,4 +1,4 @@
-"""The ledger: every flow, and the person-time in every compartment, by period and age band."""
+"""The ledger: every flow, and the person-time in every compartment, by period and cell."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ _SUMS = {FIRST_DOSES: (DELIVERED, UNDELIVERED), DOSES: (DELIVERED, UNDELIVERED, 
 
 @dataclass(frozen=True, eq=False)
 class Accounts:
-    """The ledger's columns. Account a counts `outcome[a]` in `band[a]`, for `programme[a]` if it has one."""
+    """The ledger's columns. Account a counts `outcome[a]` in the cell `band[a]`, for `programme[a]` if it has one."""
 
     outcome: tuple[str, ...]
     programme: tuple[str, ...]
@@ -42,17 +42,21 @@ class Accounts:
     def _labels(self) -> tuple[np.ndarray, np.ndarray]:
         return np.array(self.outcome), np.array(self.programme)
 
+    @cached_property
+    def _found(self) -> dict[object, Integers]:
+        return {}
+
     def of(
         self, outcome: Outcome, programmes: Sequence[Programme] | None = None, bands: Integers | None = None
     ) -> Floats:
         """Weights that sum an outcome: 1 on its accounts and 0 on the others."""
-        outcomes, owners = self._labels
-        chosen = np.isin(outcomes, list(self._parts(outcome)))
-        if programmes is not None:
-            chosen &= np.isin(owners, ["", *(programme.name for programme in programmes)])
-        if bands is not None:
-            chosen &= np.isin(self.band, bands)
-        return chosen.astype(float)
+        key = tuple(self._parts(outcome)), None if programmes is None else tuple(p.name for p in programmes)
+        if key not in self._found:
+            outcomes, owners = self._labels
+            self._found[key] = np.flatnonzero(np.isin(outcomes, key[0]) & (key[1] is None or np.isin(owners, ["", *key[1]])))
+        chosen, weights = self._found[key], np.zeros(len(self))
+        weights[chosen if bands is None else chosen[np.isin(self.band[chosen], bands)]] = 1
+        return weights
 
     def _parts(self, outcome: Outcome) -> Iterable[str]:
         if not isinstance(outcome, str | Compartment | Tally | Flow):

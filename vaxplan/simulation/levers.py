@@ -1,5 +1,6 @@
 """Where a strategy sets the levers, period by period."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,11 +12,13 @@ from vaxplan.errors import InputError, unknown
 from vaxplan.model.dates import MOMENT
 from vaxplan.model.expressions import NUMBER, Expression, find, with_power
 from vaxplan.model.parameters import Parameter
-from vaxplan.model.scope import Values, evaluate
+from vaxplan.model.scope import Scope, Values, evaluate
 from vaxplan.model.units import read_unit
+from vaxplan.planning.each import InCell
 from vaxplan.planning.programmes import FIRST_DOSES
 from vaxplan.planning.strategies import Campaign, Coverage, Fixed, Schedule, Setting, Strategy
 from vaxplan.planning.timeline import INSTANT, Timeline
+from vaxplan.population.groups import AGE, ALL, some_of
 from vaxplan.population.population import Population
 from vaxplan.simulation.census import people_served
 from vaxplan.simulation.simulator import Simulator
@@ -67,12 +70,11 @@ def fixed_levers(simulator: Simulator, strategy: Strategy) -> Levers:
             scaled.append((_setting(item, simulator, what), pattern))
         elif isinstance(item, Campaign):
             doses = with_power(item.doses, NUMBER, f"{what}: its doses")
-            if simulator.number(doses, f"{what}: its doses") < 0:
-                raise InputError(f"{what} has a negative number of doses. Give zero or more.")
-            over_time = running * timeline.lengths
-            by_size = _by_size(item, simulator, int(np.flatnonzero(running)[0]), what)
-            pattern += np.outer(over_time / over_time.sum(), by_size)
-            scaled.append((doses, pattern))
+            over_time, first = running * timeline.lengths / (running @ timeline.lengths), int(np.flatnonzero(running)[0])
+            for amount, by_size in _divided(item, doses, simulator, first, what):
+                if simulator.number(amount, f"{what}: its doses") < 0:
+                    raise InputError(f"{what} has a negative number of doses. Give zero or more.")
+                scaled.append((amount, np.outer(over_time, by_size)))
     return Levers(numbers, tuple(scaled), simulator.population)
 
 
@@ -132,23 +134,36 @@ def _setting(setting: Setting, simulator: Simulator, what: str) -> Expression:
     return value
 
 
-def _by_size(campaign: Campaign, simulator: Simulator, period: int, what: str) -> Floats:
-    system = simulator.system
-    bands = system.ages.select(campaign.ages or campaign.programme.groups, what)
-    sizes, covered = np.zeros(len(system.levers)), 0
-    for i, target in enumerate(system.targets):
-        if target.programme is campaign.programme and np.isin(target.bands, bands).all():
-            sizes[i] = 1.0
-            covered += len(target.bands)
-    if covered < len(bands):
+def _divided(
+    campaign: Campaign, doses: Expression, simulator: Simulator, period: int, what: str
+) -> Iterator[tuple[Expression, Floats]]:
+    """The doses, or those of each group that they are given by, with the shares in which targets divide them."""
+    system, programme = simulator.system, campaign.programme
+    bands = programme.cells(system.cells, what, campaign.ages, campaign.among)
+    groupings = tuple(sorted(Scope(simulator.population).axes(doses) - {AGE}))
+    index = system.cells.index_by(groupings)
+    inside = {
+        i: target.bands
+        for i, target in enumerate(system.targets)
+        if target.programme is programme and np.isin(target.bands, bands).all() and not np.ptp(index[target.bands])
+    }
+    if sum(map(len, inside.values())) < len(bands):
+        if not groupings and campaign.among is None:
+            raise InputError(
+                f"{what} is for ages {campaign.ages}, which are not whole target groups of its programme. "
+                f"Choose from: {', '.join(programme.groups)}."
+            )
         raise InputError(
-            f"{what} is for ages {campaign.ages}, which are not whole target groups of its programme. "
-            f"Choose from: {', '.join(campaign.programme.groups)}."
+            f"{what} tells apart people who share the doses of {programme.name!r}. Use whole labels of the "
+            "programme's ages, and name the grouping in its each=."
         )
-    if sizes.sum() > 1:
-        people = people_served(simulator, [campaign.programme], period)
-        sizes[: len(system.targets)] *= [people[target.bands].sum() + 1e-300 for target in system.targets]
-    return np.asarray(sizes / sizes.sum())
+    people = people_served(simulator, [programme], period) if len(inside) > 1 else simulator.population.people
+    sizes, part = np.zeros(len(system.levers)), np.full(len(system.levers), -1)
+    for i, cells in inside.items():
+        sizes[i], part[i] = people[cells].sum() + 1e-300, index[cells[0]]
+    for number in np.unique(index[bands]):
+        own = sizes * (part == number)
+        yield InCell(doses, int(np.argmax(index == number)), groupings, what) if groupings else doses, own / own.sum()
 
 
 def _scheduled(table: pd.DataFrame, timeline: Timeline, system: System) -> Floats:
@@ -158,13 +173,14 @@ def _scheduled(table: pd.DataFrame, timeline: Timeline, system: System) -> Float
     levels = np.full((len(timeline), len(system.levers)), np.nan)
     programmes = table["programme"] if "programme" in table else [None] * len(table)
     instants = table["instant"].isin([True, "True", "TRUE", "true"]) if "instant" in table else [False] * len(table)
-    found: dict[tuple[object, object], int] = {}
-    for programme, group, when, instant, doses in zip(
-        programmes, table["age_group"], table["period_start"], instants, table["doses"], strict=True
+    groups = table["group"].fillna(ALL).map(str) if "group" in table else [ALL] * len(table)
+    found: dict[tuple[object, ...], int] = {}
+    for programme, among, ages, when, instant, doses in zip(
+        programmes, groups, table["age_group"], table["period_start"], instants, table["doses"], strict=True
     ):
-        what = f"The schedule's row for ages {group} on {str(when)[:10]}"
-        if (programme, group) not in found:
-            found[programme, group] = _target(programme, str(group), system, what)
+        what = f"The schedule's row for ages {ages}{'' if among == ALL else f' in {among}'} on {str(when)[:10]}"
+        if (key := (programme, among, ages)) not in found:
+            found[key] = _target(programme, among, str(ages), system, what)
         start = timeline.clock.date(timeline.clock.time(when)), instant
         if start not in periods and instant:
             raise InputError(f"{what} is an instant, but the problem has none that day. Add a Window(on=) for it.")
@@ -175,9 +191,9 @@ def _scheduled(table: pd.DataFrame, timeline: Timeline, system: System) -> Float
             )
         if isinstance(doses, str) or not 0 <= doses < np.inf:
             raise InputError(f"{what} has {doses!r} doses. Give a number, zero or more.")
-        if not np.isnan(levels[periods[start], found[programme, group]]):
+        if not np.isnan(levels[periods[start], found[key]]):
             raise InputError(f"{what} appears twice. Add the rows together, or keep one strategy's rows.")
-        levels[periods[start], found[programme, group]] = doses
+        levels[periods[start], found[key]] = doses
     lasting = np.flatnonzero(~timeline.instants)
     dated = np.bincount(timeline.steps, ~np.isnan(levels).all(axis=1))[timeline.steps[lasting]] > 0
     opens = dated | (np.diff(timeline.whole[lasting], prepend=-1) > 0)
@@ -187,16 +203,24 @@ def _scheduled(table: pd.DataFrame, timeline: Timeline, system: System) -> Float
     return levels
 
 
-def _target(programme: str | None, group: str, system: System, what: str) -> int:
-    names = [target.programme.name for target in system.targets]
+def _target(programme: str | None, among: str, ages: str, system: System, what: str) -> int:
+    targets, cells = system.targets, system.cells
+    names = [target.programme.name for target in targets]
     if programme is not None and programme not in names:
         raise unknown("programme in the schedule:", programme, names)
-    bands = system.ages.select(group, what)
+    bands, named = system.ages.select(ages, what), cells.groups.select(None if among == ALL else among, what)
     offered = [i for i, name in enumerate(names) if programme in (None, name)]
-    matches = [i for i in offered if np.array_equal(system.targets[i].bands, bands)]
-    if len(matches) > 1:
+    inside = [i for i in offered if named[cells.group[targets[i].bands]].all()]
+    matches = [i for i in inside if np.array_equal(np.unique(cells.band[targets[i].bands]), bands)]
+    if len({names[i] for i in matches}) > 1:
         raise InputError(f"{what} could belong to several programmes. Add a programme column to the schedule.")
+    if len(matches) > 1:
+        raise InputError(
+            f"{what} could be for any of {some_of([targets[i].among for i in matches])}. "
+            "Give each its own rows, with its label in a column named group."
+        )
     if not matches:
-        groups = ", ".join(f"{system.targets[i].group} ({names[i]})" for i in offered)
-        raise InputError(f"{what} matches no target group. Choose from: {groups}.")
+        choices = list(dict.fromkeys(f"{targets[i].group} ({names[i]})" for i in inside))
+        fix = f"Choose from: {', '.join(choices)}." if choices else "No programme gives that group doses of its own."
+        raise InputError(f"{what} matches no target group. {fix}")
     return matches[0]

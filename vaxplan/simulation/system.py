@@ -10,7 +10,7 @@ import numpy as np
 from vaxplan.arrays import Floats, Integers, Symbolic
 from vaxplan.errors import InputError, require_distinct
 from vaxplan.model.compartments import Compartment
-from vaxplan.model.expressions import find
+from vaxplan.model.expressions import expression, find
 from vaxplan.model.flows import Flow, Tally
 from vaxplan.model.model import Model
 from vaxplan.model.parameters import Control
@@ -19,6 +19,7 @@ from vaxplan.model.signals import Signal
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import PROGRAMME_OUTCOMES, Programme
 from vaxplan.planning.strategies import Coverage
+from vaxplan.population.groups import AGE, ALL
 from vaxplan.simulation.balance import Balance
 from vaxplan.simulation.dynamics import Dynamics
 from vaxplan.simulation.ledger import Accounts
@@ -31,11 +32,20 @@ MOST_STATES = 100_000
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """One of a programme's age groups."""
+    """Cells that share one lever of a programme: its age `group`, `among` a group of people if there are any."""
 
     programme: Programme
     group: str
     bands: Integers
+    among: str = ""
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """Its columns in a table."""
+        return {"programme": self.programme.name, **({"group": self.among} if self.among else {}), "age_group": self.group}
+
+    def describe(self) -> str:
+        return f"ages {self.group}" + (f" in {self.among}" if self.among not in ("", ALL) else "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +59,7 @@ class Lifted:
 
 
 class System(Reusing):
-    """States run compartment by compartment, each over the age bands. After the `declared` come any hidden ones.
+    """States run compartment by compartment, each over the cells. After the `declared` come any hidden ones.
 
     The levers are, in order: first doses for each target, the controls, and a switch for each coverage.
     """
@@ -64,22 +74,23 @@ class System(Reusing):
         watch: Watch | None = None,
     ) -> None:
         self._declared = model, programmes, controls, coverages, tallies, watch
-        self.model, self.ages = model, model.population.ages
+        self.model, self.ages, self.cells = model, model.population.ages, model.population.cells
         declared = find(Compartment, (model.initial, model, programmes, tallies))
         self.declared = tuple(dict.fromkeys(part for whole in declared for part in whole.parts))
         followed = Followed.of(model, programmes, watch)
         self.compartments = self.declared + followed.states
         require_distinct("compartment", (compartment.name for compartment in self.compartments))
         require_distinct("control", (control.name for control in controls))
-        if not 0 < len(self.compartments) * len(self.ages) <= MOST_STATES:
+        if not 0 < len(self.compartments) * len(self.cells) <= MOST_STATES:
             raise InputError(
-                f"The model has {len(self.compartments)} compartments in {len(self.ages):,} age bands. "
+                f"The model has {len(self.compartments)} compartments in {len(self.ages):,} age bands"
+                f"{f' of {len(self.cells.groups):,} groups' if self.cells.groups.names else ''}. "
                 f"It needs at least one state, and vaxplan takes at most {MOST_STATES:,}."
             )
         self.targets = tuple(target for programme in programmes for target in self._targets(programme))
         self.levers: tuple[Target | Control | Coverage, ...] = (*self.targets, *controls, *coverages)
 
-        states = {compartment: ca.SX.sym(compartment.name, len(self.ages)) for compartment in self.compartments}
+        states = {compartment: ca.SX.sym(compartment.name, len(self.cells)) for compartment in self.compartments}
         self._scope = scope = Scope(model.population, states)
         u = ca.SX.sym("u", len(self.levers))
         self.balance = balance = Balance(scope)
@@ -92,12 +103,13 @@ class System(Reusing):
         events = tuple(outcome for outcome, _ in balance.counts)
         self.arriving = ca.vertcat(*balance.arriving.values())  # by birth and ageing, before any routine dose
         vaccination = Vaccination(balance, model, followed)
+        for programme in programmes:
+            own = [i for i, target in enumerate(self.targets) if target.programme is programme]
+            vaccination.add_doses(programme, [self.targets[i].bands for i in own], u[own, 0])
         for i, lever in enumerate(self.levers):
-            if isinstance(lever, Target):
-                vaccination.add_doses(lever.programme, lever.bands, u[i])
-            elif isinstance(lever, Control):
+            if isinstance(lever, Control):
                 u[i] = scope.varying(lever)
-            else:
+            elif isinstance(lever, Coverage):
                 vaccination.add_coverage(lever, u[i], coverages.index(lever) + 1)
         vaccination.add_later_doses(programmes)
         vaccination.finish()
@@ -108,6 +120,8 @@ class System(Reusing):
         self.accounts, counting = self._accounts(events)
         x = ca.vertcat(*states.values())
         initial = self._initial(x)
+        balance.never_negative |= scope.never_negative
+        balance.always_one |= scope.always_one
         self.signals = tuple(source for source in scope.inputs if isinstance(source, Signal))
         self.parameters = tuple(scope.parameters)
         w = ca.vertcat(ca.SX(0, 1), *(scope.inputs[signal] for signal in self.signals))
@@ -149,13 +163,21 @@ class System(Reusing):
         return np.array(np.broadcast_arrays(*rows)) if rows else np.zeros((0, 1))
 
     def describe(self, state: int) -> str:
-        compartment, band = divmod(state, len(self.ages))
-        return f"{self.compartments[compartment].name} at ages {self.ages.labels[band]}"
+        compartment, band = divmod(state, len(self.cells))
+        return f"{self.compartments[compartment].name} at {self.cells.describe(band)}"
 
     def _targets(self, programme: Programme) -> list[Target]:
         what = f"Programme {programme.name!r}"
-        self.ages.select(programme.groups, what)  # refuses groups that overlap
-        targets = [Target(programme, group, self.ages.select(group, what)) for group in programme.groups]
+        served, groups = programme.cells(self.cells, what), self.cells.groups
+        apart = groups.names if programme.each is None else groups.named(programme.each, what)
+        labels = groups.labels_by(apart) if apart or not groups.names else (ALL,)
+        index, bands = groups.index_by(apart)[self.cells.group[served]], self.cells.band[served]
+        by_age = {ages: np.isin(bands, self.ages.select(ages, what)) for ages in programme.groups}
+        targets = [
+            Target(programme, ages, served[inside & (index == number)], labels[number])
+            for number in np.unique(index)
+            for ages, inside in by_age.items()
+        ]
         return sorted(targets, key=lambda target: int(target.bands[0]))
 
     def _accounts(self, events: tuple[str, ...]) -> tuple[Accounts, Symbolic]:
@@ -176,11 +198,19 @@ class System(Reusing):
         shares: dict[Compartment, Symbolic] = dict.fromkeys(self.compartments, self.balance.zeros())
         shares |= self.balance.shares(self.model.initial, "The model's initial shares")
         people = self.model.population.people
-        amounts = [shares[c] * people if c.living else shares[c] for c in self.compartments]
+        amounts = [shares[c] * people if c.living else self._stock(c, shares[c]) for c in self.compartments]
         (initial,) = self.resolve([ca.vertcat(*amounts)])
         if ca.depends_on(initial, ca.vertcat(x, *self._scope.inputs.values())):
             raise InputError("Initial shares may hang on parameters alone, not on compartments, controls or time.")
         return initial
+
+    def _stock(self, compartment: Compartment, amount: Symbolic) -> Symbolic:
+        """What is not living starts with its amount in each pool, or else in each age band of all groups together."""
+        if compartment not in self.model.initial:
+            return amount
+        given = self._scope.axes(expression(self.model.initial[compartment]))
+        axes = given | (compartment.kept_by(self.cells) if compartment.pooled else {AGE})
+        return self.balance.pooling(compartment, amount * self.balance.by_size(axes))
 
 
 def _watching(system: System, watch: Watch) -> System:

@@ -5,6 +5,8 @@ import numpy as np
 
 from vaxplan.arrays import Symbolic
 from vaxplan.errors import InputError
+from vaxplan.model.between_groups import summing
+from vaxplan.model.compartments import weighed_by_stratum
 from vaxplan.model.expressions import expression
 from vaxplan.model.flows import Flow, Tally
 from vaxplan.model.model import Model
@@ -17,24 +19,25 @@ _FEW = 6  # compartments, as in a force of infection that is written out by hand
 
 def add_flow(balance: Balance, declared: Flow) -> None:
     scope, what = balance.scope, f"flow {declared.name!r}"
-    bands = scope.ages.select(declared.ages, what.capitalize())
+    bands = scope.cells.select(declared.ages, what.capitalize(), declared.among)
+    intensity = declared.intensity()
     for scope.stratum, flow in declared.by_stratum():
         ends = " to ".join(end.name if end else "outside" for end in (flow.source, flow.target))
         label = f"The {'count' if flow.rate is None else 'rate'} of {what} from {ends}"
         while label in balance.never_negative:  # flows may share both a name and their ends
             label += " "
-        people = balance.amount(flow.intensity(), label, bands)
+        people = balance.amount(intensity, label, bands)
         if flow.source is not None and flow.rate is not None:
             people = _held_if_far_reaching(scope, people) * balance.people[flow.source]
         else:
-            shared = scope(flow.intensity()).shape[0] == 1
-            people = balance.among(flow.source, people * balance.by_size(bands) if shared else people)
+            people = balance.among(flow.source, people * balance.by_size(scope.axes(intensity), bands))
         balance.count(flow.name, people)
         balance.move(flow.source, None, people)
         if flow.to_age is not None:
             if not flow.to_age >= 0:
                 raise InputError(f"{what.capitalize()} has to_age={flow.to_age}. Give an age in years.")
-            people = ca.sum1(people) * balance.inside(np.array([scope.ages.containing(flow.to_age)]))
+            by_group, arriving = summing(scope.cells.group) @ people, scope.ages.containing(flow.to_age)
+            people = by_group[scope.cells.group.tolist(), 0] * (1.0 * (scope.cells.band == arriving))
         balance.move(None, flow.target, people)
     scope.stratum = None
 
@@ -48,10 +51,8 @@ def _held_if_far_reaching(scope: Scope, rate: Symbolic) -> Symbolic:
 
 
 def add_tally(balance: Balance, tally: Tally) -> None:
-    rate = balance.scope(expression(tally.rate))
-    if rate.shape[0] == 1:
-        rate = rate * balance.by_size(np.arange(len(balance.scope.ages)))
-    balance.count(tally.name, rate)
+    scope, rate = balance.scope, weighed_by_stratum(expression(tally.rate))
+    balance.count(tally.name, scope.by_age(rate) * balance.by_size(scope.axes(rate)))
 
 
 def add_demography(balance: Balance, model: Model) -> None:
@@ -60,15 +61,15 @@ def add_demography(balance: Balance, model: Model) -> None:
     if model.newborns is None or population.births is None or population.mortality is None:
         return
     mortality = scope.by_age(VitalRate(population.mortality))
-    ageing = 1 / (scope.ages.upper - scope.ages.lower)
+    ageing = 1 / (scope.ages.upper - scope.ages.lower)[scope.cells.band]  # zero in each group's open band
     for compartment, people in balance.people.items():
         if compartment.living:
             dying, leaving = mortality * people, ageing * people
             balance.move(compartment, None, dying + leaving)
             balance.arriving[compartment] += ca.vertcat(0, leaving)[:-1]
             balance.count("background deaths", dying)
-    born = VitalRate(population.births) * model.birth_multiplier
-    births = balance.amount(born, "The number of births", np.array([0]))
+    multiplier = balance.amount(model.birth_multiplier, "The birth multiplier", np.flatnonzero(scope.cells.band == 0))
+    births = scope(VitalRate(population.births))[scope.cells.group.tolist(), 0] * multiplier
     balance.count("births", births)
     for compartment, share in balance.shares(model.newborns, "The model's newborns").items():
         balance.arriving[compartment] += balance.among(None, share * births)

@@ -75,47 +75,52 @@ class Vaccination:
         self.parts = {subset: SubsetBalance(whole.scope, subset, model) for subset in followed.subsets}
         self.reached = {key: self.parts[subset] for key, subset in followed.reached.items()}
 
-    def add_doses(self, programme: Programme, bands: Integers, doses: Symbolic) -> None:
-        """First doses, at the rate u, to a pool of P eligible people.
+    def add_doses(self, programme: Programme, targets: Sequence[Integers], doses: Symbolic) -> None:
+        """First doses, at the rate u, to the pool of P eligible people in the cells of each target.
 
         Each is reached at the rate u / (P⁴ + s⁴)^¼. That is u / P while people last, and never above u / s, so
         no compartment can be overdrawn. What is left of u is counted as undelivered.
         """
-        whole, inside = self.whole, self.whole.inside(bands)
+        whole, owner = self.whole, np.full(len(self.scope.cells), len(targets))
+        for number, cells in enumerate(targets):
+            owner[cells] = number
         pool = sum(whole.people[compartment] for compartment in programme.eligible)
         if programme.once:
             pool -= sum(self.reached[programme].people[compartment] for compartment in programme.eligible)
-        pool = self._total(pool, bands)
+        pool = self._totals(pool, targets)
         hazard = doses / ca.sqrt(
-            ca.sqrt(pool**4 + self._scarce(programme, bands, doses) + (1e3 * self.scope.nobody) ** 4)
+            ca.sqrt(pool**4 + self._scarce(programme, targets, doses) + (1e3 * self.scope.nobody) ** 4)
         )
-        self._offer(programme, hazard * inside)
-        whole.count(UNDELIVERED, (doses - hazard * pool) * whole.by_size(bands), programme.name)
+        sizes = self.scope.population.people + 1e-200
+        by_size = sizes / np.bincount(owner, sizes)[owner]
+        self._offer(programme, ca.vertcat(hazard, 0)[owner.tolist(), 0])
+        whole.count(UNDELIVERED, ca.vertcat(doses - hazard * pool, 0)[owner.tolist(), 0] * by_size, programme.name)
 
-    def _scarce(self, programme: Programme, bands: Integers, doses: Symbolic) -> Symbolic:
+    def _scarce(self, programme: Programme, targets: Sequence[Integers], doses: Symbolic) -> Symbolic:
         """s⁴. With a shortest wait w, s = u w. The default holds for any period, and for an instant."""
         if programme.shortest_wait is not None:
             pace = self.whole.amount(1 / expression(programme.shortest_wait), f"The pace of {programme.name!r}")
-            return (doses / pace[int(bands[0])]) ** 4
+            return (doses / pace[[int(cells[0]) for cells in targets], 0]) ** 4
         vaccinated = [target for source in programme.eligible for target in programme.moves[source]]
         vaccinated += [target for dose in programme.later_doses for target in (dose.target, dose.otherwise) if target]
         counted = dict.fromkeys([*programme.eligible, *vaccinated])
         # A fiftieth of the group keeps the equations from turning stiff when those compartments are all but empty.
-        least = 0.02 * float(self.scope.population.people[bands].sum()) + 1e5 * self.scope.nobody
-        people = self._total(sum(self.whole.people[compartment] for compartment in counted), bands) + least
+        sizes = np.array([self.scope.population.people[cells].sum() for cells in targets])
+        least = 0.02 * sizes + 1e5 * self.scope.nobody
+        people = self._totals(sum(self.whole.people[compartment] for compartment in counted), targets) + least
         slow, fast = (WAIT * doses) ** 4, (HARD_TO_FIND * people) ** 4
         return slow * fast / (slow + fast)
 
-    def _total(self, people: Symbolic, bands: Integers) -> Symbolic:
-        total = ca.sum1(people[bands.tolist()])
-        return self.scope.coupling(total) if len(bands) > 1 else total
+    def _totals(self, people: Symbolic, targets: Sequence[Integers]) -> Symbolic:
+        totals = ca.vcat([ca.sum1(people[cells.tolist(), 0]) for cells in targets])
+        if several := [number for number, cells in enumerate(targets) if len(cells) > 1]:
+            totals[several, 0] = self.scope.coupling(totals[several, 0])
+        return totals
 
     def add_coverage(self, coverage: Coverage, running: Symbolic, number: int) -> None:
-        whole, programme, ages = self.whole, coverage.programme, self.scope.ages
+        whole, programme, cells = self.whole, coverage.programme, self.scope.cells
         what = f"Coverage {number} (of programme {programme.name!r})"
-        bands = ages.select(programme.groups if coverage.ages is None else coverage.ages, what)
-        if not np.isin(bands, ages.select(programme.groups, what)).all():
-            raise InputError(f"{what} reaches beyond the programme's ages {programme.groups}. Narrow its ages=.")
+        bands = programme.cells(cells, what, coverage.ages, coverage.among)
         share, missed = whole.amount(coverage.share, what), 1 - expression(coverage.share)
         whole.amount(missed, f"One minus {what[0].lower()}{what[1:]}")
         if not coverage.routine:
@@ -124,8 +129,8 @@ class Vaccination:
                 programme, running * whole.amount(-log(missed) / within, f"{what}: the pace of the drive", bands)
             )
             return
-        groups = [np.intersect1d(ages.select(group, what), bands) for group in programme.groups]
-        doors = whole.inside(np.array([group[0] for group in groups if len(group)]))
+        covered = [np.intersect1d(cells.ages.select(ages, what), cells.band[bands]) for ages in programme.groups]
+        doors = whole.inside(bands[np.isin(cells.band[bands], [ages[0] for ages in covered if len(ages)])])
         if all((whole.arriving[compartment] * doors).is_zero() for compartment in programme.protects):
             raise InputError(
                 f"{what} is routine, but nobody whom it protects ever reaches its ages. "
@@ -166,12 +171,12 @@ class Vaccination:
         for programme in programmes:
             for dose in programme.later_doses:
                 what = f"The later dose of programme {programme.name!r} for {dose.source.name}"
-                bands = self.scope.ages.select(dose.ages, what)
+                bands = self.scope.cells.select(dose.ages, what, programme.among)
                 for band in bands.tolist():
                     if (dose.source, band) in claimed:
                         raise InputError(
-                            f"{what} is also given by {claimed[dose.source, band]!r} at ages "
-                            f"{self.scope.ages.labels[band]}. Give each its own ages=, or its own compartment."
+                            f"{what} is also given by {claimed[dose.source, band]!r} at "
+                            f"{self.scope.cells.describe(band)}. Give each its own ages=, or its own compartment."
                         )
                     claimed[dose.source, band] = programme.name
                 self._add_later_dose(programme, dose, bands, what)

@@ -23,6 +23,7 @@ _PACKAGES = ("vaxplan", "casadi", "cyipopt", "llvmlite", "numpy", "pandas", "pyo
 def record(valuation: Valuation) -> dict[str, Any]:
     problem = valuation.problem
     timeline, population, discounting = problem.timeline, problem.model.population, problem.discounting
+    groups = population.groups
     wtp = None if problem.wtp is None else problem.number(problem.wtp, "The willingness to pay")
     if wtp is not None and wtp < 0:
         raise InputError(f"The willingness to pay is {wtp:g}. Give zero or more.")
@@ -42,6 +43,7 @@ def record(valuation: Valuation) -> dict[str, Any]:
         "inputs": {
             "population": {"name": population.name, "source": population.source, "people": population.people.sum()},
             "age_bands": len(population.ages),
+            **({"groupings": dict(zip(groups.names, groups.shape, strict=True))} if groups.names else {}),
             "period": problem.period,
             "run_in_from": timeline.dates[0].isoformat(),
             "start": timeline.dates[timeline.planning.start].isoformat(),
@@ -82,7 +84,14 @@ def price_year(problem: Problem) -> int | None:
 
 
 def tables(problem: Problem) -> dict[str, pd.DataFrame]:
-    return {"parameters": _parameters(problem), "flows": _flows(problem)}
+    made = {"parameters": _parameters(problem), "flows": _flows(problem)}
+    return made | {"groups": _groups(problem)} if problem.model.population.groups.names else made
+
+
+def _groups(problem: Problem) -> pd.DataFrame:
+    population, groups = problem.model.population, problem.model.population.groups
+    labels = {name: [own[i] for i in groups.index_by([name])] for name, own in groups.groupings}
+    return pd.DataFrame({"group": groups.labels, "people": population.people.reshape(len(groups), -1).sum(axis=1), **labels})
 
 
 def _parameters(problem: Problem) -> pd.DataFrame:

@@ -52,17 +52,17 @@ class Solution(Result):
 
     def counts(self, outcome: Outcome, strategy: str) -> pd.DataFrame:
         """An outcome in each period (rows, with any run-in) and age group. For a compartment, person-years."""
-        ledger, (labels, grouping) = plan_of(self, strategy).ledger, self.problem.age_groups
-        values = ledger.counts @ (ledger.accounts.of(outcome)[:, None] * grouping[ledger.accounts.band])
+        ledger, reported = plan_of(self, strategy).ledger, self.problem.reported
+        values = reported.summed(ledger.counts * ledger.accounts.of(outcome), ledger.accounts.band)
         starts = ledger.timeline.whole_edges[:-1]
         dates = pd.DatetimeIndex([ledger.timeline.dates[k] for k in starts], name="period_start")
-        return pd.DataFrame(np.add.reduceat(values, starts), dates, labels)
+        return pd.DataFrame(np.add.reduceat(values, starts), dates, reported.header())
 
     def states(self, strategy: str) -> pd.DataFrame:
         """The people in each compartment and age group (columns) at the edge of every period (rows)."""
         problem, people = self.problem, plan_of(self, strategy).people
         names = [compartment.name for compartment in self._compiled.system.declared]
-        columns = pd.MultiIndex.from_product([names, problem.age_groups[0]], names=["compartment", "age_group"])
+        columns = problem.reported.header(compartment=names)
         edges = problem.timeline.whole_edges
         dates = pd.DatetimeIndex([problem.timeline.dates[k] for k in edges], name="date")
         return pd.DataFrame(people[edges, : len(names)].reshape(len(dates), -1), dates, columns)

@@ -78,5 +78,5 @@ def totals_replaced(problem: Problem, strategies: Sequence[str]) -> str:
 
 
 def _is_total(limit: Limit) -> bool:
-    narrowed = (limit.programmes, limit.ages, limit.start, limit.until)
+    narrowed = (limit.programmes, limit.ages, limit.among, limit.each or None, limit.start, limit.until)
     return isinstance(limit, Allowance) and limit.per is None and all(part is None for part in narrowed)

@@ -13,15 +13,18 @@ from vaxplan.economics.frontier import icers
 from vaxplan.economics.valuation import Valuation
 from vaxplan.economics.weights import Weights
 from vaxplan.model.parameters import Control
+from vaxplan.optimisation.constraints import Constraint
+from vaxplan.planning.each import name_and_group
+from vaxplan.population.groups import ALL
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import DELIVERED, PROGRAMME_OUTCOMES, TESTS, TO_IMMUNE
 from vaxplan.planning.values import Death, Illness
 from vaxplan.simulation.levers import as_doses
 
-_ALLOCATION = "programme age_group period_start doses delivered undelivered to_immune tests"
-_LIMITS = "limit period_start bound used shadow_price sense unit status"
-_ALWAYS = {"allocation": _ALLOCATION, "limits": _LIMITS, "outcomes": "outcome year age_group value"}
+_ALLOCATION = "programme group age_group period_start doses delivered undelivered to_immune tests"
+_LIMITS = "limit group period_start bound used shadow_price sense unit status"
+_ALWAYS = {"allocation": _ALLOCATION, "limits": _LIMITS, "outcomes": "outcome year group age_group value"}
 Rows = Iterator[tuple[str, dict[str, Any]]]  # the name of a table, and some of its rows by column
 
 
@@ -42,7 +45,7 @@ def of_plans(compiled: Compiled, plans: Sequence[Plan]) -> dict[str, pd.DataFram
     tables = {
         name: pd.concat(frames, ignore_index=True)
         if frames
-        else pd.DataFrame(columns=["strategy", *_ALWAYS[name].split()])
+        else pd.DataFrame(columns=["strategy", *_columns(_ALWAYS[name], problem)])
         for name, frames in parts.items()
     }
     if "totals" in tables:
@@ -68,7 +71,15 @@ def _cea(problem: Problem, plans: Sequence[Plan], valuation: Valuation) -> pd.Da
 
 def allocation_of(plan: Plan) -> pd.DataFrame:
     parts = [pd.DataFrame(columns) for name, columns in _levers(plan) if name == "allocation"]
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=_ALLOCATION.split())
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=_columns(_ALLOCATION, plan.problem))
+
+
+def _columns(names: str, problem: Problem) -> list[str]:
+    return [name for name in names.split() if name != "group" or problem.model.population.groups.names]
+
+
+def _group(problem: Problem, label: str) -> dict[str, str]:
+    return {"group": label} if problem.model.population.groups.names else {}
 
 
 def _dates(plan: Plan, periods: np.ndarray | slice) -> pd.DatetimeIndex:
@@ -88,7 +99,7 @@ def _levers(plan: Plan) -> Rows:
             continue
         periods = np.arange(timeline.planning.start, max(timeline.planning.stop, given.max(initial=0) + 1))
         periods = periods[listed[periods]]
-        where = {"programme": target.programme.name, "age_group": target.group, "period_start": _dates(plan, periods)}
+        where = {**target.labels, "period_start": _dates(plan, periods)}
         delivered, to_immune, tests = (
             counts[periods] @ system.accounts.of(name, [target.programme], target.bands)
             for name in (DELIVERED, TO_IMMUNE, TESTS)
@@ -109,17 +120,17 @@ def _levers(plan: Plan) -> Rows:
 
 
 def _outcomes(plan: Plan) -> Rows:
-    timeline, accounts, (labels, grouping) = (plan.problem.timeline, plan.ledger.accounts, plan.problem.age_groups)
+    timeline, accounts, reported = plan.problem.timeline, plan.ledger.accounts, plan.problem.reported
     evaluated = timeline.evaluated
     years, shares = timeline.calendar_years
     counts = plan.ledger.counts[evaluated]
     by_year, uncut = shares @ counts, timeline.whole_edges[timeline.whole[evaluated.start] : -1]
-    where = {"year": np.repeat(years, len(labels)), "age_group": np.tile(labels, len(years))}
+    where = {"year": np.repeat(years, len(reported)), **reported.columns(len(years))}
     names = [*accounts.events, *(PROGRAMME_OUTCOMES if plan.problem.programmes else ())]
     totals = []
     for name in names:
         weights = accounts.of(name)
-        values = by_year @ (weights[:, None] * grouping[accounts.band])
+        values = reported.summed(by_year * weights, accounts.band)
         values = values.clip(0) if name in PROGRAMME_OUTCOMES else values
         totals.append(values.sum())
         yield "outcomes", {"outcome": name, **where, "value": values.ravel()}
@@ -133,12 +144,11 @@ def _outcomes(plan: Plan) -> Rows:
 def _prevalences(plan: Plan) -> Rows:
     """At the start of every year, or of every month if the horizon is short, and at the end."""
     problem, system, timeline = plan.problem, plan.compiled.system, plan.problem.timeline
-    labels, _ = problem.age_groups
     blocks = timeline.blocks("year" if timeline.edges[-1] > 5 else "month")[timeline.evaluated]
     periods = np.append(timeline.planning.start + np.unique(blocks, return_index=True)[1], len(timeline))
     people = plan.people[periods]
     living = people[:, [compartment.living for compartment in system.compartments]].sum(axis=1)
-    where = {"date": _dates(plan, periods).repeat(len(labels)), "age_group": np.tile(labels, len(periods))}
+    where = {"date": _dates(plan, periods).repeat(len(problem.reported)), **problem.reported.columns(len(periods))}
     for name, compartments in problem.model.prevalences.items():
         counted = {part for compartment in compartments for part in compartment.parts}
         inside = people[:, [compartment in counted for compartment in system.compartments]].sum(axis=1)
@@ -149,10 +159,10 @@ def _prevalences(plan: Plan) -> Rows:
 
 
 def _values(plan: Plan, valuation: Valuation) -> Rows:
-    problem, counts, (labels, grouping) = plan.problem, plan.ledger.counts, plan.problem.age_groups
+    problem, counts, labels = plan.problem, plan.ledger.counts, plan.problem.reported.columns()
 
     def by_age(parts: Iterable[Weights]) -> Floats:
-        return np.asarray(sum(part.by_account(counts)[0] for part in parts) @ grouping[valuation.accounts.band])
+        return problem.reported.summed(np.sum([part.by_account(counts)[0] for part in parts], axis=0), valuation.accounts.band)
 
     used = valuation.setups_used(counts)
     for perspective in problem.perspectives:
@@ -163,14 +173,14 @@ def _values(plan: Plan, valuation: Valuation) -> Rows:
                 "cost": by_age(valuation.price(cost) for cost in some),
                 "undiscounted": by_age(valuation.price(cost, False) for cost in some),
             }
-            yield ("costs", {"perspective": perspective, "component": component, "age_group": labels, **amounts})
+            yield ("costs", {"perspective": perspective, "component": component, **labels, **amounts})
         for component in dict.fromkeys(c.component for c in problem.setup_costs if c.counts_under(perspective)):
             paid = [cost for cost in used if cost.component == component]
             amounts = {
                 "cost": valuation.setup(paid, perspective).sum(),
                 "undiscounted": valuation.setup(paid, perspective, False).sum(),
             }
-            yield ("costs", {"perspective": perspective, "component": component, "age_group": ["all"], **amounts})
+            yield ("costs", {"perspective": perspective, "component": component, **{name: ["all"] for name in labels}, **amounts})
     if problem.health:
         dalys = problem.health.unit == "DALY"
         names: dict[type, str] = (
@@ -184,7 +194,7 @@ def _values(plan: Plan, valuation: Valuation) -> Rows:
                 "value": sign * by_age(valuation.health(term) for term in terms) + 0.0,
                 "undiscounted": sign * by_age(valuation.health(term, False) for term in terms) + 0.0,
             }
-            yield "health", {"component": names.get(kind, "QALYs lived"), "age_group": labels, **amounts}
+            yield "health", {"component": names.get(kind, "QALYs lived"), **labels, **amounts}
 
 
 def _limits(plan: Plan) -> Rows:
@@ -197,24 +207,42 @@ def _limits(plan: Plan) -> Rows:
         binding = abs(used - constraint.bound) <= 2e-4 * abs(constraint.bound)
         status = np.select([constraint.broken(counts), binding], ["broken", "binding"], "slack")
         price = plan.margins.prices[constraint.limit.name] + 0.0 if plan.margins else np.nan
-        yield (
-            "limits",
-            {
-                "limit": constraint.limit.name,
-                "period_start": _dates(plan, constraint.starts),
-                "bound": constraint.bound + constraint.committed,
-                "used": used + constraint.committed,
-                "shadow_price": price,
-                "sense": sense,
-                "unit": constraint.unit,
-                "status": status,
-            },
-        )
+        name, group = name_and_group(constraint.limit)
+        columns = {
+            "limit": name,
+            **_group(plan.problem, group or ALL),
+            "period_start": _dates(plan, constraint.starts),
+            "bound": constraint.bound + constraint.committed,
+            "used": used + constraint.committed,
+            "shadow_price": price,
+            "sense": sense,
+            "unit": constraint.unit,
+            "status": status,
+        }
+        yield "limits", columns | _as_share(constraint, counts, price)
+
+
+def _as_share(constraint: Constraint, counts: Floats, price: Floats | float) -> dict[str, Any]:
+    """A limit on a share is posed in doses, and reported as the share. Without doses there is none."""
+    if not (share := constraint.share):
+        return {}
+    part, whole = (constraint.times @ (counts @ weights) for weights in (share.part, share.whole))
+    used = np.divide(part, whole, out=np.full(len(part), np.nan), where=whole > 1e-3).clip(0)
+    binding = abs(used - share.bound) <= 2e-4 * share.bound
+    return {
+        "bound": share.bound,
+        "used": used,
+        "shadow_price": share.side * price * whole + 0.0,
+        "sense": "at most" if share.side > 0 else "at least",
+        "unit": "of the pro rata share" if getattr(constraint.limit, "pro_rata", False) else "of the first doses",
+        "status": np.select([constraint.broken(counts), binding], ["broken", "binding"], "slack"),
+    }
 
 
 def _added(plan: Plan) -> Rows:
     if plan.added:
         names, periods, senses, bounds, used, prices, binds = zip(*map(astuple, plan.added), strict=True)
         status = np.where(binds, "binding", "slack")
-        columns = names, _dates(plan, np.array(periods)), bounds, used, prices, senses, "units", status
-        yield "limits", dict(zip(_LIMITS.split(), columns, strict=True))
+        columns = names, ALL, _dates(plan, np.array(periods)), bounds, used, prices, senses, "units", status
+        table = dict(zip(_LIMITS.split(), columns, strict=True))
+        yield "limits", {name: table[name] for name in _columns(_LIMITS, plan.problem)}
