@@ -29,6 +29,8 @@ from .errors import SolverError as SolverError
 from .errors import VaxplanError as VaxplanError
 from .errors import VaxplanWarning as VaxplanWarning
 from .loading import load_problem as load_problem
+from .model.between_groups import Commuting as Commuting
+from .model.between_groups import Mixing as Mixing
 from .model.compartments import Compartment as Compartment
 from .model.compartments import Strata as Strata
 from .model.compartments import compartments as compartments
@@ -41,6 +43,7 @@ from .model.distributions import Triangular as Triangular
 from .model.distributions import Uniform as Uniform
 from .model.expressions import Quantity as Quantity
 from .model.expressions import by_age as by_age
+from .model.expressions import by_group as by_group
 from .model.expressions import cos as cos
 from .model.expressions import exp as exp
 from .model.expressions import log as log
@@ -76,6 +79,7 @@ from .planning.limits import Capacity as Capacity
 from .planning.limits import Ceiling as Ceiling
 from .planning.limits import DoseBudget as DoseBudget
 from .planning.limits import Ramp as Ramp
+from .planning.limits import Share as Share
 from .planning.limits import Stockpile as Stockpile
 from .planning.limits import Uptake as Uptake
 from .planning.limits import Window as Window

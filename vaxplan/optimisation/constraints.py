@@ -120,7 +120,9 @@ class _Reach:
 
     def offered(self) -> Integers:
         """The cells that its programmes serve."""
-        served = (p.cells(self.simulator.system.cells, self.what) for p in self.limit.programmes or self.problem.programmes)
+        served = (
+            p.cells(self.simulator.system.cells, self.what) for p in self.limit.programmes or self.problem.programmes
+        )
         return np.unique(np.concatenate([self.bands[:0], *served]))
 
     def span(self, to_horizon: bool = False) -> tuple[float, float]:

@@ -4,7 +4,6 @@ import datetime as dt
 from collections.abc import Iterator, Sequence
 
 from vaxplan.model.dates import NEW_YEAR, Clock, DayOfYear, When, as_date, as_dates, day_of_year, months_after
-from vaxplan.model.expressions import find
 from vaxplan.model.signals import Pulse, dates_of_change
 from vaxplan.model.units import YEARS_IN
 from vaxplan.planning.limits import Limit, Recurring, Stockpile, Window

@@ -9,7 +9,6 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from vaxplan.population.groups import Labels
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.compartments import Compartment
 from vaxplan.model.dates import When, as_dates, day_of_year
@@ -19,6 +18,7 @@ from vaxplan.model.model import members
 from vaxplan.model.units import years_in
 from vaxplan.planning.programmes import DOSES, FIRST_DOSES, PROGRAMME_OUTCOMES, Programme
 from vaxplan.planning.timeline import Timeline
+from vaxplan.population.groups import Labels
 
 Outcome: TypeAlias = str | Compartment | Tally
 """Something in the ledger: a flow or a programme's count by its name, time in a compartment, or a tally."""

@@ -10,7 +10,6 @@ from typing import Any, Literal, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-from vaxplan.arrays import Floats
 from vaxplan.errors import InputError, require_distinct, unknown
 from vaxplan.model.dates import When
 from vaxplan.model.distributions import Distribution
@@ -20,8 +19,6 @@ from vaxplan.model.parameters import Entry, Parameter
 from vaxplan.model.scope import evaluate
 from vaxplan.planning.dated import timeline_of
 from vaxplan.planning.each import for_each_group
-from vaxplan.population.cells import Cells
-from vaxplan.population.reported import Reported
 from vaxplan.planning.limits import Limit
 from vaxplan.planning.objectives import NetBenefit, Objective
 from vaxplan.planning.programmes import Programme
@@ -29,7 +26,9 @@ from vaxplan.planning.strategies import Strategy
 from vaxplan.planning.timeline import Timeline
 from vaxplan.planning.values import Cost, Discounting, Health, SetupCost, Utility
 from vaxplan.population.ages import AgeBands
+from vaxplan.population.cells import Cells
 from vaxplan.population.population import Population
+from vaxplan.population.reported import Reported
 
 T = TypeVar("T")
 

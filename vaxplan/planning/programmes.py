@@ -7,14 +7,14 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from vaxplan.arrays import Integers
-from vaxplan.population.cells import Cells
-from vaxplan.population.groups import Labels
 from vaxplan.errors import InputError
 from vaxplan.model.compartments import Compartment
 from vaxplan.model.dates import When, as_dates, day_of_year
 from vaxplan.model.expressions import DURATION, NUMBER, Quantity, with_power
 from vaxplan.model.model import Shares, as_shares, check_plain, check_shares, members
 from vaxplan.model.signals import Pulse
+from vaxplan.population.cells import Cells
+from vaxplan.population.groups import Labels
 
 # What the ledger counts for each programme:
 #   doses = first doses + later doses,  first doses = doses delivered + doses undelivered,

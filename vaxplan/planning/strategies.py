@@ -6,7 +6,6 @@ from typing import Literal
 
 import pandas as pd
 
-from vaxplan.population.groups import Labels
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.dates import When, as_date
 from vaxplan.model.expressions import DURATION, NUMBER, Quantity, with_power
@@ -14,6 +13,7 @@ from vaxplan.model.model import members
 from vaxplan.model.parameters import Control
 from vaxplan.planning.limits import Limit
 from vaxplan.planning.programmes import Programme
+from vaxplan.population.groups import Labels
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

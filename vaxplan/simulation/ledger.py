@@ -53,7 +53,9 @@ class Accounts:
         key = tuple(self._parts(outcome)), None if programmes is None else tuple(p.name for p in programmes)
         if key not in self._found:
             outcomes, owners = self._labels
-            self._found[key] = np.flatnonzero(np.isin(outcomes, key[0]) & (key[1] is None or np.isin(owners, ["", *key[1]])))
+            self._found[key] = np.flatnonzero(
+                np.isin(outcomes, key[0]) & (key[1] is None or np.isin(owners, ["", *key[1]]))
+            )
         chosen, weights = self._found[key], np.zeros(len(self))
         weights[chosen if bands is None else chosen[np.isin(self.band[chosen], bands)]] = 1
         return weights

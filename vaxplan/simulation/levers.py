@@ -70,7 +70,10 @@ def fixed_levers(simulator: Simulator, strategy: Strategy) -> Levers:
             scaled.append((_setting(item, simulator, what), pattern))
         elif isinstance(item, Campaign):
             doses = with_power(item.doses, NUMBER, f"{what}: its doses")
-            over_time, first = running * timeline.lengths / (running @ timeline.lengths), int(np.flatnonzero(running)[0])
+            over_time, first = (
+                running * timeline.lengths / (running @ timeline.lengths),
+                int(np.flatnonzero(running)[0]),
+            )
             for amount, by_size in _divided(item, doses, simulator, first, what):
                 if simulator.number(amount, f"{what}: its doses") < 0:
                     raise InputError(f"{what} has a negative number of doses. Give zero or more.")

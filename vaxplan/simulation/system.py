@@ -42,7 +42,11 @@ class Target:
     @property
     def labels(self) -> dict[str, str]:
         """Its columns in a table."""
-        return {"programme": self.programme.name, **({"group": self.among} if self.among else {}), "age_group": self.group}
+        return {
+            "programme": self.programme.name,
+            **({"group": self.among} if self.among else {}),
+            "age_group": self.group,
+        }
 
     def describe(self) -> str:
         return f"ages {self.group}" + (f" in {self.among}" if self.among not in ("", ALL) else "")

@@ -91,7 +91,9 @@ def tables(problem: Problem) -> dict[str, pd.DataFrame]:
 def _groups(problem: Problem) -> pd.DataFrame:
     population, groups = problem.model.population, problem.model.population.groups
     labels = {name: [own[i] for i in groups.index_by([name])] for name, own in groups.groupings}
-    return pd.DataFrame({"group": groups.labels, "people": population.people.reshape(len(groups), -1).sum(axis=1), **labels})
+    return pd.DataFrame(
+        {"group": groups.labels, "people": population.people.reshape(len(groups), -1).sum(axis=1), **labels}
+    )
 
 
 def _parameters(problem: Problem) -> pd.DataFrame:

@@ -14,12 +14,12 @@ from vaxplan.economics.valuation import Valuation
 from vaxplan.economics.weights import Weights
 from vaxplan.model.parameters import Control
 from vaxplan.optimisation.constraints import Constraint
-from vaxplan.planning.each import name_and_group
-from vaxplan.population.groups import ALL
 from vaxplan.optimisation.plan import Plan
+from vaxplan.planning.each import name_and_group
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import DELIVERED, PROGRAMME_OUTCOMES, TESTS, TO_IMMUNE
 from vaxplan.planning.values import Death, Illness
+from vaxplan.population.groups import ALL
 from vaxplan.simulation.levers import as_doses
 
 _ALLOCATION = "programme group age_group period_start doses delivered undelivered to_immune tests"
@@ -162,7 +162,9 @@ def _values(plan: Plan, valuation: Valuation) -> Rows:
     problem, counts, labels = plan.problem, plan.ledger.counts, plan.problem.reported.columns()
 
     def by_age(parts: Iterable[Weights]) -> Floats:
-        return problem.reported.summed(np.sum([part.by_account(counts)[0] for part in parts], axis=0), valuation.accounts.band)
+        return problem.reported.summed(
+            np.sum([part.by_account(counts)[0] for part in parts], axis=0), valuation.accounts.band
+        )
 
     used = valuation.setups_used(counts)
     for perspective in problem.perspectives:
@@ -180,7 +182,10 @@ def _values(plan: Plan, valuation: Valuation) -> Rows:
                 "cost": valuation.setup(paid, perspective).sum(),
                 "undiscounted": valuation.setup(paid, perspective, False).sum(),
             }
-            yield ("costs", {"perspective": perspective, "component": component, **{name: ["all"] for name in labels}, **amounts})
+            yield (
+                "costs",
+                {"perspective": perspective, "component": component, **{name: ["all"] for name in labels}, **amounts},
+            )
     if problem.health:
         dalys = problem.health.unit == "DALY"
         names: dict[type, str] = (

@@ -1,0 +1,74 @@
+"""Groups have their own people, births and deaths."""
+
+import pandas as pd
+import pytest
+
+import vaxplan as vp
+
+TOWN = vp.Population({"0-19": 100, "20+": 300}, births=10, mortality={"0-19": 0.01, "20+": 0.02})
+TABLE = pd.DataFrame(
+    [("N", "0-9", 10), ("N", "10-19", 20), ("N", "20+", 30), ("S", "0-19", 10), ("S", "20+", 90)],
+    columns=["region", "age_group", "people"],
+)
+
+
+def test_shares_cross_and_keep_the_totals():
+    split = TOWN.split("sex", {"f": 0.6, "m": 0.4})
+    split = split.split(
+        "risk", {"high": {"f": 0.1, "m": {"0-19": 0, "20+": 0.5}}, "low": {"f": 0.9, "m & 0-19": 1, "m & 20+": 0.5}}
+    )
+    table = split.table().set_index(["sex", "risk", "age_group"])["people"]
+    assert split.groups.labels == ("f & high", "f & low", "m & high", "m & low")
+    assert table.tolist() == pytest.approx([6, 18, 54, 162, 0, 60, 40, 60])
+    assert split.births.values.ravel() == pytest.approx([0.6, 5.4, 0, 4])
+
+
+def test_a_table_gives_its_own_people_and_borrows_the_rates():
+    split = TOWN.split("region", people=TABLE)
+    assert split.people.tolist() == [30, 30, 10, 90]
+    assert split.births.values.ravel() == pytest.approx([3, 1])
+    assert split.life_expectancy == pytest.approx([*TOWN.life_expectancy] * 2)
+    assert TOWN.split("region", people={"N": 40, "S": 80}).people == pytest.approx([10, 30, 20, 60])
+
+
+def test_each_group_may_have_its_own_rates_and_years():
+    table = pd.concat([TABLE.assign(sex="f"), TABLE.assign(sex="m")]).iloc[::-1]
+    population = vp.Population(
+        table, groups=["region", "sex"], births={"N": {2020: 4, 2030: 8}, "S": 2}, mortality={"f": 0.01, "m": 0.02}
+    )
+    assert dict(zip(population.groups.labels, population.births.at(2025), strict=True)) == pytest.approx(
+        {"N & f": 3, "N & m": 3, "S & f": 1, "S & m": 1}
+    )
+    assert population.table().groupby("sex")["life_expectancy"].mean().to_dict() == pytest.approx({"f": 100, "m": 50})
+
+
+def test_labels_of_one_grouping_add_up_and_others_narrow():
+    split = TOWN.split("region", {"1": 0.2, "2": 0.3, "Trinidad & Tobago": 0.5}).split("sex", {"f": 0.5, "m": 0.5})
+    chosen = split.cells.select("20+", "A test", ["2", "Trinidad & Tobago", "f"])
+    assert list(map(split.cells.describe, chosen)) == ["ages 20+ in 2 & f", "ages 20+ in Trinidad & Tobago & f"]
+    assert split.cells.spread({"1": 1, "2": 2, "Trinidad & Tobago": 3}, "A test") == [1] * 4 + [2] * 4 + [3] * 4
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: TOWN.split("sex", {"f": 0.5, "m": 0.4}), "add up to 0.9"),
+        (lambda: TOWN.split("region", {"N": 1e6, "S": 2e6}), "as people="),
+        (lambda: TOWN.split("sex", {"f": -0.5, "m": 1.5}), "share of 'f' is -0.5"),
+        (lambda: TOWN.split("partners", {"1": 0.5, "2+": 0.5}), "taken for an age band"),
+        (lambda: TOWN.split("a", {"x": 1}).split("b", {"x": 1}), "More than one group is named 'x'"),
+        (lambda: TOWN.split("county", people=TABLE), "Unknown column 'county'"),
+        (lambda: TOWN.split("region", people=TABLE[:-1]), "people of 'S': ages 20\\+ are missing"),
+        (lambda: TOWN.split("region", people=pd.concat([TABLE, TABLE])), "several rows for N & 0-9"),
+        (lambda: TOWN.split("region", people=TABLE.replace("S", None)), "Row 4 .* has no region"),
+        (lambda: TOWN.split("region", people=TABLE, births={"N": 1}), "Births: there is no value for 'S'"),
+        (lambda: TOWN.split("region", people=TABLE, births={"N": 1, "s": 1}), "Did you mean 'S'"),
+        (lambda: TOWN.split(["region", "sex"], people=TABLE.assign(sex=list("fffmm"))), "no rows for 'N & m'"),
+        (lambda: TOWN.split("village", dict.fromkeys(map("v{}".format, range(40_000)), 1 / 40_000)), "80,000 cells"),
+        (lambda: vp.Population(TABLE), "groups='region'"),
+        (lambda: TOWN.split("region", people=TABLE).rebin(["0+"]), "Rebin it first"),
+    ],
+)
+def test_bad_groups_are_named(make, message):
+    with pytest.raises(vp.InputError, match=message):
+        make()
