@@ -34,7 +34,7 @@ def doses(solution):
         (vp.Capacity({"A": 9e4, "B": 5_000, "C": 8_000}, per="month", each="region"), [17_000, 5_000, 8_000]),
         (vp.Capacity(20_000, per="month", among=["B", "C"]), [10_000, 0, 20_000]),
         (vp.Stockpile({2026: {"A": 0, "B": 9e4, "C": 1_000}}, each="region", among=["B", "C"]), [0, 29_000, 1_000]),
-        (vp.Window(start="2026-02", until="2026-03", among="C"), [0, 30_000, 0]),
+        (vp.Window(months=[2], among="C"), [0, 30_000, 0]),
         (vp.Uptake(at_least=0.05, each="region"), [10_000, 6_000, 14_000]),
         (vp.Share(at_least=0.2, each="region"), [6_000, 6_000, 18_000]),
         (vp.Share(at_most=0.4, among="C"), [0, 18_000, 12_000]),
@@ -79,7 +79,7 @@ def test_fixed_plans_by_group_and_their_schedules(fixed, expected):
     solution = vp.solve(regions(fixed=[fixed]))
     assert doses(solution) == pytest.approx(expected, rel=1e-4)
     if isinstance(fixed, vp.Campaign):
-        again = vp.solve(regions(fixed=[vp.Schedule(solution.allocation)]))
+        again = vp.solve(regions(fixed=[vp.Schedule(solution.allocation), vp.Campaign(SHOT, 0)]))
         assert again.totals["value"].tolist() == pytest.approx(solution.totals["value"].tolist(), abs=1e-6)
 
 

@@ -65,7 +65,11 @@ def test_it_opens_with_the_decision_and_says_that_no_psa_was_run():
     assert re.findall('<section id="(.*?)"', page) == order.split()
     opening, findings = unescape(section(page, "decision")), busy().run["findings"]
     assert all(sentence in opening for topic in ("decision", "limits", "cautions") for sentence in findings[topic])
-    assert opening.index("the best value") < opening.index("No probabilistic sensitivity") < opening.index("is held back by")
+    assert (
+        opening.index("the best value")
+        < opening.index("No probabilistic sensitivity")
+        < opening.index("is held back by")
+    )
 
 
 def test_the_summaries_agree_with_the_tables():

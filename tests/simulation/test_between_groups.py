@@ -113,13 +113,15 @@ def test_weights_by_stratum_weigh_the_infectious():
     s, i, r = vp.compartments("S I R", status)
     weights = status({"naive": 1, "vaccinated": 0.2})
     initial = {c[k]: x for k in status.names for c, x in ((s, 0.5 - 1e-7), (i, 1e-7))}
-    for infectious in (weights * i, 0.5 * (i * weights * 2 + 0 * r)):
+    for infectious in (weights * i, 0.5 * (i * weights * 2 + 0 * i)):
         flows = [
             vp.Flow("cases", s, i, rate=vp.force_of_infection(0.5, infectious)),
             vp.Flow("recoveries", i, r, rate=vp.per_day(0.2)),
         ]
         model = vp.Model(vp.Population({"0+": 1e6}, contacts=[[1]]), flows=flows, initial=initial)
-        end = vp.solve(vp.Problem(model, start=2026, horizon=vp.years(2))).states("baseline").iloc[-1]
+        problem = vp.Problem(model, start=2026, horizon=vp.years(2))
+        assert vp.reproduction_number(problem, i, susceptible=s) == pytest.approx(2.5 * (0.5 + 0.2 * 0.5))
+        end = vp.solve(problem).states("baseline").iloc[-1]
         assert [end[f"R[{k}]"].sum() / 5e5 for k in status.names] == pytest.approx([0.58281] * 2, rel=1e-4)
 
 

@@ -46,8 +46,8 @@ def reproduction_number(
 
     Args:
         infected: Every compartment that holds infection, latent ones too: `[E, I]`.
-        susceptible: Put everyone in this compartment, for the basic reproduction number. Without it the number
-            is the effective one, at the immunity that the model has.
+        susceptible: Put everyone in this compartment, each in their own stratum, for the basic reproduction number.
+            Without it the number is the effective one, at the immunity that the model has.
         at: The first day of a period; by default the model's start.
         strategy: The fixed strategy that leads there; by default the comparator.
     """
@@ -74,9 +74,11 @@ def reproduction_number(
     new, moving, bystanders = system.derived(_linearised, carrying)
     _require_all_infectious(system, new, point, bystanders)
     states = np.concatenate([_states(system, compartment) for compartment in carrying])
-    size = len(states)
+    # A pooled compartment is held in one cell of each pool, and its other states are idle.
+    held = np.concatenate([c.pools(system.cells) == np.arange(len(system.cells)) for c in carrying])
+    states, size = states[held], int(held.sum())
     try:
-        leaving = linalg.splu(sparse.csc_array(moving(*point).sparse()))
+        leaving = linalg.splu(sparse.csc_array(moving(*point).sparse())[held][:, held])
     except RuntimeError:
         raise InputError(
             "People never leave one of the infected compartments, so the reproduction number has no end. "
@@ -127,19 +129,24 @@ def _parts(system: System, named: Named | Sequence[Named]) -> tuple[Compartment,
 
 
 def _without_infection(system: System, x: Floats, infected: Sequence[Compartment], susceptible: Named | None) -> Floats:
-    """The same number of people at each age, none of them infected."""
+    """The same number of people in each cell, none of them infected."""
     x = x.reshape(len(system.compartments), -1).copy()
     living = np.array([compartment.living for compartment in system.compartments])
-    people = x[living].sum(axis=0)
+    people, before = x[living].sum(axis=0), x.copy()
     x[[system.compartments.index(compartment) for compartment in infected]] = 0
     if susceptible is None:
         x[living] *= people / x[living].sum(axis=0).clip(1e-300)
     else:
-        where, *others = _parts(system, susceptible)
-        if others or where in infected:
-            raise InputError("Name one compartment as susceptible: one stratum, and not among the infected.")
+        parts = _parts(system, susceptible)
+        if not set(parts).isdisjoint(infected):
+            raise InputError("The susceptible compartment is among the infected. Name one that is not.")
+        # Each stratum keeps its own people, and those without a stratum are shared out in proportion.
+        strata = np.array([compartment.name.partition("[")[2] for compartment in system.compartments])
+        own = (
+            np.array([before[living & (strata == part.name.partition("[")[2])].sum(axis=0) for part in parts]) + 1e-200
+        )
         x[living] = 0
-        x[system.compartments.index(where)] = people
+        x[[system.compartments.index(part) for part in parts]] = people * own / own.sum(axis=0)
     return x.ravel()
 
 

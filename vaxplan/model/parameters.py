@@ -5,15 +5,17 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Literal, TypeAlias, TypeVar, get_args
+from typing import Any, Literal, TypeAlias, TypeVar, get_args
 
 import casadi as ca
+import pandas as pd
 
 from vaxplan.arrays import Symbolic
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.distributions import Distribution
-from vaxplan.model.expressions import Expression, Symbols, find, finite
+from vaxplan.model.expressions import Expression, Symbols, find, finite, labelled
 from vaxplan.model.units import is_percent, named_scale, read_unit
+from vaxplan.population.groups import AND
 
 T = TypeVar("T")
 Status: TypeAlias = Literal["published", "fitted", "inferred", "stand-in"]
@@ -37,7 +39,8 @@ class Parameter(Expression):
 
     Args:
         name: The name by which it is set and reported.
-        value: A number, or a dictionary keyed by age labels. `range` and `distribution` may then be keyed likewise.
+        value: A number, or a dictionary keyed by labels of age or group. `range` and `distribution` may then be
+            keyed likewise.
         unit: A time ("days"), a rate ("USD per day") or "%" is converted. Any other unit is only a label.
         source: Where the value comes from.
         status: "published", "fitted", "inferred", or "stand-in" for a value without a firm source.
@@ -63,6 +66,8 @@ class Parameter(Expression):
     def __post_init__(self) -> None:
         if not self.name or set(self.name) & set("[]=,+"):
             raise InputError(f"The parameter name {self.name!r} is empty or holds one of []=,+. Rename it.")
+        for name in ("value", "range", "distribution"):
+            object.__setattr__(self, name, _flattened(getattr(self, name)))
         if self.status not in get_args(Status):
             raise unknown(f"status for parameter {self.name!r}:", self.status, get_args(Status))
         if self.scale is not None and finite(self.scale, f"The scale of parameter {self.name!r}") <= 0:
@@ -92,7 +97,7 @@ class Parameter(Expression):
             if not isinstance(given, Mapping):
                 return given
             for stray in given.keys() - values.keys():
-                raise unknown(f"age label of parameter {self.name!r}:", stray, filter(None, values))
+                raise unknown(f"label of parameter {self.name!r}:", stray, filter(None, values))
             return given.get(label)
 
         def entry(label: str) -> Entry:
@@ -114,8 +119,22 @@ class Parameter(Expression):
     def symbolic(self, scope: Symbols) -> Symbolic:
         symbols = [scope.parameter(entry.name) * self.factor for entry in self.entries]
         if isinstance(self.value, Mapping):
-            symbols = scope.ages.spread(dict(zip(self.value, symbols, strict=True)), f"Parameter {self.name!r}")
+            symbols = scope.cells.spread(dict(zip(self.value, symbols, strict=True)), f"Parameter {self.name!r}")
         return ca.vertcat(*symbols)
+
+    def axes(self, scope: Symbols) -> frozenset[str]:
+        return scope.cells.axes_of(self.value) if isinstance(self.value, Mapping) else frozenset()
+
+
+def _flattened(values: Any) -> Any:
+    """Values by label, with nested labels joined: `{"male": {"65+": 1}}` becomes `{"male & 65+": 1}`."""
+    if not isinstance(values, Mapping | pd.Series):
+        return values
+    flat = {}
+    for label, value in labelled(values):
+        inner = _flattened(value)
+        flat |= {f"{label}{AND}{key}": x for key, x in inner.items()} if isinstance(inner, dict) else {label: inner}
+    return flat
 
 
 @dataclass(frozen=True, eq=False)
