@@ -81,7 +81,7 @@ def test_commuting_that_changes_with_time_agrees_with_equations_by_hand():
 
 
 def test_two_sexes_with_activity_classes_have_the_known_reproduction_number():
-    """With random partners it is the geometric mean of the sexes' chances, times (mean + variance / mean) of activity."""
+    """With random partners: the geometric mean of the sexes' chances, times E[activity²] / E[activity]."""
     people = vp.Population({"0+": 1e6}, contacts=[[1]]).split("sex", {"f": 0.5, "m": 0.5})
     people = people.split("risk", {"low": 0.9, "high": 0.1})
     mixing = [

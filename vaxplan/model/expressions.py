@@ -12,7 +12,7 @@ import numbers
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NoReturn, Protocol, TypeAlias, TypeVar
+from typing import Any, NoReturn, Protocol, TypeAlias, TypeVar, cast
 
 import casadi as ca
 import numpy as np
@@ -170,11 +170,14 @@ class ByLabel(Expression):
         labels = [label for label in self.values if label != OTHERWISE]
         kind = "label" if scope.cells.groups.names else "age"
         chosen = scope.cells.spread(self.values, f"The values by {kind} ({', '.join(labels[:8])})")
+        if all(isinstance(value, Constant) for value in self.values.values()):  # the usual case, and quick
+            return ca.SX([cast(Constant, value).value for value in chosen])
         columns = {value: ca.densify(scope(value)).nonzeros() for value in self.values.values()}
         return ca.vcat([ca.SX(columns[value][cell % len(columns[value])]) for cell, value in enumerate(chosen)])
 
     def axes(self, scope: Symbols) -> frozenset[str]:
-        return scope.cells.axes_of(self.values).union(*map(scope.axes, self.values.values()))
+        varying = (value for value in self.values.values() if not isinstance(value, Constant))
+        return scope.cells.axes_of(self.values).union(*map(scope.axes, varying))
 
 
 def expression(value: Quantity) -> Expression:

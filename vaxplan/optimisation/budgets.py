@@ -50,10 +50,10 @@ class Spending:
 
     @cached_property
     def setup(self) -> Floats:
-        """Draws x periods. A set-up cost belongs to no age, so a budget for some ages does not pay it."""
+        """Draws x periods. A set-up cost belongs to no age or group, so a budget for some does not pay it."""
         budget = self.budget
         own = [c for c in self.paid if budget.programmes is None or not set(budget.programmes).isdisjoint(c.programmes)]
-        counted = own if budget.ages is None else []
+        counted = own if budget.ages is None and budget.among is None else []
         return self.valuation.setup(counted, payer_of(budget, self.valuation), budget.discounted)
 
     @cached_property

@@ -18,6 +18,7 @@ from vaxplan.model.scope import Scope, evaluate
 from vaxplan.model.signals import Signal, dates_of_change
 from vaxplan.optimisation.budgets import Spending, Term, budgeted
 from vaxplan.planning import limits
+from vaxplan.planning.each import Evaluator
 from vaxplan.planning.programmes import DELIVERED, FIRST_DOSES, LATER_DOSES, PROGRAMME_OUTCOMES
 from vaxplan.planning.strategies import Strategy
 from vaxplan.planning.timeline import INSTANT
@@ -92,25 +93,27 @@ class Constraint:
 
 
 def constraints_on(compiled: Compiled, strategy: Strategy) -> list[Constraint]:
-    made = [_built(compiled, strategy, limit) for limit in compiled.problem.limits_on(strategy)]
+    value_of = Evaluator(compiled.simulator.population, compiled.problem.values)
+    made = [_built(compiled, strategy, limit, value_of) for limit in compiled.problem.limits_on(strategy)]
     return [constraint for constraint in made if len(constraint)]
 
 
 def to_horizon(compiled: Compiled, strategy: Strategy, limit: limits.Limit) -> Constraint:
     """The rows that a limit would have if it did not end with the planning period."""
-    return _built(compiled, strategy, replace(limit, until=compiled.timeline.dates[-1]))
+    value_of = Evaluator(compiled.simulator.population, compiled.problem.values)
+    return _built(compiled, strategy, replace(limit, until=compiled.timeline.dates[-1]), value_of)
 
 
-def _built(compiled: Compiled, strategy: Strategy, limit: limits.Limit) -> Constraint:
+def _built(compiled: Compiled, strategy: Strategy, limit: limits.Limit, value_of: Evaluator) -> Constraint:
     paid = [cost for own in strategy.limits if isinstance(own, Opening) for cost in own.paid]
-    return _BUILDERS[type(limit)](_Reach(limit, compiled, paid), limit)
+    return _BUILDERS[type(limit)](_Reach(limit, compiled, paid, value_of), limit)
 
 
 class _Reach:
     """The accounts and periods that a limit applies to."""
 
-    def __init__(self, limit: limits.Limit, compiled: Compiled, paid: list[SetupCost]) -> None:
-        self.paid = paid
+    def __init__(self, limit: limits.Limit, compiled: Compiled, paid: list[SetupCost], value_of: Evaluator) -> None:
+        self.paid, self.value_of = paid, value_of
         self.limit, self.valuation, self.problem = limit, compiled.valuation, compiled.problem
         self.simulator, self.timeline, self.what = compiled.simulator, compiled.timeline, f"Limit {limit.name!r}"
         self.bands = self.simulator.system.cells.select(limit.ages, self.what, limit.among)
@@ -167,7 +170,7 @@ class _Reach:
     def over_time(self, quantity: Quantity, periods: Integers) -> Floats:
         """A bound in the middle of some periods, and zero in the others."""
         when = self.timeline.clock, self.timeline.edges[periods] + self.timeline.lengths[periods] / 2
-        value = evaluate(quantity, self.problem.model.population, self.problem.values, when)
+        value = self.value_of(quantity, when)
         if value.shape[1] > 1:
             if groupings := sorted(Scope(self.simulator.population).axes(expression(quantity)) - {AGE}):
                 each = groupings if len(groupings) > 1 else groupings[0]
@@ -234,8 +237,10 @@ def _stockpile(reach: _Reach, limit: limits.Stockpile) -> Constraint:
     """The stock is lowest just before a delivery and at the end, so those are the only times to check."""
     timeline, weights = reach.timeline, reach.weights(limit.counts)
     drawn = drawn_per_dose(reach.problem, reach.valuation.accounts, reach.problem.values, limit)[0]
-    amounts = np.array([reach.problem.number(q, f"{reach.what}: a delivery") for q in limit.deliveries.values()])
-    if (amounts < 0).any():
+    amounts = np.concatenate([np.zeros(0), *(reach.value_of(doses).ravel() for doses in limit.deliveries.values())])
+    if len(amounts) > len(limit.deliveries):
+        raise InputError(f"{reach.what}: a delivery must be one number. For a stock in each region, add each='region'.")
+    if not ((amounts >= 0) & (amounts < np.inf)).all():
         raise InputError(f"{reach.what} needs deliveries of zero or more.")
     low, high = reach.span(reach.lingers(weights))
     arrivals = np.array([timeline.clock.time(when) for when in limit.deliveries])

@@ -2,62 +2,75 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from vaxplan.arrays import Symbolic
+from vaxplan.arrays import Floats, Symbolic
 from vaxplan.errors import InputError
+from vaxplan.model.dates import Clock
 from vaxplan.model.expressions import Expression, Quantity, Symbols, expression
-from vaxplan.planning.limits import Limit, Share, Stockpile, Uptake
+from vaxplan.model.scope import Scope, Values, evaluate
+from vaxplan.planning.limits import Limit, Share, Uptake
 from vaxplan.planning.programmes import Programme
-from vaxplan.population.cells import Cells
 from vaxplan.population.groups import AGE
+from vaxplan.population.population import Population
 
 
 @dataclass(frozen=True, eq=False)
 class InCell(Expression):
-    """The value in one cell of a quantity that may differ by some groupings, and by nothing else."""
+    """A quantity's value in one cell."""
 
     quantity: Expression
     cell: int
-    groupings: tuple[str, ...]
-    what: str
 
     @property
     def time_power(self) -> int:
         return self.quantity.time_power
 
     def symbolic(self, scope: Symbols) -> Symbolic:
-        if others := sorted(scope.axes(self.quantity) - set(self.groupings)):
-            fix = "Declare one for each age, with ages=" if AGE in others else "Name that grouping in each= too"
-            raise InputError(f"{self.what} has a number by {' and '.join(others)}. {fix}.")
         return scope.by_age(self.quantity)[self.cell]
 
 
-def for_each_group(limit: Limit, cells: Cells, programmes: Sequence[Programme]) -> list[Limit]:
+class Evaluator:
+    """Like `evaluate`, but a quantity by group is worked out once for all the groups that take their part of it."""
+
+    def __init__(self, population: Population, values: Values) -> None:
+        self._population, self._values = population, values
+        self._known: dict[tuple[Expression, bytes | None], Floats] = {}
+
+    def __call__(self, quantity: Quantity, when: tuple[Clock, Floats] | None = None) -> Floats:
+        if not isinstance(quantity, InCell):
+            return evaluate(quantity, self._population, self._values, when)
+        if (key := (quantity.quantity, when and when[1].tobytes())) not in self._known:
+            self._known[key] = self(quantity.quantity, when)
+        return self._known[key][:, [quantity.cell % self._known[key].shape[1]]]
+
+
+def for_each_group(limit: Limit, population: Population, programmes: Sequence[Programme]) -> list[Limit]:
     """They are named like "capacity [North]". Groups that no programme serves have no coverage or share."""
-    what, groups = f"Limit {limit.name!r}", cells.groups
+    what, groups = f"Limit {limit.name!r}", population.groups
     chosen = groups.select(limit.among, what)
     if not (groupings := groups.named(limit.each, what)):
         return [limit]
     if isinstance(limit, Uptake | Share) and (serving := limit.programmes or programmes):
         chosen = chosen & np.logical_or.reduce([groups.select(p.among, what) for p in serving])
+    sides = ("at_least", "at_most", "exactly")
+    bounds = {side: expression(bound) for side in sides if (bound := getattr(limit, side, None)) is not None}
+    deliveries = {when: expression(doses) for when, doses in getattr(limit, "deliveries", {}).items()}
+    for quantity in (*bounds.values(), *deliveries.values()):
+        if others := sorted(Scope(population).axes(quantity) - set(groupings)):
+            fix = "Declare one for each age, with ages=" if AGE in others else "Name that grouping in each= too"
+            raise InputError(f"{what} has a number by {' and '.join(others)}. {fix}.")
     index, made = groups.index_by(groupings), []
     for number, label in enumerate(groups.labels_by(groupings)):
         if len(own := np.flatnonzero(chosen & (index == number))):
-
-            def here(quantity: Quantity, cell: int = int(own[0]) * len(cells.ages)) -> Expression:
-                return InCell(expression(quantity), cell, groupings, what)
-
-            changes: dict[str, object] = {
-                side: here(bound)
-                for side in ("at_least", "at_most", "exactly")
-                if (bound := getattr(limit, side, None)) is not None
-            }
-            if isinstance(limit, Stockpile):
-                changes["deliveries"] = {when: here(doses) for when, doses in limit.deliveries.items()}
-            changes |= {"name": f"{limit.name} [{label}]", "among": [groups.labels[group] for group in own]}
-            made.append(replace(limit, **changes))  # type: ignore[arg-type]
+            cell = int(own[0]) * len(population.ages)
+            changes: dict[str, Any] = {side: InCell(bound, cell) for side, bound in bounds.items()}
+            if deliveries:
+                changes["deliveries"] = {when: InCell(doses, cell) for when, doses in deliveries.items()}
+            among = [groups.labels[group] for group in own]
+            made.append(replace(limit, name=f"{limit.name} [{label}]", among=among, **changes))
     return made
 
 

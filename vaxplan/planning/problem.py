@@ -311,8 +311,8 @@ class Problem:
 
     def limits_on(self, strategy: Strategy) -> tuple[Limit, ...]:
         """The problem's limits and the strategy's. One that holds in each group comes as a limit for each."""
-        cells, declared = self.model.population.cells, (*self.limits, *strategy.limits)
-        return tuple(own for limit in declared for own in for_each_group(limit, cells, self.programmes))
+        population, declared = self.model.population, (*self.limits, *strategy.limits)
+        return tuple(own for limit in declared for own in for_each_group(limit, population, self.programmes))
 
     def perspective(self, name: str | None) -> str:
         if name is not None and name not in self.perspectives:

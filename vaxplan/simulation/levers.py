@@ -14,7 +14,7 @@ from vaxplan.model.expressions import NUMBER, Expression, find, with_power
 from vaxplan.model.parameters import Parameter
 from vaxplan.model.scope import Scope, Values, evaluate
 from vaxplan.model.units import read_unit
-from vaxplan.planning.each import InCell
+from vaxplan.planning.each import Evaluator, InCell
 from vaxplan.planning.programmes import FIRST_DOSES
 from vaxplan.planning.strategies import Campaign, Coverage, Fixed, Schedule, Setting, Strategy
 from vaxplan.planning.timeline import INSTANT, Timeline
@@ -38,9 +38,9 @@ class Levers:
 
     def at(self, values: Values) -> Floats:
         """Draws x periods x levers; one draw if no quantity is drawn."""
-        levels = self.numbers[None]
+        levels, value_of = self.numbers[None], Evaluator(self.population, values)
         for quantity, pattern in self.scaled:
-            levels = levels + evaluate(quantity, self.population, values)[:, :, None] * pattern
+            levels = levels + value_of(quantity)[:, :, None] * pattern
         return levels
 
     def plus(self, levels: Floats) -> Self:
@@ -70,13 +70,15 @@ def fixed_levers(simulator: Simulator, strategy: Strategy) -> Levers:
             scaled.append((_setting(item, simulator, what), pattern))
         elif isinstance(item, Campaign):
             doses = with_power(item.doses, NUMBER, f"{what}: its doses")
+            if not (
+                np.isfinite(amounts := evaluate(doses, simulator.population, simulator.values)) & (amounts >= 0)
+            ).all():
+                raise InputError(f"{what} has a negative number of doses, or an undefined one. Give zero or more.")
             over_time, first = (
                 running * timeline.lengths / (running @ timeline.lengths),
                 int(np.flatnonzero(running)[0]),
             )
             for amount, by_size in _divided(item, doses, simulator, first, what):
-                if simulator.number(amount, f"{what}: its doses") < 0:
-                    raise InputError(f"{what} has a negative number of doses. Give zero or more.")
                 scaled.append((amount, np.outer(over_time, by_size)))
     return Levers(numbers, tuple(scaled), simulator.population)
 
@@ -143,7 +145,8 @@ def _divided(
     """The doses, or those of each group that they are given by, with the shares in which targets divide them."""
     system, programme = simulator.system, campaign.programme
     bands = programme.cells(system.cells, what, campaign.ages, campaign.among)
-    groupings = tuple(sorted(Scope(simulator.population).axes(doses) - {AGE}))
+    if AGE in (groupings := Scope(simulator.population).axes(doses)):
+        raise InputError(f"{what} has doses by age. Give one number, or declare a campaign for each age, with ages=.")
     index = system.cells.index_by(groupings)
     inside = {
         i: target.bands
@@ -166,7 +169,7 @@ def _divided(
         sizes[i], part[i] = people[cells].sum() + 1e-300, index[cells[0]]
     for number in np.unique(index[bands]):
         own = sizes * (part == number)
-        yield InCell(doses, int(np.argmax(index == number)), groupings, what) if groupings else doses, own / own.sum()
+        yield InCell(doses, int(np.argmax(index == number))) if groupings else doses, own / own.sum()
 
 
 def _scheduled(table: pd.DataFrame, timeline: Timeline, system: System) -> Floats:
