@@ -136,7 +136,7 @@ class Response:
                 )
                 sums = np.concatenate([found.cost, found.effect[None]])
                 self._known |= {self._key(point): sums[..., i] for i, point in enumerate(some)}
-                pairs = found.breaches.columns.tolist()
+                pairs = list(found.breaches.columns.to_frame().itertuples(index=False))
                 for i, row in zip(found.breaches.index, found.breaches.to_numpy(bool), strict=True):
                     broken = list(compress(pairs, row))
                     self._broken[self._key(some[i])] = [[b for a, b in broken if a == name] for name in self.plans]

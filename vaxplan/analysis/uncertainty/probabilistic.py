@@ -160,7 +160,7 @@ def _failures(found: Appraisal) -> list[str]:
 
 
 def _method(problem: Problem, drawn: pd.DataFrame, found: Appraisal, sampling: str, seed: int) -> list[str]:
-    check = "None of them changes the course of the disease, so nothing was simulated again."
+    check = "None of them changes the course of the disease, so no draw was simulated."
     if found.error is not None:
         check = f"An independent simulation of {len(found.checked)} of the draws agrees within {found.error:.1e}."
     sentences = [
