@@ -22,6 +22,7 @@ FLAGS = [
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",  # a faulty page is seen to ask, and reaches nobody
 ]
 _COMPLAINTS = ("Log.entryAdded", "Network.loadingFailed", "Runtime.exceptionThrown", "Runtime.consoleAPICalled")
+_KEYS = {"Enter": (13, "\r"), "Tab": (9, ""), " ": (32, " "), "ArrowDown": (40, "")}
 # Chromium reads commands from descriptor 3 and answers on 4.
 _REDIRECT = 'exec "$0" "$@" 3<&0 4>&1 </dev/null >/dev/null'
 
@@ -58,16 +59,77 @@ class Browser:
         assert "exceptionDetails" not in answer, answer
         return answer["result"].get("value")
 
-    def open(self, path):
-        """What the page complains of, and the addresses that it asks for besides itself."""
+    def open(self, page):
+        """Open a file or an address. Gives what the page complains of, and the other addresses that it asks for."""
+        address = page if isinstance(page, str) else page.as_uri()
         self.events.clear()
-        self.call("Page.navigate", url=path.as_uri())
+        self.call("Page.navigate", url=address)
+        self.loaded()
+        return self.complaints(), [url for url in self.requests() if url != address]
+
+    def loaded(self):
         while not self._seen("Page.loadEventFired"):
             self._next()
+        self.events = [event for event in self.events if event.get("method") != "Page.loadEventFired"]
         self.value("new Promise(drawn => requestAnimationFrame(() => requestAnimationFrame(drawn)))")
-        complaints = self._seen(*_COMPLAINTS)
+
+    def complaints(self):
+        """A request that the page itself drops, as on a reload, is no fault."""
+        return [event for event in self._seen(*_COMPLAINTS) if not event.get("canceled")]
+
+    def requests(self):
         asked = [event["request"]["url"] for event in self._seen("Network.requestWillBeSent")]
-        return complaints, [url for url in asked if url != path.as_uri() and not url.startswith("data:")]
+        return [url for url in asked if not url.startswith(("data:", "blob:"))]
+
+    def until(self, condition):
+        """Wait until a JavaScript expression is true."""
+        self.value(f"new Promise(met => {{ const look = () => ({condition}) ? met() : setTimeout(look, 10); look() }})")
+
+    def of(self, selector, what):
+        return self.value(f"document.querySelector({json.dumps(selector)}).{what}")
+
+    def click(self, selector):
+        """With the mouse, so the element must be in view and uncovered."""
+        self.of(selector, "scrollIntoView({block: 'center'})")
+        box = self.of(selector, "getBoundingClientRect().toJSON()")
+        assert box["width"], f"{selector} is hidden"
+        place = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
+        for kind in ("mousePressed", "mouseReleased"):
+            self.call("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1, **place)
+
+    def press(self, key):
+        code, text = _KEYS[key]
+        for kind in ("keyDown", "keyUp"):
+            typed = {"text": text} if kind == "keyDown" else {}
+            self.call("Input.dispatchKeyEvent", type=kind, key=key, windowsVirtualKeyCode=code, **typed)
+
+    def type(self, selector, text):
+        """Replace a field's text, and press Enter."""
+        self.click(selector)
+        self.of(selector, "select()")
+        self.call("Input.insertText", text=text)
+        self.press("Enter")
+
+    def choose(self, selector, value):
+        self.of(selector, f"value = {json.dumps(value)}")
+        assert self.of(selector, "value") == value
+        self.of(selector, "dispatchEvent(new Event('change', {bubbles: true}))")
+
+    def upload(self, selector, path):
+        found = self.call("Runtime.evaluate", expression=f"document.querySelector({json.dumps(selector)})")
+        self.call("DOM.setFileInputFiles", files=[str(path)], objectId=found["result"]["objectId"])
+
+    def download(self, selector, folder):
+        """Click, and give the file that arrives."""
+        self.call("Browser.setDownloadBehavior", behavior="allow", downloadPath=str(folder), eventsEnabled=True)
+        before = len(self._seen("Browser.downloadProgress"))
+        self.click(selector)
+        while not any(event["state"] == "completed" for event in self._seen("Browser.downloadProgress")[before:]):
+            self._next()
+        return folder / self._seen("Browser.downloadWillBegin")[-1]["suggestedFilename"]
+
+    def resize(self, width, height):
+        self.call("Emulation.setDeviceMetricsOverride", width=width, height=height, deviceScaleFactor=1, mobile=False)
 
     def _seen(self, *methods):
         return [event["params"] for event in self.events if event.get("method") in methods]

@@ -14,6 +14,7 @@ MEMBERS = {
     "Population": ["of", "rebin", "table"],
     "Problem": ["replace", "set", "strategy", "values"],
     "Result": ["figures", "plot", "run", "tables"],
+    "Scenario": ["apply", "describe"],
     "Solution": ["counts", "states"],
 }
 

@@ -89,6 +89,7 @@ from .planning.prices import Prices as Prices
 from .planning.problem import Problem as Problem
 from .planning.programmes import LaterDose as LaterDose
 from .planning.programmes import Programme as Programme
+from .planning.scenarios import Scenario as Scenario
 from .planning.strategies import Campaign as Campaign
 from .planning.strategies import Coverage as Coverage
 from .planning.strategies import Schedule as Schedule
@@ -111,3 +112,4 @@ from .solution.pyomo import solve_pyomo as solve_pyomo
 from .solution.solving import Solution as Solution
 from .solution.solving import solve as solve
 from .storage.saved import load as load
+from .storage.scenarios import load_scenarios as load_scenarios

@@ -156,7 +156,7 @@ def test_the_result_is_saved_though_its_reader_closes_the_pipe(vaxplan, monkeypa
     ],
 )
 def test_the_next_command_is_quoted_for_the_users_shell(vaxplan, monkeypatch, system, file, typed):
-    monkeypatch.setattr("vaxplan.cli.new._starter", lambda *_: "")
+    monkeypatch.setattr("vaxplan.cli.new.starter", lambda *_: "")
     monkeypatch.setattr(
         "vaxplan.cli.console.sys", SimpleNamespace(platform=system, stdout=sys.stdout, stderr=sys.stderr)
     )

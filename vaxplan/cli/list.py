@@ -16,14 +16,14 @@ def command() -> None:
     width = max(map(len, problems), default=0)
     show("Problems")
     for name in problems:
-        show(f"  {name:{width}}  {_summary(name)}".rstrip())
+        show(f"  {name:{width}}  {summary(name)}".rstrip())
     installed = plugins.installed_solvers()
     show("\nSolvers")
     for name in plugins.names("solver"):
         show(f"  {name}" if name in installed else f"  ({name} is not installed)")
 
 
-def _summary(name: str) -> str:
+def summary(name: str) -> str:
     """The first line of the docstring of a problem's function or module. Building the problem would take seconds."""
     import importlib
 

@@ -30,7 +30,7 @@ def command(
     """
     if file.suffix.lower() != ".py":
         raise InputError(f"A problem is a Python file, and {file} does not end in .py. Name it like plan.py.")
-    text = _starter(country, dt.date.today().year + 1 if year is None else year)
+    text = starter(country, dt.date.today().year + 1 if year is None else year)
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
         opened = file.open("x", encoding="utf-8")
@@ -46,7 +46,7 @@ def command(
     show(f"Wrote {file}. Next: vaxplan solve {shell_word(file)}")
 
 
-def _starter(country: str, year: int) -> str:
+def starter(country: str, year: int) -> str:
     """The text of a starter problem, scaled so that every country has the same R0 and the same doses a head."""
     import numpy as np
     from jinja2 import Environment, PackageLoader, StrictUndefined

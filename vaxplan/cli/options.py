@@ -1,5 +1,6 @@
 """Options that commands share. A command takes one of these classes as a parameter, and gets all its options."""
 
+import os
 import sys
 from collections.abc import Iterable
 from contextlib import redirect_stdout
@@ -12,16 +13,20 @@ import typer
 from typer import Argument, Option
 
 import vaxplan as vp
+from vaxplan.cli.console import say
 from vaxplan.cli.output import SOLVE_TABLES, Out, destination
 from vaxplan.errors import InputError, unknown
+from vaxplan.words import listing
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from vaxplan.loading import ProblemFile
+    from vaxplan.storage.scenarios import ScenarioFile
 
 _PROBLEM = "A name from `vaxplan list`, a Python file, or FILE.py:NAME."
 _SET = "Change a parameter, in its own unit; 'fatality[50+]=0.01' changes one age. Repeatable."
+_SCENARIO = "Make the changes of a scenario that `vaxplan app` saved. NAME picks one of several."
 _STRATEGY = "Only this strategy, beside the comparator. Most commands take several."
 _OBJECTIVE = "net-benefit, cost, DALYs, or an outcome such as deaths, in place of the problem's own."
 _WORKERS = "Processes on this machine.  [default: one for each core, if the work is long]"
@@ -42,26 +47,55 @@ class Job:
     strategies: Annotated[list[str] | None, Option("--strategy", metavar="NAME", help=_STRATEGY)] = None
     out: Out = None
     fit: Annotated[Path | None, Option(metavar="DIR", help="Use the fit that `vaxplan calibrate` saved.")] = None
+    scenario: Annotated[str | None, Option(metavar="FILE[:NAME]", help=_SCENARIO)] = None
 
     @cached_property
     def problem(self) -> "vp.Problem":
-        """As declared, then with the fit, then with --set."""
+        """The problem as declared, changed by --fit, then by --scenario, and then by --set."""
         problem = self._file.problem
         if self.fit:
             problem = vp.with_fit(problem, vp.load(self.fit))
-        problem = problem.set(_numbers(self.settings))
+        problem = self._with_scenario(problem).set(_numbers(self.settings))
         problem.chosen(self.strategies)
         return problem
 
+    @cached_property
+    def scenario_file(self) -> "tuple[ScenarioFile, str | None] | None":
+        """What the file of --scenario holds, and the NAME that follows it, if any."""
+        from vaxplan.storage.scenarios import read_scenarios
+
+        if self.scenario is None:
+            return None
+        # A colon may also be part of a Windows path, or of the name.
+        splits = [(self.scenario[:i], self.scenario[i + 1 :]) for i, sign in enumerate(self.scenario) if sign == ":"]
+        path, name = next((pair for pair in splits if os.path.isfile(pair[0])), (self.scenario, None))  # noqa: PTH113
+        saved, ours = read_scenarios(Path(path)), self._file.problem.name
+        if saved.problem not in (None, ours):
+            say(f"Warning: the scenarios in {path} were made for {saved.problem}, and this problem is {ours}.")
+        return saved, name
+
+    def _with_scenario(self, problem: "vp.Problem") -> "vp.Problem":
+        if self.scenario_file is None:
+            return problem
+        saved, name = self.scenario_file
+        scenario = saved.pick(name)
+        say(f"Scenario {scenario.name!r}: {scenario.describe()}.")
+        if not name and (others := [repr(other.name) for other in saved.scenarios if other is not scenario]):
+            say(f"The file also has {listing(others)}. Pick one with --scenario FILE:NAME.")
+        try:
+            return scenario.apply(problem)
+        except InputError as error:
+            raise InputError(f"Scenario {scenario.name!r}: {error}") from None
+
     @property
     def strategy(self) -> str | None:
-        """For a command that works on one."""
+        """The strategy that was named, if any, for a command that works on only one."""
         if self.strategies and len(set(self.strategies)) > 1:
             raise InputError(f"`vaxplan {self.context.info_name}` works on one strategy. Give --strategy once.")
         return self.strategies[0] if self.strategies else None
 
     def hook(self, name: str) -> Any:
-        """What the problem's module calls `name`, or None."""
+        """The function of this name in the problem's module, such as `calibration`, or None."""
         return self._file.hook(name)
 
     def folder(self, *tables: str, inputs: Iterable[Path | None] = ()) -> Path:
@@ -134,7 +168,7 @@ def _pairs(given: Iterable[str] | None, flag: str, example: str) -> dict[str, st
 
 
 def _numbers(settings: Iterable[str] | None) -> dict[str, float]:
-    """Whole parameters come before single ages, so that the order of the options cannot matter."""
+    """The values of --set by name. Whole parameters come before single ages, so that their order cannot matter."""
     numbers = {}
     for name, text in sorted(_pairs(settings, "--set", "dose_price=40").items(), key=lambda pair: "[" in pair[0]):
         try:
@@ -148,7 +182,7 @@ def _numbers(settings: Iterable[str] | None) -> dict[str, float]:
 
 
 def _aimed(problem: "vp.Problem", name: str) -> "vp.Problem":
-    """The perspective stays. The span and the smoothing belong to the problem's own objective, and go with it."""
+    """The problem with the objective that --objective names. It keeps the perspective, but not span or smoothing."""
     from vaxplan.planning.programmes import PROGRAMME_OUTCOMES
     from vaxplan.simulation.system import System
 

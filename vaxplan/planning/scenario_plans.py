@@ -4,6 +4,7 @@ import dataclasses
 import datetime as dt
 import math
 from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -125,13 +126,19 @@ def _coverage(part: Mapping[str, Any], programme: Programme, problem: Problem) -
     if not first <= start < end:
         last = end - dt.timedelta(days=1)
         raise InputError(f"The plan starts in {part['start']}, but doses can be given only from {first} to {last}.")
-    if "months" not in part:
-        return Coverage(programme, part["share"], ages=part.get("ages"), start=start)
-    until = (pd.Timestamp(start) + pd.DateOffset(months=part["months"])).date()
-    if until > end:
+    until = (pd.Timestamp(start) + pd.DateOffset(months=part["months"])).date() if "months" in part else None
+    if until and until > end:
         raise InputError(f"A campaign of {part['months']} months from {start} runs past {end}, when planning ends.")
-    within = months(part["months"])
-    return Coverage(programme, part["share"], ages=part.get("ages"), start=start, until=until, within=within)
+    return _declared(programme, part["share"], tuple(part.get("ages", ())), start, until, part.get("months"))
+
+
+@lru_cache(maxsize=32)
+def _declared(
+    programme: Programme, share: float, ages: tuple[str, ...], start: dt.date, until: dt.date | None, length: int | None
+) -> Coverage:
+    """The same object each time. Declarations are told apart by identity, so a copy would be compiled anew."""
+    within = None if length is None else months(length)
+    return Coverage(programme, share, ages=ages or None, start=start, until=until, within=within)
 
 
 def _coverage_in_words(part: Mapping[str, Any]) -> str:

@@ -36,6 +36,11 @@ def write_result(result: Result, folder: Path, others: Mapping[str, bytes]) -> N
     replace_files(folder, writers, _plain(run), schemas)
 
 
+def write_tables(result: Result, file: BinaryIO) -> None:
+    """Write the result's workbook alone."""
+    write_workbook({name: _typed(table) for name, table in result.tables.items()}, file)
+
+
 def load(folder: str | os.PathLike[str]) -> Result:
     """Read back a result that `save` or a command wrote.
 

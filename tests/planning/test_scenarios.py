@@ -1,0 +1,132 @@
+"""A scenario gives the same numbers as the problem that someone would have declared by hand."""
+
+import json
+
+import pandas as pd
+import pytest
+from examples import JAB, town
+
+import vaxplan as vp
+from vaxplan.planning.scenarios import bounds
+from vaxplan.storage.scenarios import ScenarioFile, parse_scenarios
+
+DRIVE = {"programme": "jab", "ages": ["65+"], "share": 0.6, "start": "2025-02", "months": 3}
+ROWS = {"age_group": ["65+", "20-64"], "period_start": ["2025-01-01", "2025-02-01"], "doses": [20_000, 10_000]}
+
+
+def numbers(problem):
+    return vp.solve(problem).cea.sort_values("effect")[["cost", "effect"]].to_numpy()
+
+
+def with_strategy(**parts):
+    return town(
+        strategies=[vp.Strategy("none"), vp.Strategy("ours", **parts)],
+        references=[vp.Strategy("optimal", optimise=[JAB])],
+    )
+
+
+def test_inputs_limits_prices_and_rates_all_change():
+    scenario = vp.Scenario(
+        "all",
+        values={"fatality[65+]": 0.02, "fatality": 1e-3},
+        limits={"capacity": 50_000, "total doses": 120_000},
+        prices={"treatment": 90},
+        discounting={"cost": 0.05},
+        wtp=900,
+    )
+    by_hand = town(
+        vp.Capacity(50_000, per="month"),
+        vp.DoseBudget(at_most=120_000),
+        costs=[vp.Cost("vaccine", 20, per="doses"), vp.Cost("treatment", 90, per="cases")],
+        discounting=vp.Discounting(0.05, health=0.03),
+        wtp=900,
+    ).set({"fatality": 1e-3, "fatality[65+]": 0.02})
+    assert numbers(scenario.apply(town())) == pytest.approx(numbers(by_hand), rel=1e-9)
+    assert "capacity = 50,000" in scenario.apply(town()).notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("plan", "by_hand"),
+    [
+        (
+            {"coverage": [DRIVE]},
+            {"fixed": [vp.Coverage(JAB, 0.6, ages="65+", start="2025-02", until="2025-05", within=vp.months(3))]},
+        ),
+        ({"schedule": ROWS}, {"fixed": [vp.Schedule(pd.DataFrame(ROWS))]}),
+        ({"optimise": ["jab"], "hold": "quarter"}, {"optimise": [JAB], "hold": "quarter"}),
+    ],
+    ids=["coverage", "schedule", "optimise"],
+)
+def test_a_plan_is_the_strategy_that_it_describes(plan, by_hand):
+    found = vp.Scenario("ours", plan=plan).apply(town())
+    assert [strategy.name for strategy in found.strategies] == ["none", "ours"]
+    assert numbers(found) == pytest.approx(numbers(with_strategy(**by_hand)), rel=1e-9)
+
+
+def test_a_plan_replaces_only_its_own_programmes_in_the_comparator():
+    booster = vp.Programme("booster", ages="65+", protects=JAB.protects)
+    today = vp.Strategy("today", fixed=[vp.Campaign(JAB, 1000), vp.Campaign(booster, 2000)])
+    ours = vp.Scenario("today", plan={"coverage": [DRIVE]}).apply(town(strategies=[today])).strategies[1]
+    assert ours.name == "today (scenario)"
+    assert [(type(part), part.programme) for part in ours.fixed] == [(vp.Coverage, JAB), (vp.Campaign, booster)]
+
+
+def test_each_bound_can_be_moved_alone():
+    a, b = (vp.Strategy(name, optimise=[JAB], limits=[vp.DoseBudget(at_most=5)]) for name in "ab")
+    limits = vp.Uptake(at_least=0.1, at_most=0.9), vp.Stockpile({"2025-01": 7, "2025-03": 8})
+    problem = town(*limits, strategies=[vp.Strategy("none"), a, b])
+
+    def moved(key):
+        changed = vp.Scenario("s", limits={key: 0.5}).apply(problem)
+        return [name for name, bound in bounds(changed).items() if bound.quantity == 0.5]
+
+    for key in ("uptake (at most)", "stockpile (2025-03)", "b: dose budget"):
+        assert moved(key) == [key]
+    assert moved("dose budget") == ["a: dose budget", "b: dose budget"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"values": {"dose_prize": 1}}, "Did you mean 'dose_price'"),
+        ({"values": {"dose_price": "40"}}, "finite number"),
+        ({"limits": {"capasity": 1}}, "Did you mean 'capacity'"),
+        ({"limits": {"capacity": -1}}, "zero or more"),
+        ({"prices": {"vaccine": 1}}, "Change its parameters"),
+        ({"discounting": {"cost": 3}}, "0.03 for 3%"),
+        ({"plan": {"strategy": "optimal", "optimise": ["jab"]}}, "one of the keys"),
+        ({"plan": {"optimise": ["jabs"]}}, "Did you mean 'jab'"),
+        ({"plan": {"coverage": [DRIVE | {"share": 60}]}}, "from 0 to 1"),
+        ({"plan": {"coverage": [DRIVE | {"start": 2031}]}}, "only from 2025-01-01 to 2025-06-30"),
+        ({"plan": {"coverage": [DRIVE | {"months": 12}]}}, "runs past 2025-07-01"),
+        ({"plan": {"schedule": ROWS | {"doses": [1]}}}, "differ in length"),
+    ],
+)
+def test_a_bad_scenario_is_refused(changes, message):
+    with pytest.raises(vp.InputError, match=message):
+        vp.Scenario("bad", **changes).apply(town())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_file_gives_back_its_scenarios(encoding):
+    table = pd.DataFrame(ROWS).astype({"period_start": "datetime64[s]"})
+    scenarios = [vp.Scenario("예방 <b>", values={"a": 1 / 3}, wtp=0), vp.Scenario("b", plan={"schedule": table})]
+    saved = ScenarioFile(scenarios, "town", "b")
+    assert parse_scenarios(saved.text().encode(encoding), "ours.json") == saved
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("[1,", "broken at line 1"),
+        ("[]", "not a scenario file"),
+        ({"format_version": 2}, "newer than this vaxplan"),
+        ({"format_version": 1, "scenarios": []}, "no scenarios"),
+        ({"format_version": 1, "scenarios": [{"name": "a"}] * 2}, "More than one scenario"),
+        ({"format_version": 1, "scenarios": [{"name": "a", "value": {}}]}, "Did you mean 'values'"),
+        ('{"format_version": 1, "scenarios": [{"name": "a", "values": {"p": 1, "p": 2}}]}', "More than one key"),
+    ],
+)
+def test_a_bad_file_is_refused_by_name(content, message):
+    with pytest.raises(vp.InputError, match=f"ours.json.*{message}"):
+        parse_scenarios((content if isinstance(content, str) else json.dumps(content)).encode(), "ours.json")
