@@ -62,7 +62,9 @@ def solve(nlp: Nlp, start: Point, options: Mapping[str, float | str]) -> tuple[P
     x = ca.MX.sym("x", n)
     f, g = values(x)
     quiet = {"print_time": False, "show_eval_warnings": False, "no_nlp_grad": True, "calc_lam_p": False}
-    ipopt = ca.nlpsol("ipopt", "ipopt", {"x": x, "f": f, "g": g}, {"ipopt": dict(options), **quiet, **derivatives})
+    watch = _Python(lambda *_: [float(nlp.stopped())], [n, 1, m, n, m, 0], [dense(1)])
+    settings = {"ipopt": dict(options), "iteration_callback": watch, **quiet, **derivatives}
+    ipopt = ca.nlpsol("ipopt", "ipopt", {"x": x, "f": f, "g": g}, settings)
     bounds = {"lbx": nlp.lower, "ubx": nlp.upper, "lbg": nlp.row_lower, "ubg": nlp.row_upper}
     found = ipopt(x0=start.x, lam_g0=start.rows, lam_x0=start.bounds, **bounds)
     status = ipopt.stats()["return_status"]

@@ -15,6 +15,7 @@ def solve(nlp: Nlp, start: Point, options: Mapping[str, float | str]) -> tuple[P
         gradient=lambda x: nlp.derivatives(x)[0],
         jacobian=lambda x: nlp.derivatives(x)[1],
         jacobianstructure=lambda: nlp.jacobian_pattern,
+        intermediate=lambda *_: not nlp.stopped(),
     )
     if nlp.hessian is not None:
         hessian = nlp.hessian

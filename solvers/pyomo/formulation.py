@@ -33,6 +33,7 @@ class Formulation:
 
     def __init__(self, transcription: Transcription, v: Floats) -> None:
         self.transcription, self.task = transcription, transcription.task
+        self._counts = transcription.sweep.run(self.task.levels(v))[..., 0]  # first, as it may split the mesh
         self.timeline, self.mesh = self.task.problem.timeline, transcription.sweep.mesh
         self.first = self.mesh.opening(self.timeline.planning.start)
         self.period = np.repeat(self.mesh.period[self.first :], self.mesh.degree)  # of each node
@@ -40,7 +41,6 @@ class Formulation:
         instants = zip(self.timeline.dates, [*self.timeline.instants, False], strict=True)
         self.dates = [f"{date} at once" if instant else date.isoformat() for date, instant in instants]
         self.counted: list[tuple[Term, Floats, Floats]] = []  # what `count` has made, with its times and weights
-        self._counts = transcription.sweep.run(self.task.levels(v))[..., 0]
 
         self.model = model = pyo.ConcreteModel(self.task.problem.name)
         model.strategy = self.task.strategy.name

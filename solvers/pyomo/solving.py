@@ -13,9 +13,9 @@ from vaxplan.arrays import Floats
 from vaxplan.errors import InfeasibleError
 from vaxplan.optimisation.constraints import SLACK
 from vaxplan.optimisation.margins import by_limit
-from vaxplan.optimisation.nlp import Answer, Nlp, minimise
+from vaxplan.optimisation.nlp import OUT_OF_TIME, Answer, Nlp, minimise
 from vaxplan.optimisation.plan import AddedRow, Plan
-from vaxplan.optimisation.search import tidied
+from vaxplan.optimisation.tidying import tidied
 from vaxplan.optimisation.transcription import Guess, Optimum
 from vaxplan.words import listing, number
 
@@ -46,7 +46,12 @@ class Solve:
         x, sizes = self.program.start / self.program.units, self.program.sizes[self.added]
         for _ in range(_ROUNDS):
             answer = self._minimise(self._presolved(), x)
-            if self.additions and not answer.solved and (feasible := self._feasible_start(x)) is not None:
+            if (
+                self.additions
+                and not answer.solved
+                and answer.status != OUT_OF_TIME
+                and (feasible := self._feasible_start(x)) is not None
+            ):
                 answer = self._minimise(self._presolved(), feasible)
             x, found = answer.point.x, self._mapped(answer)
             if not (self.additions and answer.solved):
@@ -64,7 +69,7 @@ class Solve:
         return replace(found, status="Added_Constraints_Not_Verified", solved=False)
 
     def _minimise(self, nlp: Nlp, x: Floats) -> Answer:
-        answer = minimise(nlp, nlp.at(x), self.solver)
+        answer = minimise(nlp, nlp.at(x), self.solver, watch=self.formulation.transcription.tracker.watch)
         self.iterations += answer.iterations
         return replace(answer, point=replace(answer.point, x=np.clip(answer.point.x, nlp.lower, nlp.upper)))
 

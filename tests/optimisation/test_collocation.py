@@ -1,5 +1,6 @@
 """The discretisation itself: its order, its adjoint, and the check that refines it."""
 
+from vaxplan.optimisation.accuracy import state_scale
 import numpy as np
 import pytest
 from examples import JAB, METHODS, SOLVERS, I, R, S, V, town
@@ -16,7 +17,7 @@ from vaxplan.simulation.adaptive import integrate
 
 def sweep_of(task, degree, parts):
     mesh = Mesh(task.segments, degree, np.full(len(task.segments), parts))
-    return sweep_on(task, mesh, integrate(task.simulator, task.base).states)
+    return sweep_on(task, mesh, state_scale(task, integrate(task.simulator, task.base).states))
 
 
 @pytest.mark.parametrize("degree", [2, 3])

@@ -1,17 +1,22 @@
-"""Choosing the mesh: collocation is compared with the reference integrator, and refined where it errs."""
+"""Choosing the mesh: collocation is compared with a better simulation, and refined where it errs."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from vaxplan.arrays import Floats
 from vaxplan.errors import SolverError
-from vaxplan.optimisation.mesh import Mesh
+from vaxplan.model.scope import call_by_column
+from vaxplan.optimisation.mesh import MOST_PARTS, Mesh
 from vaxplan.optimisation.sweep import Sweep
 from vaxplan.optimisation.task import Task
 from vaxplan.planning.programmes import DOSES, PROGRAMME_OUTCOMES
+from vaxplan.simulation.adaptive import integrate
 from vaxplan.simulation.ledger import Ledger
 from vaxplan.simulation.simulator import Simulator
 
 TOLERANCE = 1e-4
+_MESH_TOLERANCE = TOLERANCE / 4  # leaves room for the plan to move
 _MOST_ELEMENTS = 200_000
 
 
@@ -32,9 +37,9 @@ def worst(errors: dict[str, float]) -> tuple[float, str]:
     return max((float(np.nan_to_num(error, nan=np.inf)), name) for name, error in errors.items())
 
 
-def discrepancy(task: Task, levels: Floats, counts: Floats, reference: Ledger) -> tuple[float, str]:
+def discrepancy(task: Task, levels: Floats, counts: Floats, exact: Floats) -> tuple[float, str]:
     """The largest relative error of the objective, of any outcome's total or of any limit, and which it is."""
-    exact, goal = reference.counts[: len(counts)], task.goal
+    exact, goal = exact[: len(counts)], task.goal
     errors = outcome_errors(task.simulator, counts, exact)
     errors["the objective"] = abs(goal.loss(counts, levels) - goal.loss(exact, levels)) / goal.size(exact, levels)
     for constraint, rows in zip(task.constraints, task.rows, strict=True):
@@ -45,36 +50,57 @@ def discrepancy(task: Task, levels: Floats, counts: Floats, reference: Ledger) -
     return worst(errors)
 
 
-def fitted_sweep(task: Task, levels: Floats, reference: Ledger, mesh: Mesh | None, tolerance: float) -> Sweep:
-    """A sweep on a mesh, no coarser than the one given, that follows the reference within the tolerance."""
-    segments = task.segments
-    mesh = mesh or Mesh(segments, 2, np.ones(segments.opening(task.periods), dtype=np.int64))
-    states = reference.states[: len(mesh.parts) + 1]
+def fitted_sweep(task: Task, levels: Floats, mesh: Mesh | None = None) -> Sweep:
+    """A sweep that is accurate for these levels, on a mesh no coarser than the one given."""
+    sweep = sweep_on(task, mesh or Mesh(task.segments, 2, np.ones(task.segments.opening(task.periods), np.int64)))
+    if np.isfinite(sweep.run(levels)).all():
+        sweep.scale[:] = state_scale(task, sweep.edge_states)
+    if not refine(task, sweep, levels):
+        refine(task, sweep, levels, integrate(task.simulator, levels, task.periods))  # which says what is wrong
+    return sweep
+
+
+def refine(task: Task, sweep: Sweep, levels: Floats, reference: Ledger | None = None) -> bool:
+    """Split the sweep's elements until it follows the reference, or else itself on elements half as long.
+
+    False if there is no reference and the sweep alone cannot tell: its states are undefined or negative.
+    """
     while True:
-        sweep = sweep_on(task, mesh, states)
-        error, where = discrepancy(task, levels, sweep.run(levels)[..., 0], reference)
-        if error <= tolerance:
-            return sweep
-        parts = _refined(sweep, levels, states, reference.counts, error / tolerance)
+        counts, mesh = sweep.run(levels)[..., 0], sweep.mesh
+        if reference:
+            exact, states = reference.counts, reference.states[: len(mesh.parts) + 1]
+        else:
+            finer = sweep_on(task, replace(mesh, parts=2 * mesh.parts), sweep.scale)
+            exact, states = finer.run(levels)[..., 0], finer.edge_states
+            if not np.isfinite(exact).all() or len(mesh) > _MOST_ELEMENTS / 4:
+                return False
+        error, where = discrepancy(task, levels, counts, exact)
+        if error <= _MESH_TOLERANCE:
+            return bool((states >= -1e-2 * sweep.scale).all())
+        parts = _refined(sweep, levels, states, exact, error / _MESH_TOLERANCE)
         if mesh.degree == 2 and parts.sum() > 1.5 * len(parts):  # a higher order is then the cheaper way
-            mesh = Mesh(segments, 3, mesh.parts)
-        elif parts.sum() <= _MOST_ELEMENTS and parts.max() <= 4096:
-            mesh = Mesh(segments, mesh.degree, parts)
+            sweep.lay(replace(mesh, degree=3))
+        elif parts.sum() <= _MOST_ELEMENTS and parts.max() <= MOST_PARTS:
+            sweep.lay(replace(mesh, parts=parts))
+        elif not reference:
+            return False
         else:
             raise SolverError(
                 f"Strategy {task.strategy.name!r} could not be verified: with {len(mesh):,} collocation elements, "
                 f"{where} still differs from the independent simulation by {error:.1e}. Look for a rate that "
-                "jumps or is extremely fast, or use shorter periods."
+                "jumps or is extremely fast."
             )
 
 
-def sweep_on(task: Task, mesh: Mesh, states: Floats) -> Sweep:
-    """Scaled by the `states` of some simulation."""
-    p, first = task.system.vector(task.problem.values), task.problem.timeline.planning.start
-    return Sweep(task.system, mesh, p, _state_scale(task, states), first)
+def sweep_on(task: Task, mesh: Mesh, scale: Floats | None = None) -> Sweep:
+    """`scale` is the typical size of each state; by default its size at the start."""
+    p = task.simulator.p
+    if scale is None:
+        scale = state_scale(task, call_by_column(task.system.dynamics.start, p)[0])
+    return Sweep(task.system, mesh, p, scale, task.simulator.timeline.planning.start)
 
 
-def _state_scale(task: Task, states: Floats) -> Floats:
+def state_scale(task: Task, states: Floats) -> Floats:
     peaks = abs(states).max(axis=0).reshape(len(task.system.compartments), -1)
     people = task.problem.model.population.people.sum()
     scale = np.maximum(peaks, 1e-4 * peaks.max(axis=1, keepdims=True))

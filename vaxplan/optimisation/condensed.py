@@ -1,20 +1,60 @@
 """The condensed route: the sweep eliminates the states, and IPOPT sees the levers alone."""
 
+import os
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
 from vaxplan.arrays import Floats
 from vaxplan.kernels.tape import LANES
-from vaxplan.optimisation.nlp import Nlp, Point, minimise, remembering
+from vaxplan.optimisation.accuracy import refine
+from vaxplan.optimisation.curvature import with_curvature
+from vaxplan.optimisation.nlp import Nlp, Point, remembering
+from vaxplan.optimisation.stopping import WORTH_MORE_WORK, Descent
 from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import Guess, Optimum, Transcription, loss_gradient
 
+_HOPE = 0.2  # of the gain: the most that Newton's method is expected to add where L-BFGS has stalled
+
 
 def route(transcription: Transcription, start: Guess, solver: str) -> Optimum:
-    nlp, point = program(transcription), transcription.point(start)
+    """L-BFGS first, since its iterations are cheap; then Newton's method, if that leaves something worth gaining."""
+    nlp, point, tracker = program(transcription), transcription.point(start), transcription.tracker
+    descent = Descent(nlp, tracker, transcription.origin, transcription.unit, impatient=True)
     warm = start.rows is not None
-    return transcription.optimum(minimise(nlp, _repriced(nlp, point) if warm else point, solver, warm=warm))
+    answer = descent.run(nlp, _repriced(nlp, point) if warm else point, solver, warm)
+    rough = transcription.optimum(answer, descent.gap)
+    if tracker.out_of_time or not np.isfinite(descent.gap):
+        return rough
+    if answer.solved and descent.within(WORTH_MORE_WORK, answer.point.x):
+        return rough
+    if rough.loss - min(descent.gap, _HOPE * abs(tracker.gain(start.to_beat))) > start.to_beat:
+        return rough
+    tracker.step("bringing in exact curvature")
+    refine(transcription.task, transcription.sweep, transcription.task.levels(rough.guess.v))
+    sharp = _by_newton(transcription.rescaled(rough.guess.v), rough, solver)
+    keep = rough.solved and not (sharp.solved and sharp.loss <= transcription.loss(rough.guess.v) + descent.gap)
+    return rough if keep else sharp
+
+
+def _by_newton(transcription: Transcription, start: Optimum, solver: str) -> Optimum:
+    nlp, point = program(transcription), transcription.point(start.guess)
+    banded = with_curvature(nlp, transcription, point.rows)
+    # The barrier starts where its own gap, about μ for each variable, is that of the start.
+    barrier = float(
+        np.clip((start.gap or 0) / transcription.unit / len(point.x) * float(os.environ.get("MU", 0.1)), 1e-8, 1e-2)
+    )
+    options: dict[str, float | str] = {"mu_strategy": "monotone", "mu_init": barrier, "barrier_tol_factor": 100.0}
+    options |= {"bound_mult_init_method": "mu-based", "constr_mult_init_max": 0.0}
+    options |= dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), barrier)
+    options |= eval(os.environ.get("OPT", "{}"))
+    descent = Descent(nlp, transcription.tracker, transcription.origin, transcription.unit, every=4)
+    x = np.append(point.x, np.zeros(len(banded.lower) - len(point.x)))
+    answer = descent.run(replace(banded, options=options), banded.at(x), solver)
+    found = transcription.optimum(answer, descent.gap)
+    return replace(found, solved=found.solved or descent.within(WORTH_MORE_WORK, answer.point.x))
 
 
 def _repriced(nlp: Nlp, point: Point) -> Point:
@@ -41,15 +81,16 @@ def program(transcription: Transcription) -> Nlp:
     linear.eliminate_zeros()
     reaches = _reaches(task)
     rows, columns = np.nonzero(reaches)
-    counts_at = remembering(lambda v: sweep.run(task.levels(v))[..., 0])
 
+    @remembering
     def values(v: Floats) -> tuple[float, Floats]:
-        counts = counts_at(v)
+        counts = sweep.run(task.levels(v))[..., 0]
         loss = task.goal.loss(counts, task.levels(v))
         return (loss - transcription.origin) / unit, task.used(v, counts)[task.posed] / sizes
 
+    @remembering
     def derivatives(v: Floats) -> tuple[Floats, Floats]:
-        counts_at(v)
+        sweep.run(task.levels(v))
         gradient = variables.matrix.T @ loss_gradient(task, sweep, task.levels(v), seed).ravel()
         dense = _simulated_jacobian(transcription) / sizes[simulated, None]
         return gradient / unit, np.concatenate([linear.data, dense[reaches]])

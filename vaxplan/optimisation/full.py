@@ -25,7 +25,8 @@ def route(transcription: Transcription, start: Guess, solver: str) -> Optimum:
     v, options = opening(transcription, start, solver)
     space = _Space(transcription, v)
     nlp = replace(space.program(), options=options)
-    return transcription.optimum(minimise(nlp, nlp.at(np.append(v, space.guess)), solver))
+    answer = minimise(nlp, nlp.at(np.append(v, space.guess)), solver, watch=transcription.tracker.watch)
+    return transcription.optimum(answer)
 
 
 def opening(transcription: Transcription, start: Guess, solver: str) -> tuple[Floats, dict[str, float | str]]:
@@ -38,7 +39,9 @@ def opening(transcription: Transcription, start: Guess, solver: str) -> tuple[Fl
         return start.v, {"mu_strategy": "monotone", "mu_init": 1e-2}
     rough: dict[str, float | str] = {"mu_target": _BARRIER, "tol": 10 * _BARRIER, "max_iter": 150}
     nlp = condensed.program(transcription)
-    v = minimise(replace(nlp, options={**nlp.options, **rough}), nlp.at(start.v), solver).point.x
+    v = minimise(
+        replace(nlp, options={**nlp.options, **rough}), nlp.at(start.v), solver, watch=transcription.tracker.watch
+    ).point.x
     pushes = dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), _BARRIER / 10)
     return v, {"mu_strategy": "monotone", "mu_init": _BARRIER, "bound_mult_init_method": "mu-based", **pushes}
 
@@ -48,7 +51,9 @@ class _Space:
 
     def __init__(self, transcription: Transcription, v: Floats) -> None:
         self.transcription, self.task = transcription, transcription.task
-        task, sweep, mesh = transcription.task, transcription.sweep, transcription.sweep.mesh
+        task, sweep = transcription.task, transcription.sweep
+        sweep.run(task.levels(v))  # which may split the mesh
+        mesh = sweep.mesh
         first, self.degree = mesh.opening(task.problem.timeline.planning.start), mesh.degree
         self.period = np.repeat(mesh.period[first:], mesh.degree)  # of each node
         self.lengths = np.repeat(mesh.elements[2][first:], mesh.degree)
@@ -58,7 +63,6 @@ class _Space:
         self.per_year = mesh.segments.per_year[self.period]
         self.p = task.system.vector(task.problem.values)
 
-        sweep.run(task.levels(v))
         self.start = sweep.states[first, -1, :, 0] / sweep.scale
         states = sweep.states[first + 1 :, :, :, 0].reshape(len(self.period), -1)
         coupled = ca.Function("coupled", task.system.dynamics.function.sx_in(), [task.system.lifted.coupled])

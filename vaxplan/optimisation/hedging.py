@@ -13,8 +13,8 @@ from vaxplan.model.scope import Values
 from vaxplan.optimisation import condensed
 from vaxplan.optimisation.goal import Goal
 from vaxplan.optimisation.mesh import Mesh
-from vaxplan.optimisation.nlp import Nlp, minimise, remembering
-from vaxplan.optimisation.search import rivals, tidied
+from vaxplan.optimisation.nlp import Nlp, remembering
+from vaxplan.optimisation.stopping import WORTH_MORE_WORK, Descent
 from vaxplan.optimisation.sweep import Sweep
 from vaxplan.optimisation.transcription import Guess, Optimum, Transcription
 from vaxplan.simulation.levers import Levers
@@ -39,33 +39,31 @@ class Hedge:
     draws: int
     tail: float = 1.0
     split: int = 1
-    losses: Floats = field(init=False)  # at the last optimum, in each draw, without any penalty
+    _samples: "dict[Mesh, _Sample]" = field(default_factory=dict, init=False)
+
+    def loss(self, transcription: Transcription, v: Floats) -> float:
+        return float(tail_mean(self._sample(transcription).losses(v), self.tail))
+
+    def losses(self, levels: Floats) -> Floats:
+        """In each draw, without any penalty, on the mesh that was used last."""
+        (sample,) = self._samples.values()
+        v = sample.task.variables.nearest(levels - sample.task.base)
+        return sample.losses(v) - sample.task.goal.penalty(levels)
+
+    def _sample(self, transcription: Transcription) -> "_Sample":
+        if (mesh := transcription.sweep.mesh) not in self._samples:
+            self._samples = {mesh: _Sample(self, transcription)}
+        return self._samples[mesh]
 
     def __call__(self, transcription: Transcription, start: Guess, solver: str) -> Optimum:
-        """The optimum near the start, or near a simple plan that meets the limits and does better than that."""
-        task, sample = transcription.task, _Sample(self, transcription)
-        best = self._local(transcription, sample, start, solver)
-        for _, v in rivals(transcription) if best.solved else ():
-            beaten = tail_mean(sample.losses(v), self.tail) < best.loss - 1e-6 * transcription.unit
-            if beaten and transcription.allows(v):
-                for warm in (True, False):
-                    found = self._local(transcription, sample, Guess(v), solver, warm)
-                    if found.solved and found.loss < best.loss:
-                        best = found
-                        break
-        self.losses = sample.losses(best.guess.v) - task.goal.penalty(task.levels(best.guess.v))
-        return best
-
-    def _local(
-        self, transcription: Transcription, sample: "_Sample", start: Guess, solver: str, warm: bool = False
-    ) -> Optimum:
-        base, unit = condensed.program(transcription), transcription.unit
+        base, unit, sample = condensed.program(transcription), transcription.unit, self._sample(transcription)
         first = sample.losses(start.v)
         origin = first.mean() + float(abs(sample.gradients(start.v).mean(axis=0)) @ abs(start.v))
         losses = remembering(lambda v: (sample.losses(v) - origin) / unit)
 
+        @remembering
         def gradients(v: Floats) -> Floats:
-            losses(v)
+            sample.losses(v)
             return sample.gradients(v) / unit
 
         if self.tail == 1:
@@ -79,11 +77,13 @@ class Hedge:
             level = np.quantile(losses(start.v), 1 - self.tail)
             x = np.concatenate([start.v, [level], (losses(start.v) - level).clip(0)])
             nlp = self._worst_cases(base, losses, gradients)
-        answer = minimise(nlp, nlp.at(x), solver, warm=warm)
-        v = tidied(transcription.task, answer.point.x[: len(start.v)])
+        descent = Descent(nlp, transcription.tracker, origin, unit)
+        answer = descent.run(nlp, nlp.at(x), solver, warm=start.rows is not None)
+        solved = answer.solved or descent.within(WORTH_MORE_WORK, answer.point.x)
         # The base case's margins would not be this objective's, so none are given.
+        found = Guess(answer.point.x[: len(start.v)])
         return Optimum(
-            Guess(v), origin + unit * answer.objective, answer.status, answer.solved, answer.iterations, False
+            found, origin + unit * answer.objective, answer.status, solved, answer.iterations, gap=descent.gap
         )
 
     def _worst_cases(self, base: Nlp, losses: Callable[[Floats], Floats], gradients: Callable[[Floats], Floats]) -> Nlp:
@@ -110,7 +110,7 @@ class _Sample:
     """The loss in every draw by collocation, eight draws to a sweep."""
 
     def __init__(self, hedge: Hedge, transcription: Transcription) -> None:
-        self._task = task = transcription.task
+        self.task = task = transcription.task
         self._goal, self._draws = Goal.of(hedge.compiled, hedge.values), hedge.draws
         segments, base = hedge.compiled.simulator.segments, transcription.sweep.mesh
         parts = np.full(segments.opening(max(self._goal.periods, task.periods)), base.parts[-1])
@@ -125,15 +125,15 @@ class _Sample:
 
     def losses(self, v: Floats) -> Floats:
         levels = self._fixed.copy()
-        levels[:, self._planning] += self._task.variables.levels(v)[self._planning]
+        levels[:, self._planning] += self.task.variables.levels(v)[self._planning]
         parts = zip(self._sweeps, self._lanes, self._seeds, strict=True)
         found = [np.einsum("kad,kad->d", sweep.run(levels[lanes % len(levels)]), seed) for sweep, lanes, seed in parts]
-        return np.asarray(np.concatenate(found)[: self._draws] + self._goal.penalty(self._task.levels(v)))
+        return np.asarray(np.concatenate(found)[: self._draws] + self._goal.penalty(self.task.levels(v)))
 
     def gradients(self, v: Floats) -> Floats:
         """Draws x variables. The last call of `losses` must have been for the same v."""
         found = [sweep.gradient(seed) for sweep, seed in zip(self._sweeps, self._seeds, strict=True)]
-        by_level = np.zeros((*self._task.base.shape, self._draws))
+        by_level = np.zeros((*self.task.base.shape, self._draws))
         by_level[self._planning] = np.concatenate(found, axis=-1)[self._planning, :, : self._draws]
-        by_level += self._goal.penalty_gradient(self._task.levels(v))[..., None]
-        return np.asarray((self._task.variables.matrix.T @ by_level.reshape(-1, self._draws)).T)
+        by_level += self._goal.penalty_gradient(self.task.levels(v))[..., None]
+        return np.asarray((self.task.variables.matrix.T @ by_level.reshape(-1, self._draws)).T)

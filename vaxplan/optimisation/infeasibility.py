@@ -4,7 +4,7 @@ import numpy as np
 
 from vaxplan.arrays import Floats
 from vaxplan.errors import InfeasibleError
-from vaxplan.optimisation.accuracy import TOLERANCE, fitted_sweep
+from vaxplan.optimisation.accuracy import fitted_sweep
 from vaxplan.optimisation.constraints import Constraint
 from vaxplan.optimisation.elastic import Elastic, Stretch
 from vaxplan.optimisation.sweep import Sweep
@@ -13,7 +13,6 @@ from vaxplan.optimisation.transcription import Transcription
 from vaxplan.planning.limits import Uptake, Window
 from vaxplan.planning.programmes import DELIVERED
 from vaxplan.planning.timeline import Timeline
-from vaxplan.simulation.adaptive import integrate
 from vaxplan.words import listing, number, stretches
 
 _MET = 2e-7  # limits that need to stretch by less than this share are met
@@ -27,8 +26,7 @@ def require_room(task: Task, solver: str) -> None:
     if _conflict(relaxed, list(range(len(task.constraints)))):
         sweep = None
         if task.simulated.any():
-            levels = task.levels(task.even_spread())
-            sweep = fitted_sweep(task, levels, integrate(task.simulator, levels, task.periods), None, TOLERANCE)
+            sweep = fitted_sweep(task, task.levels(task.even_spread()))
         raise _explained(relaxed, solver, sweep, proven=True)
 
 

@@ -32,23 +32,26 @@ class NodeKernels(Reusing):
         time, self._length, self._weight = ca.vertsplit(node)
         entries = ca.vcat([ca.SX(0, 1), *map(ca.SX, ca.project(system.local_jacobian, self.pattern).nonzeros())])
         terms, c, self.constants = dynamics.hoisted(dynamics.change, dynamics.counting, entries)
-        (self._change, self._counting, entries), line = dynamics.along(terms, time)
-        self._inputs = {"node": node, "line": line, "u": dynamics.u, "c": c, "z": dynamics.x}
-        self.rates = Kernel(self._inputs, {"f": self._change, "g": self._counting}, lanes, _SHARED)
-        self.jacobian = Kernel(self._inputs, {"jacobian": entries}, lanes, _SHARED)
+        (self.change, self._counting, entries), line = dynamics.along(terms, time)
+        self.inputs = {"node": node, "line": line, "u": dynamics.u, "c": c, "z": dynamics.x}
+        self.rates = Kernel(self.inputs, {"f": self.change, "g": self._counting}, lanes, _SHARED)
+        self.jacobian = Kernel(self.inputs, {"jacobian": entries}, lanes, _SHARED)
 
     def pullback(self, lanes: int) -> Kernel:
-        """The derivative of h μ·f + h b seed·g. If its lanes outnumber the states', they share one trajectory."""
+        """`lagrangian_gradient`, compiled. If its lanes outnumber the states', they share one trajectory."""
         return self.derived(NodeKernels._pullback, lanes)
 
+    @cached_property
+    def lagrangian_gradient(self) -> tuple[dict[str, Symbolic], Symbolic]:
+        """The symbols μ and seed, and the derivative of h μ·f + h b seed·g in the states and levers."""
+        mu, seed = ca.SX.sym("mu", self.change.shape[0]), ca.SX.sym("seed", self._counting.shape[0])
+        lagrangian = self._length * ca.dot(mu, self.change) + self._weight * ca.dot(seed, self._counting)
+        return {"mu": mu, "seed": seed}, ca.gradient(lagrangian, ca.vertcat(self.inputs["z"], self.inputs["u"]))
+
     def _pullback(self, lanes: int) -> Kernel:
-        mu, seed = ca.SX.sym("mu", self._change.shape[0]), ca.SX.sym("seed", self._counting.shape[0])
-        z, u = self._inputs["z"], self._inputs["u"]
-        lagrangian = self._length * ca.dot(mu, self._change) + self._weight * ca.dot(seed, self._counting)
-        gradient = ca.gradient(lagrangian, ca.vertcat(z, u))
-        outputs = {"by_z": gradient[: z.shape[0], 0], "by_u": gradient[z.shape[0] :, 0]}
-        shared = _SHARED if lanes == self._lanes else (*_SHARED, *self._inputs)
-        return Kernel(self._inputs | {"mu": mu, "seed": seed}, outputs, lanes, shared)
+        (multipliers, gradient), n = self.lagrangian_gradient, self.change.shape[0]
+        shared = _SHARED if lanes == self._lanes else (*_SHARED, *self.inputs)
+        return Kernel(self.inputs | multipliers, {"by_z": gradient[:n, 0], "by_u": gradient[n:, 0]}, lanes, shared)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +71,14 @@ class ElementKernels(Reusing):
         return {"node": node, "jacobians": entries}, Factors(matrix)
 
     @property
-    def size(self) -> int:
-        return int(self._algebra[1].symbols.shape[0])
+    def factors(self) -> Factors:
+        return self._algebra[1]
 
-    def _symbols(self, *names: str, columns: int = 1) -> dict[str, Symbolic]:
+    @property
+    def size(self) -> int:
+        return int(self.factors.symbols.shape[0])
+
+    def symbols(self, *names: str, columns: int = 1) -> dict[str, Symbolic]:
         return {name: ca.SX.sym(name, self.nodes.pattern.size1(), columns) for name in names}
 
     @cached_property
@@ -81,14 +88,14 @@ class ElementKernels(Reusing):
 
     @cached_property
     def predict(self) -> Kernel:
-        s = self._symbols("x") | self._symbols("rise", columns=self.degree)
+        s = self.symbols("x") | self.symbols("rise", columns=self.degree)
         z = ca.repmat(s["x"], 1, self.degree) + s["rise"]
         return Kernel(s, {"z": z, "progress": ca.SX([0, 1e300])}, self.lanes)
 
     @cached_property
     def correct(self) -> Kernel:
-        node, factors, progress = ca.SX.sym("node", 3), self._algebra[1], ca.SX.sym("progress", 2)
-        s = self._symbols("x", "scale") | self._symbols("z", "f", columns=self.degree)
+        node, factors, progress = ca.SX.sym("node", 3), self.factors, ca.SX.sym("progress", 2)
+        s = self.symbols("x", "scale") | self.symbols("z", "f", columns=self.degree)
         residual = (s["z"] - ca.repmat(s["x"], 1, self.degree)) @ radau(self.degree)[2].T - node[1] * s["f"]
         step = ca.reshape(factors.solve(ca.vec(residual)), -1, self.degree)
         z = s["z"] - step
@@ -104,8 +111,8 @@ class ElementKernels(Reusing):
         return self.derived(ElementKernels._correct_adjoint, lanes)
 
     def _correct_adjoint(self, lanes: int) -> Kernel:
-        factors, slopes, progress = self._algebra[1], radau(self.degree)[2], ca.SX.sym("progress", 2)
-        s = self._symbols("end", "scale") | self._symbols("mu", "by_z", columns=self.degree)
+        factors, slopes, progress = self.factors, radau(self.degree)[2], ca.SX.sym("progress", 2)
+        s = self.symbols("end", "scale") | self.symbols("mu", "by_z", columns=self.degree)
         s["floor"] = ca.SX.sym("floor")
         residual = s["by_z"] - s["mu"] @ slopes
         residual[:, -1] += s["end"]

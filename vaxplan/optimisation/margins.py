@@ -25,10 +25,8 @@ def margins_of(task: Task, sweep: Sweep, optimum: Guess, counts: Floats) -> Marg
     prices = np.clip(optimum.rows, np.where(at_lower, -np.inf, 0), np.where(at_upper, np.inf, 0))
 
     gross = net = -loss_gradient(task, sweep, levels)
-    if (priced := prices * task.simulated).any():
-        parts = zip(task.constraints, task.rows, strict=True)
-        seed = task.goal.seed() + sum(np.outer(priced[rows] @ t, w) for c, rows in parts for t, w in c.terms)
-        net = -loss_gradient(task, sweep, levels, seed)
+    if (prices * task.simulated).any():
+        net = -loss_gradient(task, sweep, levels, task.seed(prices))
     net = net - (task.on_levels.T @ (prices * ~task.simulated)).reshape(net.shape)
 
     touching = (abs(np.stack([task.lower, task.upper]) - used) < 1e-7 * size) & task.posed & ~task.simulated
@@ -86,6 +84,7 @@ def least_multipliers(
     rows, y, sign = binding[tied].toarray(), multipliers[tied], sign[tied]
     null = linalg.null_space(rows[:, side == 0] @ rows[:, side == 0].T, rcond=1e-10)
     unit = max(abs(y).max(), abs(gain).max(initial=0), 1e-300)
+    gross = abs(gain + rows.T @ y).max(initial=0)  # unlike y, this stays bounded where limits pinch
     # Each multiplier keeps its sign, and no variable on a bound comes to gain by leaving it.
     limits = np.vstack([-sign[:, None] * null, -(side[:, None] * (rows.T @ null))[side != 0]])
     room = np.concatenate([sign * y, -(side * gain)[side != 0]]).clip(0) / unit
@@ -98,5 +97,5 @@ def least_multipliers(
             found = linprog(direction, A_ub=limits, b_ub=room, bounds=(None, None))
             least[direction.tobytes()] = np.nan if found.fun is None else found.fun  # it cannot be raised
         price = y[i] + unit * length * least[direction.tobytes()]
-        prices[tied[i]] = 0.0 if abs(price) < 1e-6 * unit else price
+        prices[tied[i]] = 0.0 if abs(price) < max(1e-6 * gross, 1e-12 * unit) else price
     return prices

@@ -9,6 +9,8 @@ import numpy as np
 from vaxplan.arrays import Floats, Integers
 from vaxplan.simulation.segments import Segments
 
+MOST_PARTS = 4096  # elements in one segment
+
 
 @cache
 def radau(degree: int) -> tuple[Floats, Floats, Floats]:

@@ -1,6 +1,5 @@
 """Nonlinear programs, and the one interface behind which every IPOPT back end sits."""
 
-import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeAlias, TypeVar
@@ -21,6 +20,7 @@ STATUSES = {
     2: "Infeasible_Problem_Detected",
     3: "Search_Direction_Becomes_Too_Small",
     4: "Diverging_Iterates",
+    5: "User_Requested_Stop",
     6: "Feasible_Point_Found",
     -1: "Maximum_Iterations_Exceeded",
     -2: "Restoration_Failed",
@@ -29,7 +29,10 @@ STATUSES = {
     -13: "Invalid_Number_Detected",
     -199: "Internal_Error",
 }
-_log = logging.getLogger("vaxplan")
+# Endings of our own.
+SETTLED, STALLED, OUT_OF_TIME = "Nothing_Left_To_Gain", "Stalled", "Time_Limit_Reached"
+UNDEFINED = "Equations_Undefined"
+_MOST_UNDEFINED = 100  # trial points in one run; IPOPT would go on halving its step at every iteration
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,8 @@ class Nlp:
     hessian: Callable[[Floats, float, Floats], Floats] | None = None
     hessian_pattern: Pattern = (np.zeros(0, np.int64), np.zeros(0, np.int64))
     options: Mapping[str, float | str] = field(default_factory=dict)
+    # A back end should ask this after each iteration, and end the run if it is true.
+    stopped: Callable[[], bool] = bool
 
     def at(self, x: Floats) -> Point:
         return Point(x, np.zeros(len(self.row_lower)), np.zeros(len(x)))
@@ -84,7 +89,7 @@ class Answer:
 
     @property
     def solved(self) -> bool:
-        return self.status in (STATUSES[0], STATUSES[1])
+        return self.status in (STATUSES[0], STATUSES[1], SETTLED)
 
 
 def choose_solver(name: str) -> str:
@@ -130,24 +135,37 @@ _QUASI_NEWTON: dict[str, float | str] = {
 }
 _WARM: dict[str, float | str] = {
     "warm_start_init_point": "yes",
-    "mu_init": 1e-6,
     "warm_start_bound_push": 1e-5,
     "warm_start_slack_bound_push": 1e-5,
     "warm_start_mult_bound_push": 1e-5,
 }
 
 
-def minimise(nlp: Nlp, start: Point, solver: str, *, warm: bool = False) -> Answer:
-    """Run a back end: a function of the program, a start and IPOPT's options, giving a point and IPOPT's status."""
+Watch: TypeAlias = Callable[[Floats], str | None]
+
+
+def minimise(nlp: Nlp, start: Point, solver: str, *, warm: bool = False, watch: Watch | None = None) -> Answer:
+    """Run a back end: a function of the program, a start and IPOPT's options, giving a point and IPOPT's status.
+
+    `watch` is shown each iterate. To end the run there, it returns the status to end with.
+    """
     options = _COMMON | ({} if nlp.hessian else _QUASI_NEWTON) | (_WARM if warm else {}) | dict(nlp.options)
     raised: list[BaseException] = []
-    iterations = 0
+    iterations, undefined_points, ending = 0, 0, None
+
+    def values(x: Floats) -> tuple[float, Floats]:
+        nonlocal undefined_points, ending
+        objective, rows = nlp.values(x)
+        undefined_points += not np.isfinite(objective + rows.sum())
+        ending = UNDEFINED if undefined_points > _MOST_UNDEFINED else ending
+        return objective, rows
 
     def derivatives(x: Floats) -> tuple[Floats, Floats]:
-        nonlocal iterations
+        nonlocal iterations, ending
         iterations += 1
-        _log.debug("iteration %d", iterations)
-        return nlp.derivatives(x)
+        found = nlp.derivatives(x)
+        ending = ending or (watch(x) if watch else None)
+        return found
 
     def guarded(function: Callable[..., T], undefined: T) -> Callable[..., T]:
         """An exception cannot cross IPOPT, so it is kept, and NaNs make IPOPT give up."""
@@ -164,15 +182,17 @@ def minimise(nlp: Nlp, start: Point, solver: str, *, warm: bool = False) -> Answ
     n, m, entries = (np.full(len(a), np.nan) for a in (nlp.lower, nlp.row_lower, nlp.jacobian_pattern[0]))
     safe = replace(
         nlp,
-        values=guarded(remembering(nlp.values), (np.nan, m)),
+        values=guarded(remembering(values), (np.nan, m)),
         derivatives=guarded(remembering(derivatives), (n * 0, np.nan_to_num(entries))),
         hessian=nlp.hessian and guarded(nlp.hessian, np.zeros(len(nlp.hessian_pattern[0]))),
+        stopped=lambda: bool(ending or raised),
     )
     point, code = plugins.load("solver", solver)(safe, start, options)
     objective = safe.values(point.x)[0]
     if raised:
         raise raised[0]
-    return Answer(point, objective, STATUSES.get(code, f"status {code}"), iterations)
+    status = ending if ending and code not in (0, 1) else STATUSES.get(code, f"status {code}")
+    return Answer(point, objective, status, iterations)
 
 
 def remembering(function: Callable[[Floats], T]) -> Callable[[Floats], T]:

@@ -1,29 +1,38 @@
 """From a strategy to its verified plan: collocate, solve, re-simulate, and refine until the two agree."""
 
 import logging
+import math
 import time
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from vaxplan import plugins
+from vaxplan.arrays import Floats
 from vaxplan.compilation import Compiled
 from vaxplan.errors import InputError, SolverError, unknown
 from vaxplan.optimisation import condensed, full
-from vaxplan.optimisation.accuracy import TOLERANCE, discrepancy, fitted_sweep, sweep_on
+from vaxplan.optimisation.accuracy import TOLERANCE, discrepancy, fitted_sweep, refine, state_scale, sweep_on
 from vaxplan.optimisation.infeasibility import feasible_start, require_room
 from vaxplan.optimisation.margins import margins_of
-from vaxplan.optimisation.nlp import STATUSES, choose_solver
+from vaxplan.optimisation.nlp import OUT_OF_TIME, choose_solver
 from vaxplan.optimisation.plan import Plan, fixed_plan
-from vaxplan.optimisation.search import NOT_IMPROVED, Search, resumed
+from vaxplan.optimisation.search import Search
+from vaxplan.optimisation.starts import empty, extremes, resumed
+from vaxplan.optimisation.stopping import WORTH_MORE_WORK, Tracker, gap
 from vaxplan.optimisation.task import Task
-from vaxplan.optimisation.transcription import Guess, Route, Transcription
+from vaxplan.optimisation.transcription import Guess, Optimum, OwnLoss, Route, Transcription
 from vaxplan.planning.strategies import Strategy
+from vaxplan.progress import Progress
 from vaxplan.simulation.adaptive import integrate
+from vaxplan.simulation.ledger import Ledger
 
 _ROUNDS = 8
-_MESH_TOLERANCE = TOLERANCE / 4  # leaves room for the plan to move
+_MOST_FOR_ANOTHER_ROUTE = 30_000  # states at all nodes; beyond this the full route takes minutes
 _ROUTES: dict[str, Route] = {"condensed": condensed.route, "full": full.route}
 _log = logging.getLogger("vaxplan")
 
@@ -37,6 +46,7 @@ class Options:
     starts: int = 1
     seed: int = 0
     route: Route | None = None
+    time_limit: float | None = None  # seconds, for each plan
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "solver", choose_solver(self.solver))
@@ -45,6 +55,8 @@ class Options:
         for name, least in (("starts", 1), ("seed", 0)):
             if not isinstance(value := getattr(self, name), int | np.integer) or value < least:
                 raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
+        if self.time_limit is not None and not (isinstance(self.time_limit, Real) and self.time_limit > 0):
+            raise InputError(f"time_limit is {self.time_limit!r}. Give a number of seconds above zero.")
 
     def routes(self, task: Task) -> list[tuple[str, Route]]:
         """The routes to try, in order."""
@@ -58,96 +70,194 @@ def plan_for(compiled: Compiled, strategy: Strategy, options: Options, start: Pl
     _log.info("%s %s", "Optimising" if strategy.optimise else "Simulating", strategy.name)
     if not strategy.optimise:
         return fixed_plan(compiled, strategy, start)
-    started = time.perf_counter()
-    task = Task(compiled, strategy)
-    require_room(task, options.solver)
-    failures = []
-    for method, route in options.routes(task):
+    with Progress() as progress:
+        clock, task = _Clock(), Task(compiled, strategy)
+        tracker = Tracker(strategy.name, time.monotonic() + (options.time_limit or math.inf), progress, task.goal.unit)
+        require_room(task, options.solver)
+        plans: list[Plan] = []
+        failures = []
+        for method, route in options.routes(task):
+            if plans or failures:
+                if not _worth_another_route(task, tracker, plans):
+                    break
+                tracker.step(f"changing to the {method} route")
+            attempt = _Attempt(task, Search(route, options.solver), method, options, tracker, clock)
+            try:
+                plans.append(attempt.plan(plans[-1] if plans else start))
+            except SolverError as error:
+                failures.append(error)
+    if not plans:
+        raise failures[0]
+    return min(reversed(plans), key=lambda plan: task.goal.reported(plan.record["objective"]))
+
+
+def _worth_another_route(task: Task, tracker: Tracker, plans: list[Plan]) -> bool:
+    if tracker.out_of_time or not plans:
+        return not tracker.out_of_time
+    record, mesh = plans[-1].record, plans[-1].mesh
+    assert mesh is not None
+    left = record["optimality_gap"]
+    matters = record["status"] != "optimal" and (left is None or left > WORTH_MORE_WORK * abs(record["gain"]))
+    return matters and mesh.times.size * task.system.dynamics.x.shape[0] <= _MOST_FOR_ANOTHER_ROUTE
+
+
+class _Clock:
+    """Seconds by stage. Whatever is in no other stage counts as building."""
+
+    def __init__(self) -> None:
+        self._started, self._seconds = time.perf_counter(), {"solve": 0.0, "verify": 0.0}
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        started = time.perf_counter()
         try:
-            return _Attempt(task, Search(task, route, options.solver), method, options, started).plan(start)
-        except SolverError as error:
-            failures.append(error)
-    raise failures[0]
+            yield
+        finally:
+            self._seconds[name] += time.perf_counter() - started
+
+    def record(self) -> dict[str, float]:
+        seconds = time.perf_counter() - self._started
+        stages = {"build": seconds - sum(self._seconds.values()), **self._seconds}
+        return {"seconds": seconds} | {f"seconds_to_{name}": spent for name, spent in stages.items()}
+
+
+@dataclass(frozen=True)
+class _Check:
+    """A plan in the independent simulation: how far collocation is from it and on what, and the limits it breaks."""
+
+    ledger: Ledger
+    error: float
+    where: str
+    broken: list[str]
+
+    @property
+    def passed(self) -> bool:
+        return self.error <= TOLERANCE and not self.broken
 
 
 @dataclass
 class _Attempt:
+    """One route's way to a plan."""
+
     task: Task
     search: Search
     method: str
     options: Options
-    started: float
+    tracker: Tracker
+    clock: _Clock
 
     def plan(self, start: Plan | None) -> Plan:
-        task, search = self.task, self.search
         guess, transcription = self._opening(start)
-        searched, failures = False, 0
+        with self.clock.stage("solve"):
+            optimum = self._searched(transcription, guess)
         for _ in range(_ROUNDS):
-            optimum = search.local(transcription, guess)
-            if not optimum.solved:
-                failures += 1
-                feasible = feasible_start(task, transcription, search.solver)
-                guess = Guess(task.even_spread() if feasible is None else feasible)
-                if failures > 2 or optimum.status == STATUSES[-1]:  # a finer mesh would not cure a crawl
-                    break
-                levels = task.levels(guess.v)
-                reference = integrate(task.simulator, levels, task.periods)
-                tighter = _MESH_TOLERANCE / 10**failures
-                sweep = fitted_sweep(task, levels, reference, transcription.sweep.mesh, tighter)
-                transcription = Transcription.at(task, sweep, guess.v, reference.counts)
-                continue
-            if not searched:
-                optimum = search.wider(transcription, optimum, guess.v, self.options.starts, self.options.seed)
-                searched = True
-            guess, sweep = optimum.guess, transcription.sweep
-            levels = task.levels(guess.v)
-            _log.info("Verifying %s", task.strategy.name)
-            ledger = integrate(task.simulator, levels)
-            error, where = discrepancy(task, levels, sweep.run(levels)[..., 0], ledger)
-            broken = [c.limit.name for c in task.constraints if c.broken(ledger.counts).any()]
-            if error <= TOLERANCE and not broken:
-                margins = margins_of(task, sweep, guess, ledger.counts)
-                record: dict[str, Any] = {
-                    "status": "feasible" if optimum.status == NOT_IMPROVED else "optimal",
-                    "objective": task.goal.reported(task.goal.loss(ledger.counts, levels)),
-                    "solver": search.solver,
-                    "method": self.method,
-                    "seconds": time.perf_counter() - self.started,
-                    "verification_error": error,
-                    "solver_status": optimum.status,
-                    "degree": sweep.mesh.degree,
-                    "elements": len(sweep.mesh),
-                    **search.record(),
-                }
-                levers = task.fixed.plus(levels - task.base)
-                plan = Plan(task.compiled, task.strategy, levers, ledger, task.constraints, record, margins, sweep.mesh)
-                return optimum.finish(plan) if optimum.finish else plan
-            if error > TOLERANCE:
-                sweep = fitted_sweep(task, levels, ledger, sweep.mesh, _MESH_TOLERANCE)
-            transcription = Transcription.at(task, sweep, guess.v, ledger.counts)
-        if not optimum.solved:
-            room = "and could not tell whether" if feasible is None else "although"
-            raise SolverError(
-                f"The solver failed on strategy {task.strategy.name!r} ({search.solver}, {self.method}: "
-                f"{optimum.status}), {room} its limits can be met. Try another method or solver, a smoothing "
-                "weight in the objective, or hold='quarter'; and look for a kink in a rate."
-            )
-        fault = f"limit {broken[0]!r} does not hold" if broken else f"{where} differs by {error:.1e}"
-        raise SolverError(
-            f"Strategy {task.strategy.name!r} could not be verified: after {_ROUNDS} rounds, {fault} in the "
-            "independent simulation. Look for a rate that jumps or is extremely fast, or use shorter periods."
-        )
+            if (check := self._checked(transcription, optimum.guess.v)).passed:
+                return self._reported(transcription, optimum, check)
+            transcription = self._corrected(transcription, optimum.guess.v, check)
+            if not optimum.solved or self.tracker.out_of_time:
+                break
+            self.tracker.step(f"solving again on {len(transcription.sweep.mesh):,} elements, to match the simulation")
+            with self.clock.stage("solve"):
+                again = self.search.local(transcription, optimum.guess)
+            if not (again.solved or (again.complete and transcription.allows(again.guess.v))):
+                break
+            optimum = again
+        return self._salvaged(transcription, optimum, check)
 
     def _opening(self, start: Plan | None) -> tuple[Guess, Transcription]:
         """A start, and a mesh for it. An earlier plan's mesh is tried as it is; verification will judge it."""
-        task = self.task
+        task, tracker = self.task, self.tracker
         guess = (start and resumed(task, start)) or Guess(task.even_spread())
-        levels = task.levels(guess.v)
         alike = start and start.ledger.states.shape[1] == task.system.dynamics.x.shape[0]
         if start and alike and start.mesh and (mesh := start.mesh.moved_to(task.segments, task.periods)):
-            sweep = sweep_on(task, mesh, start.ledger.states)
-            if np.isfinite(sweep.run(levels)).all():
-                return guess, Transcription.at(task, sweep, guess.v)
-        reference = integrate(task.simulator, levels, task.periods)
-        sweep = fitted_sweep(task, levels, reference, None, _MESH_TOLERANCE)
-        return guess, Transcription.at(task, sweep, guess.v)
+            sweep = sweep_on(task, mesh, state_scale(task, start.ledger.states))
+        else:
+            sweep = fitted_sweep(task, task.levels(guess.v))
+        transcription = replace(Transcription.at(task, sweep, guess.v), tracker=tracker)
+        levels = task.levels(guess.v)
+        tracker.noise = 1e-11 * task.goal.size(sweep.run(levels)[..., 0], levels)
+        tracker.idle_loss = self.search.loss(transcription, empty(task))
+        return guess, transcription
+
+    def _searched(self, transcription: Transcription, guess: Guess) -> Optimum:
+        """The best plan within the limits that the search finds, whether or not IPOPT converged on it."""
+        search, task = self.search, self.task
+        optimum = search.local(transcription, guess)
+        if not optimum.solved and not self.tracker.out_of_time:
+            within = optimum.complete and not search.extended and transcription.allows(optimum.guess.v)
+            feasible = None if within else feasible_start(task, transcription, search.solver)
+            if feasible is not None:
+                self.tracker.step("starting again from a plan that meets the limits")
+                guess = Guess(feasible)
+                optimum = search.local(transcription.rescaled(feasible), guess)
+        if optimum.solved or not search.extended:
+            optimum = search.wider(transcription, optimum, guess.v, self.options.starts, self.options.seed)
+        if not np.isfinite(optimum.loss) or (search.extended and not optimum.solved):
+            advice = "Allow more time." if self.tracker.out_of_time else "Look for a rate that jumps or is undefined."
+            raise SolverError(
+                f"The solver found no plan for strategy {task.strategy.name!r} that meets its limits "
+                f"({search.solver}, {self.method}: {optimum.status}), and no proof that there is none. {advice}"
+            )
+        return optimum
+
+    def _checked(self, transcription: Transcription, v: Floats) -> _Check:
+        task, levels = self.task, self.task.levels(v)
+        _log.info("Verifying %s", task.strategy.name)
+        with self.clock.stage("verify"):
+            ledger = integrate(task.simulator, levels)
+            error, where = discrepancy(task, levels, transcription.sweep.run(levels)[..., 0], ledger.counts)
+        return _Check(ledger, error, where, [c.limit.name for c in task.constraints if c.broken(ledger.counts).any()])
+
+    def _corrected(self, transcription: Transcription, v: Floats, check: _Check) -> Transcription:
+        """On a mesh that follows the simulation, and with the limits' bounds allowing for what differs still."""
+        if check.error > TOLERANCE:
+            refine(self.task, transcription.sweep, self.task.levels(v), check.ledger)
+        return replace(Transcription.at(self.task, transcription.sweep, v, check.ledger.counts), tracker=self.tracker)
+
+    def _salvaged(self, transcription: Transcription, optimum: Optimum, failed: _Check) -> Plan:
+        """With no more solving to come, the nearest plan that passes, on the way to one well within the limits."""
+        v, safe = optimum.guess.v, [end for end in extremes(self.task).values() if transcription.allows(end)]
+        shares = (1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1) if safe and optimum.complete else ()
+        status = OUT_OF_TIME if self.tracker.out_of_time else optimum.status
+        for nearby in (v, *(v + share * (safe[0] - v) for share in shares)):
+            check = self._checked(transcription, nearby)
+            if check.error > TOLERANCE and not check.broken:
+                transcription = self._corrected(transcription, nearby, check)
+                check = self._checked(transcription, nearby)
+            if check.passed:
+                found = replace(optimum, guess=Guess(nearby), status=status, solved=False, gap=None)
+                return self._reported(transcription, found, check)
+        name, fault = self.task.strategy.name, f"{failed.where} differs by {failed.error:.1e}"
+        fault = f"limit {failed.broken[0]!r} does not hold" if failed.broken else fault
+        raise SolverError(
+            f"Strategy {name!r} could not be verified: {fault} in the independent simulation. "
+            "Look for a rate that jumps or is extremely fast."
+        )
+
+    def _reported(self, transcription: Transcription, optimum: Optimum, check: _Check) -> Plan:
+        task, sweep, ledger, v = self.task, transcription.sweep, check.ledger, optimum.guess.v
+        levels, left = task.levels(v), optimum.gap
+        if left is None and optimum.complete and not isinstance(self.search.route, OwnLoss) and len(v):
+            left = transcription.unit * gap(condensed.program(transcription), v)
+        sweep.run(levels)
+        # Away from an optimum the multipliers are not prices.
+        margins = margins_of(task, sweep, optimum.guess, ledger.counts) if optimum.solved else None
+        record: dict[str, Any] = {
+            "status": "optimal" if optimum.solved else "feasible",
+            "objective": task.goal.reported(task.goal.loss(ledger.counts, levels)),
+            "gain": self.search.loss(transcription, empty(task)) - self.search.loss(transcription, v),
+            "optimality_gap": left if left is not None and math.isfinite(left) else None,
+            "solver": self.search.solver,
+            "method": self.method,
+            **self.clock.record(),
+            "verification_error": check.error,
+            "solver_status": optimum.status,
+            "degree": sweep.mesh.degree,
+            "elements": len(sweep.mesh),
+            "iterations": self.tracker.iterations,
+            "steps": list(self.tracker.steps),
+            **self.search.record(transcription),
+        }
+        levers = task.fixed.plus(levels - task.base)
+        plan = Plan(task.compiled, task.strategy, levers, ledger, task.constraints, record, margins, sweep.mesh)
+        return optimum.finish(plan) if optimum.finish and margins else plan

@@ -1,149 +1,151 @@
 """IPOPT finds a local optimum. This looks further: from other plans that beat it, and from random starts."""
 
+from vaxplan.optimisation.accuracy import sweep_on
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import lsqr
+from scipy.optimize import minimize_scalar
 
 from vaxplan.arrays import Floats
 from vaxplan.errors import InfeasibleError
-from vaxplan.optimisation.nlp import STATUSES
-from vaxplan.optimisation.plan import Plan
-from vaxplan.optimisation.task import Task
-from vaxplan.optimisation.transcription import Extensible, Guess, Optimum, Route, Transcription
-from vaxplan.simulation.levers import as_doses, fixed_levers
+from vaxplan.optimisation.nlp import OUT_OF_TIME
+from vaxplan.optimisation.starts import extremes, random_plan, rivals
+from vaxplan.optimisation.tidying import tidied
+from vaxplan.optimisation.transcription import Extensible, Guess, Optimum, OwnLoss, Route, Transcription
 
 NOT_IMPROVED = "Start_Not_Improved"
-_TOUCHING = 1e-6  # a variable, or a scaled row, this close to its bound is on it
+_BETTER = 1e-6  # of the gain; a plan that is better by less is as good
+_STEPS = 8  # along the line to another plan
 
 
 @dataclass
 class Search:
-    task: Task
+    """The one search, whatever the route and whatever it minimises."""
+
     route: Route
     solver: str
-    iterations: int = 0
     restarted_from: str | None = None
     losses: list[float | None] = field(default_factory=list)  # of each start; None where it failed
 
+    @property
+    def extended(self) -> bool:
+        """Whether the route keeps to constraints that the task does not know of."""
+        return isinstance(self.route, Extensible) and self.route.extension is not None
+
+    def loss(self, transcription: Transcription, v: Floats) -> float:
+        found = self.route.loss(transcription, v) if isinstance(self.route, OwnLoss) else transcription.loss(v)
+        return float(np.nan_to_num(found, nan=np.inf))
+
     def local(self, transcription: Transcription, start: Guess) -> Optimum:
-        extended = isinstance(self.route, Extensible) and self.route.extension is not None
-        if not len(start.v) and not extended:  # the limits leave nothing to choose
-            held = transcription.allows(start.v)
-            return Optimum(Guess(start.v, 0 * transcription.bias), transcription.origin, "No_Freedom", held, 0)
+        """The optimum that the route reaches from the start."""
+        if not len(start.v) and not self.extended:  # the limits leave nothing to choose
+            held, loss = transcription.allows(start.v), self.loss(transcription, start.v)
+            return Optimum(Guess(start.v, 0 * transcription.bias), loss, "No_Freedom", held, 0, gap=0.0)
         optimum = self.route(transcription, start, self.solver)
-        self.iterations += optimum.iterations
-        if not optimum.solved and start.rows is not None:
-            return self.local(transcription, Guess(start.v))
-        if optimum.solved and (self.task.constraints or optimum.status != STATUSES[0]):
-            optimum = self._sharpened(transcription, optimum)
         if not optimum.complete:  # only the route can tell whether a tidier plan still holds
             return optimum
-        return replace(optimum, guess=replace(optimum.guess, v=tidied(self.task, optimum.guess.v)))
-
-    def _sharpened(self, transcription: Transcription, optimum: Optimum) -> Optimum:
-        """Once an epidemic is stopped, slopes are far below those that set the tolerances, and so are the prices."""
-        flatter = Transcription.at(self.task, transcription.sweep, optimum.guess.v)
-        if flatter.unit > transcription.unit / 30:
-            return optimum
-        rescaled = replace(flatter, unit=max(flatter.unit, 1e-3 * transcription.unit), bias=transcription.bias)
-        finer = self.route(rescaled, optimum.guess, self.solver)
-        self.iterations += finer.iterations
-        return finer if finer.solved and finer.loss <= optimum.loss + 1e-6 * transcription.unit else optimum
+        v = self._tidiest(transcription, optimum.guess.v)
+        loss = self.loss(transcription, v)
+        # The bound on the best loss nearby still stands, and is tighter than one from a point on the bounds.
+        gap = None if optimum.gap is None else max(0.0, optimum.gap + loss - self.loss(transcription, optimum.guess.v))
+        return replace(optimum, guess=replace(optimum.guess, v=v), loss=loss, gap=gap)
 
     def wider(self, transcription: Transcription, best: Optimum, start: Floats, starts: int, seed: int) -> Optimum:
-        task, rng = self.task, np.random.default_rng(seed)
-        noise = 1e-6 * max(transcription.origin - best.loss, transcription.unit)
-        self.losses = [best.loss]
-        for _ in range(starts - 1):
-            try:
-                found = self.local(transcription, Guess(_random(task, rng)))
-            except InfeasibleError:  # a dead end, since `best` is feasible
-                found = replace(best, solved=False)
-            self.losses.append(found.loss if found.solved else None)
-            best = found if found.solved and found.loss < best.loss - noise else best
-        if not best.complete:
+        """The best of this optimum, those from random starts, and those from simple plans that promise more."""
+        task, tracker, rng = transcription.task, transcription.tracker, np.random.default_rng(seed)
+        if best.complete and not best.solved and not transcription.allows(best.guess.v):
+            best = replace(best, loss=np.inf)
+        self.losses = [best.loss if best.solved else None]
+        while len(self.losses) < starts and not tracker.out_of_time:
+            found = self._restart(transcription, f"random start {len(self.losses)}", Guess(random_plan(task, rng)))
+            self.losses.append(found.loss if found and found.solved else None)
+            best = found if found and self._beats(transcription, found.loss, best) else best
+        if self.extended:
             return best
-        for name, v in [("its start", start), *rivals(transcription)]:
-            counts = transcription.sweep.run(task.levels(v))[..., 0]
-            loss = task.goal.loss(counts, task.levels(v))
-            if loss < best.loss - noise and task.holds(task.used(v, counts)):
-                self.restarted_from = name
-                # A cold start first moves well inside the bounds, and may so fall back into the worse optimum.
-                tries = (self.local(transcription, Guess(v, rows)) for rows in (0 * transcription.bias, None))
-                better = (found for found in tries if found.solved and found.loss <= loss + noise)
-                best = next(better, Optimum(Guess(v), loss, NOT_IMPROVED, True, 0))
+        for name, v, loss, beyond_a_ridge in self._candidates(transcription, best, start):
+            if not (beyond_a_ridge or self._beats(transcription, loss, best)):
+                continue
+            before = best
+            if self._beats(transcription, loss, best):
+                best = Optimum(Guess(v), loss, OUT_OF_TIME if tracker.out_of_time else NOT_IMPROVED, False, 0)
+            # A cold start first moves well inside the bounds, and may so fall back into the worse optimum.
+            for rows in (0 * transcription.bias, None):
+                found = None if tracker.out_of_time else self._restart(transcription, name, Guess(v, rows, best.loss))
+                if found and (
+                    self._beats(transcription, found.loss, best) or self._settles(transcription, found, best)
+                ):
+                    best = found
+                if best.solved:
+                    break
+            self.restarted_from = self.restarted_from if best is before else name
         return best
 
-    def record(self) -> dict[str, Any]:
-        record: dict[str, Any] = {"iterations": self.iterations}
+    def record(self, transcription: Transcription) -> dict[str, Any]:
+        record: dict[str, Any] = {}
         if len(self.losses) > 1:
             found = [loss for loss in self.losses if loss is not None]
-            record["starts"] = [None if loss is None else self.task.goal.reported(loss) for loss in self.losses]
-            record["spread"] = max(found) - min(found)
+            record["starts"] = [None if x is None else transcription.task.goal.reported(x) for x in self.losses]
+            record["spread"] = max(found) - min(found) if found else 0.0
         return record | ({"restarted_from": self.restarted_from} if self.restarted_from else {})
 
+    def _restart(self, transcription: Transcription, name: str, start: Guess) -> Optimum | None:
+        """None if it ends outside the limits."""
+        transcription.tracker.step(f"starting again from {name}")
+        try:
+            found = self.local(transcription.rescaled(start.v), start)
+        except InfeasibleError:  # a dead end, since another start met the limits
+            return None
+        return found if found.solved or (found.complete and transcription.allows(found.guess.v)) else None
 
-def resumed(task: Task, plan: Plan) -> Guess | None:
-    """An earlier plan as a start, with its shadow prices; None if it is for other levers or periods."""
-    planning = task.problem.timeline.planning
-    if plan.problem.timeline.planning != planning or plan.levels.shape[1] != task.base.shape[1]:
-        return None
-    levels = np.zeros_like(task.base)  # the horizons may differ
-    levels[planning] = as_doses(plan.compiled.system, plan.levels, plan.ledger.counts)[planning] - task.base[planning]
-    v = task.variables.nearest(levels)
-    if plan.margins is None:
-        return Guess(v)
-    known = [(c, plan.margins.prices.get(c.limit.name, np.zeros(0))) for c in task.constraints]
-    rows = task.stack([prices if len(prices) == len(c) else np.zeros(len(c)) for c, prices in known])
-    return Guess(v, rows)
+    @staticmethod
+    def _beats(transcription: Transcription, loss: float, best: Optimum) -> bool:
+        return bool(np.isfinite(loss) and loss < best.loss - transcription.tracker.share(_BETTER, loss))
 
+    def _settles(self, transcription: Transcription, found: Optimum, best: Optimum) -> bool:
+        """Whether it is an optimum as good as a plan that is not known to be one."""
+        return found.solved and not best.solved and not self._beats(transcription, best.loss, found)
 
-def rivals(transcription: Transcription) -> Iterator[tuple[str, Floats]]:
-    """Even spreads, and the problem's fixed strategies as nearly as the task's variables can follow them."""
-    task, problem = transcription.task, transcription.task.problem
-    yield "an even spread", task.even_spread()
-    # Protecting the frail and stopping those who spread are often separate optima, with a ridge between them.
-    for lever in np.unique(task.variables.lever[task.variables.doses]).tolist():
-        target = task.system.targets[lever]
-        yield f"{target.programme.name!r} for ages {target.group} alone", task.even_spread(lever)
-    run_in = slice(problem.timeline.planning.start)
-    for strategy in (*problem.strategies, *problem.references):
-        if not strategy.optimise:
-            levels = fixed_levers(task.simulator, strategy).at(problem.values)[0].copy()
-            levels[run_in] = task.base[run_in]
-            doses = as_doses(task.system, levels, transcription.sweep.run(levels)[..., 0])
-            if np.isfinite(doses).all():
-                yield strategy.name, task.variables.nearest(doses - task.base)
+    def _candidates(
+        self, transcription: Transcription, best: Optimum, start: Floats
+    ) -> list[tuple[str, Floats, float, bool]]:
+        """Plans within the limits, best first: name, variables, loss, and whether a ridge parts it from `best`."""
+        # Extreme plans may need a finer mesh, which must not slow the search down.
+        sweep = sweep_on(transcription.task, transcription.sweep.mesh, transcription.sweep.scale)
+        transcription = replace(transcription, sweep=sweep)
+        ends, hurried = extremes(transcription.task), transcription.tracker.out_of_time
+        plans = [(name, v, False) for name, v in (("its start", start), *ends.items(), *rivals(transcription))]
+        for name, v in ends.items() if best.solved and not hurried else ():
+            plans += [(name, valley, True) for valley in self._valleys(transcription, best, v)]
+        found = [(n, v, self.loss(transcription, v), ridge) for n, v, ridge in plans if transcription.allows(v)]
+        return sorted(found, key=lambda candidate: candidate[2])
 
+    def _valleys(self, transcription: Transcription, best: Optimum, end: Floats) -> Iterator[Floats]:
+        """The lowest point on the line from the optimum to another plan, beyond any ridge on that line.
 
-def _random(task: Task, rng: np.random.Generator) -> Floats:
-    """Each lever gets its own strength and its own stretch of time; noise by period would only average out."""
-    variables, (_, lever) = task.variables, np.unique(task.variables.lever, return_inverse=True)
-    strength, centre, width = rng.random((3, lever.max(initial=0) + 1))[:, lever]
-    shape = strength * np.exp(-(((np.linspace(0, 1, len(lever)) - centre) / (0.05 + width / 2)) ** 2))
-    doses = shape * task.even_spread() / max(shape.mean(), 1e-9)
-    v = np.where(variables.doses, np.minimum(doses, 1), variables.lower + shape * (variables.upper - variables.lower))
-    return np.asarray(np.clip(v, variables.lower, variables.upper))
+        With herd immunity the first doses are worth less than later ones, so both no doses and many are optima.
+        """
 
+        def loss_at(share: float) -> float:
+            return self.loss(transcription, best.guess.v + share * (end - best.guess.v))
 
-def tidied(task: Task, v: Floats) -> Floats:
-    """An interior point stops just short of its bounds. Put it on them, so that no dose is 0.0003."""
-    lower, upper = task.variables.lower, task.variables.upper
-    v = np.clip(v, lower, upper)
-    largest = abs(v).max(initial=0)  # a small plan is tidied in proportion, unless it is only the barrier's residue
-    near = _TOUCHING * min(1.0, largest) if largest > 30 * _TOUCHING else 30 * _TOUCHING
-    snapped: Floats = np.where(v - lower < near, lower, np.where(upper - v < near, upper, v))
-    used, free = task.offset + task.linear @ v, (snapped > lower) & (snapped < upper)
-    bound = np.where(task.upper - used < used - task.lower, task.upper, task.lower)
-    touching = np.flatnonzero(~task.simulated & (abs(bound - used) < 10 * _TOUCHING * task.row_sizes))
-    rows, sizes = task.linear[touching], task.row_sizes[touching]
-    if len(touching) and free.any():
-        missing = (bound[touching] - task.offset[touching] - rows @ snapped) / sizes
-        snapped[free] += lsqr(sparse.diags_array(1 / sizes) @ rows[:, free], missing, atol=1e-14, btol=1e-14)[0]
-    snapped = np.clip(snapped, lower, upper)
-    sound = task.holds(task.offset + task.linear @ snapped, ~task.simulated)
-    return snapped if sound and abs(snapped - v).max(initial=0) < 1e3 * _TOUCHING else v
+        shares = np.linspace(0, 1, _STEPS + 1)
+        losses = np.array([best.loss, *map(loss_at, shares[1:])])
+        ridges = np.maximum.accumulate(losses)
+        # A valley promises something only if it is nearer to the optimum than to the top of its ridge.
+        beyond = losses < (ridges + best.loss) / 2 - _BETTER * np.ptp(losses) - transcription.tracker.noise
+        if beyond.any():
+            lowest = int(np.where(beyond, losses, np.inf).argmin())
+            between = shares[lowest - 1], shares[min(lowest + 1, _STEPS)]
+            found = minimize_scalar(loss_at, bounds=between, options={"xatol": 1e-2})
+            yield best.guess.v + (found.x if found.fun < losses[lowest] else shares[lowest]) * (end - best.guess.v)
+
+    def _tidiest(self, transcription: Transcription, v: Floats) -> Floats:
+        """With as much of the barrier's residue swept away as leaves the plan no worse."""
+        loss = self.loss(transcription, v)
+        for touching in (1e-4, 1e-5):
+            tidy = tidied(transcription.task, v, touching)
+            if tidy is not v and self.loss(transcription, tidy) <= loss and transcription.allows(tidy):
+                return tidy
+        return tidied(transcription.task, v)

@@ -1,5 +1,7 @@
 """The collocation equations solved element by element, and their discrete adjoint solved backwards."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -7,8 +9,10 @@ from vaxplan.arrays import Floats, Integers
 from vaxplan.kernels.tape import Calls, Slices, Tape, at, buffer
 from vaxplan.model.scope import call_by_column
 from vaxplan.optimisation.kernels import CONVERGED, kernels_for
-from vaxplan.optimisation.mesh import Mesh
+from vaxplan.optimisation.mesh import MOST_PARTS, Mesh
 from vaxplan.simulation.system import System
+
+_MOST_SPLIT = 64  # of one segment in one run
 
 
 class Sweep:
@@ -18,12 +22,20 @@ class Sweep:
     """
 
     def __init__(self, system: System, mesh: Mesh, p: Floats, scale: Floats, first: int) -> None:
-        self.mesh, self.scale, self.lanes, self._first = mesh, np.ascontiguousarray(scale), p.shape[1], first
-        self._kernels = kernels = kernels_for(system, mesh.degree, self.lanes)
+        self.scale, self.lanes = np.array(scale), p.shape[1]
+        self._system, self._p, self._first = system, p, first
+        self.lay(mesh)
+
+    def lay(self, mesh: Mesh) -> None:
+        """Move to another mesh over the same periods."""
+        system, p, scale = self._system, self._p, self.scale
+        self.mesh = mesh
+        self._levels: Floats | None = None  # those of the last run, which is not repeated
+        self.kernels = kernels = kernels_for(system, mesh.degree, self.lanes)
         n, accounts, elements, nodes = len(scale), len(system.accounts), len(mesh), mesh.degree
         self.periods = int(mesh.period[-1]) + 1
         lengths = np.broadcast_to(mesh.elements[2][:, None], mesh.times.shape)
-        self._node = np.ascontiguousarray(np.stack([mesh.times, lengths, mesh.weights], axis=-1))
+        self.node = np.ascontiguousarray(np.stack([mesh.times, lengths, mesh.weights], axis=-1))
         self._lines = np.ascontiguousarray(mesh.segments.lines)
         self._c = buffer(kernels.nodes.constants.nnz_out(0), self.lanes)
         self._c[:] = call_by_column(kernels.nodes.constants, p)[0].T
@@ -33,11 +45,11 @@ class Sweep:
         self._rise = buffer(elements, nodes, n, self.lanes)  # over each element in the last run: Newton's first guess
         self._f, self._g = buffer(nodes, n, self.lanes), buffer(elements, nodes, accounts, self.lanes)
         self._jacobians = buffer(nodes, kernels.nodes.pattern.nnz(), self.lanes)
-        self._factors, self._progress = buffer(kernels.size, self.lanes), buffer(elements, 2, self.lanes)
+        self.factors, self._progress = buffer(kernels.size, self.lanes), buffer(elements, 2, self.lanes)
         where = np.repeat(mesh.period, nodes), np.arange(elements * nodes)
         self._quadrature = sparse.csr_array((mesh.weights.ravel(), where))
         self._tape, self._resume = self._forward(at(self._z, np.arange(elements)[:, None], nodes - 1)), 0
-        self._adjoints: dict[int, _Adjoint] = {}
+        self._adjoints: dict[int, Adjoint] = {}
         self._counts = np.zeros((self.periods, accounts, self.lanes))
 
     @property
@@ -46,7 +58,26 @@ class Sweep:
         return self._z
 
     def run(self, levels: Floats) -> Floats:
-        """Counts as periods x accounts x lanes; NaN in any lane where Newton's method failed."""
+        """Counts as periods x accounts x lanes.
+
+        Where Newton's method fails, the elements are split, so the mesh follows an epidemic as the plan moves it.
+        If that does not help, the equations are undefined there: the mesh is put back, and that lane is NaN.
+        """
+        if self._levels is not None and np.array_equal(levels, self._levels):
+            return self._counts
+        before, counts = self.mesh, self._run(levels)
+        while self._failed.any():
+            segment, parts = self.mesh.elements[0][self._unsolved.any(axis=1).argmax()], self.mesh.parts.copy()
+            if parts[segment] >= min(_MOST_SPLIT * before.parts[segment], MOST_PARTS):
+                self.lay(before)
+                return self._run(levels)
+            # Nothing after the failure can be trusted, but what comes next is likely to be as fast.
+            parts[segment : segment + 3] = np.maximum(parts[segment : segment + 3], 2 * parts[segment])
+            self.lay(replace(self.mesh, parts=parts))
+            counts = self._run(levels)
+        return counts
+
+    def _run(self, levels: Floats) -> Floats:
         self._set(levels)
         self._tape.play(self._resume)
         if self._failed.any() and self._rise.any():
@@ -54,14 +85,24 @@ class Sweep:
             self._tape.play(self._resume)
         self._resume, self._rise[:] = self.mesh.opening(self._first), self._z[1:] - self._z[:-1, -1:]
         counts = np.asarray(self._quadrature @ self._g.reshape(self._quadrature.shape[1], -1))
+        self._levels = levels.copy()
         self._counts = counts = counts.reshape(self.periods, -1, self.lanes)
         counts[:, :, self._failed] = np.nan
         self._rise[..., self._failed] = 0
         return counts
 
     @property
+    def _unsolved(self) -> np.ndarray:
+        return np.asarray(~(self._progress[:, 1] <= CONVERGED))
+
+    @property
     def _failed(self) -> np.ndarray:
-        return np.asarray(~(self._progress[:, 1] <= CONVERGED).all(axis=0))
+        return np.asarray(self._unsolved.any(axis=0))
+
+    @property
+    def edge_states(self) -> Floats:
+        """The first lane's state at the edge of every segment."""
+        return np.asarray(self._z[np.append(0, np.cumsum(self.mesh.parts)), -1, :, 0])
 
     def restarted(self, levels: Floats, starts: Floats) -> tuple[Floats, Floats]:
         """The end state and the counts of each segment when begun from `starts`; NaN where Newton failed."""
@@ -71,92 +112,97 @@ class Sweep:
         self._rise[:] = 0
         before = at(self._z, np.arange(elements)[:, None], nodes - 1)
         self._forward(at(starts, segment[:, None]).where(opens[:, None], before)).play()
-        self._resume, first = 0, np.flatnonzero(opens)
-        ends = self._z[np.cumsum(self.mesh.parts), -1, :, 0]
-        ends[np.add.reduceat(~(self._progress[:, 1, 0] <= CONVERGED), first) > 0] = np.nan
+        self._levels, self._resume, first = None, 0, np.flatnonzero(opens)
+        ends = self.edge_states[1:]
+        ends[np.add.reduceat(self._unsolved[:, 0], first) > 0] = np.nan
         return ends, np.add.reduceat(np.einsum("en,ena->ea", self.mesh.weights, self._g[..., 0]), first)
 
     def gradient(self, seeds: Floats) -> Floats:
         """∂(Σ seeds x counts)/∂levels at the last run, as periods x levers x lanes. One trajectory may serve many."""
-        lanes = seeds.shape[-1]
-        if lanes not in self._adjoints:
-            self._adjoints[lanes] = _Adjoint(self, lanes)
         seeds = seeds[: self.periods]
-        gradient = self._adjoints[lanes].run(seeds, abs(seeds * self._counts).sum(axis=(0, 1)))
+        gradient = self.adjoint(seeds.shape[-1]).run(seeds, abs(seeds * self._counts).sum(axis=(0, 1)))
         return gradient * self.mesh.segments.per_year[: self.periods, :, None]
+
+    def adjoint(self, lanes: int) -> "Adjoint":
+        if lanes not in self._adjoints:
+            self._adjoints[lanes] = Adjoint(self, lanes)
+        return self._adjoints[lanes]
 
     def _set(self, levels: Floats) -> None:
         rates = levels[..., : self.periods, :] * self.mesh.segments.per_year[: self.periods]
         self._u[:] = rates[..., None] if rates.ndim == 2 else np.moveaxis(rates, 0, -1)
 
-    def _at_nodes(self, element: Integers) -> dict[str, Slices]:
+    def at_nodes(self, element: Integers) -> dict[str, Slices]:
         node = np.arange(self.mesh.degree)
         return {
-            "node": at(self._node, element, node),
+            "node": at(self.node, element, node),
             "line": at(self._lines, self.mesh.elements[0][element]),
             "u": at(self._u, self.mesh.period[element]),
             "c": at(self._c),
             "z": at(self._z, element + 1, node),
         }
 
-    def _factorising(self, element: Integers) -> list[Calls]:
-        kernels, jacobians = self._kernels, at(self._jacobians, np.arange(self.mesh.degree))
+    def factorising(self, element: Integers) -> list[Calls]:
+        kernels, jacobians = self.kernels, at(self._jacobians, np.arange(self.mesh.degree))
         return [
-            kernels.nodes.jacobian.calls(**self._at_nodes(element), jacobian=jacobians),
-            kernels.factorise.calls(node=at(self._node, element, 0), jacobians=self._jacobians, factors=self._factors),
+            kernels.nodes.jacobian.calls(**self.at_nodes(element), jacobian=jacobians),
+            kernels.factorise.calls(node=at(self.node, element, 0), jacobians=self._jacobians, factors=self.factors),
         ]
 
     def _forward(self, starts: Slices) -> Tape:
-        kernels, element, node = (self._kernels, np.arange(len(self.mesh))[:, None], np.arange(self.mesh.degree))
+        kernels, element, node = (self.kernels, np.arange(len(self.mesh))[:, None], np.arange(self.mesh.degree))
         state = {"x": starts, "z": at(self._z, element + 1), "progress": at(self._progress, element)}
         calls = [
             kernels.predict.calls(**state, rise=at(self._rise, element)),
-            *self._factorising(element),
-            kernels.nodes.rates.calls(**self._at_nodes(element), f=at(self._f, node), g=at(self._g, element, node)),
+            *self.factorising(element),
+            kernels.nodes.rates.calls(**self.at_nodes(element), f=at(self._f, node), g=at(self._g, element, node)),
             kernels.correct.calls(
-                **state, node=at(self._node, element, 0), factors=self._factors, scale=self.scale, f=self._f
+                **state, node=at(self.node, element, 0), factors=self.factors, scale=self.scale, f=self._f
             ),
         ]
         return Tape(len(element), calls)
 
 
-class _Adjoint:
+class Adjoint:
+    """The multipliers `mu` of the collocation equations, for the sum of `seeds` x counts."""
+
     def __init__(self, sweep: Sweep, lanes: int) -> None:
-        mesh, kernels, n = sweep.mesh, sweep._kernels, len(sweep.scale)
+        mesh, kernels, n = sweep.mesh, sweep.kernels, len(sweep.scale)
         self._mesh, self._first, node = mesh, sweep._first, np.arange(mesh.degree)
         element = np.arange(mesh.opening(sweep._first), len(mesh))[::-1, None]
-        self._seeds = buffer(sweep.periods, sweep._g.shape[2], lanes)
+        self.seeds = buffer(sweep.periods, sweep._g.shape[2], lanes)
         self._by_u = buffer(len(mesh), mesh.degree, sweep._u.shape[1], lanes)
-        self._mu, self._by_z = buffer(len(mesh), mesh.degree, n, lanes), buffer(mesh.degree, n, lanes)
+        self.mu, self._by_z = buffer(len(mesh), mesh.degree, n, lanes), buffer(mesh.degree, n, lanes)
         self._edge, self._progress, self._floor = buffer(2, n, lanes), buffer(len(mesh), 2, lanes), buffer(lanes)
         pullback = kernels.nodes.pullback(lanes).calls(
-            **sweep._at_nodes(element),
-            mu=at(self._mu, element, node),
-            seed=at(self._seeds, mesh.period[element]),
+            **sweep.at_nodes(element),
+            mu=at(self.mu, element, node),
+            seed=at(self.seeds, mesh.period[element]),
             by_z=at(self._by_z, node),
             by_u=at(self._by_u, element, node),
         )
         correct = kernels.correct_adjoint(lanes).calls(
-            factors=sweep._factors,
+            factors=sweep.factors,
             progress=at(self._progress, element),
             end=at(self._edge, element % 2),
             scale=sweep.scale,
-            mu=at(self._mu, element),
+            mu=at(self.mu, element),
             by_z=self._by_z,
             floor=self._floor,
             start=at(self._edge, 1 - element % 2),
         )
-        self._tape = Tape(len(element), [*sweep._factorising(element), pullback, correct])
+        self._tape = Tape(len(element), [*sweep.factorising(element), pullback, correct])
 
     def run(self, seeds: Floats, size: Floats) -> Floats:
         # A total that hardly hangs on the states, such as doses delivered, leaves multipliers that are mere
         # rounding. So they converge against the total's own `size` as well as their own.
         self._floor[:] = (1e-3 * size) ** 2 + 1e-300
-        mesh, alike, self._seeds[:] = self._mesh, np.array_equal(self._seeds, seeds), seeds
+        alike = bool((abs(self.seeds - seeds).sum(axis=(0, 1)) <= abs(seeds).sum(axis=(0, 1)) / 2).all())
+        mesh, self.seeds[:] = self._mesh, seeds
         self._edge[:] = self._by_u[:] = self._progress[:] = 0
-        # The last multipliers are the first guess, unless they belong to other seeds or are undefined.
-        if not (alike and np.isfinite(self._mu).all()):
-            self._mu[:] = 0
+        # The last multipliers are the first guess, unless they belong to quite other seeds or are undefined.
+        if not (alike and np.isfinite(self.mu).all()):
+            self.mu[:] = 0
         last = np.flatnonzero(seeds.any(axis=(1, 2))).max(initial=-1)  # nothing after it can matter
         self._tape.play(len(mesh) - mesh.opening(max(last + 1, self._first)))
         gradient = np.add.reduceat(self._by_u.sum(axis=1), np.searchsorted(mesh.period, range(len(seeds))))

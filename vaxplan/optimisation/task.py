@@ -1,5 +1,6 @@
 """One strategy as an optimal control problem: its goal, its variables, and its limits as numbered rows."""
 
+from vaxplan.model.dates import MOMENT
 from functools import cached_property, reduce
 from itertools import accumulate, pairwise
 from operator import add
@@ -89,6 +90,12 @@ class Task:
     def levels(self, v: Floats) -> Floats:
         return np.asarray(self.base + self.variables.levels(v))
 
+    def seed(self, prices: Floats) -> Floats:
+        """∂(loss + prices · the simulated rows)/∂counts."""
+        priced, parts = prices * self.simulated, zip(self.constraints, self.rows, strict=True)
+        terms = (np.outer(priced[rows] @ t, w) for c, rows in parts if priced[rows].any() for t, w in c.terms)
+        return np.asarray(sum(terms, self.goal.seed()))
+
     def used(self, v: Floats, counts: Floats) -> Floats:
         from_ledger = self.stack([constraint.used(counts) for constraint in self.constraints])
         return np.where(self.simulated, from_ledger, self.offset + self.linear @ v)
@@ -97,11 +104,18 @@ class Task:
         slack = 1e-7 * np.maximum(self.row_sizes, abs(used))
         return bool(((used <= self.upper + slack) & (used >= self.lower - slack))[rows].all())
 
-    def even_spread(self, only: int | None = None) -> Floats:
-        """The same doses in every period to every target, or `only` one, as limits allow; controls at mid-range."""
+    def even_spread(self, only: int | None = None, times: float = 1.0) -> Floats:
+        """The same rate of doses in every period to every target, or `only` one, as limits allow; controls at mid-range.
+
+        Where no limit sets the amount, there are enough to reach everyone so many `times`.
+        """
         variables = self.variables
         given = variables.doses if only is None else variables.lever == only
-        one = given / variables.matrix.max(axis=0).toarray()
+        lengths = np.repeat(self.simulator.timeline.lengths, variables.shape[1])
+        spans = (sparse.diags_array(lengths) @ (variables.matrix != 0)).max(axis=0).toarray()
+        # In proportion to time, but an instant counts as a whole period.
+        shares = np.where(spans > 2 * MOMENT, spans / spans.max(initial=1e-300), 1)
+        one = given * shares / variables.matrix.max(axis=0).toarray()
         pace = self.linear @ one
         with np.errstate(divide="ignore", invalid="ignore"):
             room = np.where(pace > 1e-9 * abs(self.linear) @ one, (self.upper - self.offset) / pace, np.inf)
@@ -109,7 +123,10 @@ class Task:
         targets = {int(lever) for lever in variables.lever[given]}
         everyone = sum(people[self.system.targets[lever].bands].sum() for lever in targets)
         wanted = (self.lower - self.offset)[pace > 0] / pace[pace > 0]
-        amount = min(room.min(initial=np.inf), wanted.max(initial=everyone / max(given.sum(), 1)))
+        amount = min(
+            room.min(initial=np.inf), wanted.max(initial=times * everyone / shares[given].sum() if everyone else 0)
+        )
+        amount = min(amount, (variables.upper / one.clip(1e-300)).max(initial=0, where=given))
         middle = (variables.lower + variables.upper) / 2
         return np.clip(np.where(variables.doses, amount * one, middle), variables.lower, variables.upper)
 

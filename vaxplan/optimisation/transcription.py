@@ -1,7 +1,7 @@
 """What every route starts from: a task, its mesh and its scaling; and what every route gives back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self, TypeAlias, runtime_checkable
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from vaxplan.arrays import Floats
 from vaxplan.optimisation.nlp import Answer, Point
 from vaxplan.optimisation.plan import Plan
+from vaxplan.optimisation.stopping import Tracker
 from vaxplan.optimisation.sweep import Sweep
 from vaxplan.optimisation.task import Task
 
@@ -19,6 +20,7 @@ class Guess:
 
     v: Floats
     rows: Floats | None = None
+    to_beat: float = np.inf  # the route may give up once it is plain that the loss will not come below this
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,7 @@ class Optimum:
     iterations: int
     complete: bool = True  # false if the route kept to constraints that the task does not know of
     finish: Callable[[Plan], Plan] | None = None  # then this adds them, and their prices, to the verified plan
+    gap: float | None = None  # the loss that is left to save nearby, if the route measured it
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,7 @@ class Transcription:
     origin: float
     unit: float
     bias: Floats
+    tracker: Tracker
 
     @classmethod
     def at(cls, task: Task, sweep: Sweep, v: Floats, exact: Floats | None = None) -> Self:
@@ -57,7 +61,14 @@ class Transcription:
         slopes = np.nan_to_num(abs(task.variables.matrix.T @ loss_gradient(task, sweep, levels).ravel()))
         unit = max(float(slopes.max(initial=0)), 1e-7 * task.goal.size(counts, levels))
         bias = np.zeros(len(task.lower)) if exact is None else task.used(v, exact) - task.used(v, counts)
-        return cls(task, sweep, task.goal.loss(counts, levels) + float(slopes @ abs(v)), unit, bias)
+        return cls(
+            task,
+            sweep,
+            task.goal.loss(counts, levels) + float(slopes @ abs(v)),
+            unit,
+            bias,
+            Tracker(task.strategy.name),
+        )
 
     @property
     def row_bounds(self) -> tuple[Floats, Floats]:
@@ -65,23 +76,34 @@ class Transcription:
         lower, upper = (((bound - self.bias) / task.row_sizes)[task.posed] for bound in (task.lower, task.upper))
         return lower, upper
 
+    def loss(self, v: Floats) -> float:
+        """The objective at these values of the variables, by collocation."""
+        return self.task.goal.loss(self.sweep.run(self.task.levels(v))[..., 0], self.task.levels(v))
+
     def allows(self, v: Floats) -> bool:
-        """Whether these values of the variables meet every limit, by collocation."""
-        return self.task.holds(self.task.used(v, self.sweep.run(self.task.levels(v))[..., 0]))
+        """Whether they meet every limit, by collocation."""
+        task = self.task
+        if not task.simulated.any():
+            return task.holds(task.offset + task.linear @ v)
+        return task.holds(task.used(v, self.sweep.run(task.levels(v))[..., 0]) + self.bias)
+
+    def rescaled(self, v: Floats) -> Self:
+        """Scaled for the slopes at v."""
+        return replace(self.at(self.task, self.sweep, v), bias=self.bias, tracker=self.tracker)
 
     def point(self, guess: Guess) -> Point:
         task = self.task
         rows = np.zeros(len(task.lower)) if guess.rows is None else np.nan_to_num(guess.rows)
         return Point(guess.v, (rows * task.row_sizes)[task.posed] / self.unit, np.zeros(len(guess.v)))
 
-    def optimum(self, answer: Answer) -> Optimum:
+    def optimum(self, answer: Answer, gap: float | None = None) -> Optimum:
         """From an answer whose first variables and first rows are the task's."""
         task, point, n = self.task, answer.point, len(self.task.variables)
         rows = np.zeros(len(task.lower))
         rows[task.posed] = point.rows[: task.posed.sum()] * self.unit / task.row_sizes[task.posed]
         guess = Guess(point.x[:n], rows)
         loss = self.origin + self.unit * answer.objective
-        return Optimum(guess, loss, answer.status, answer.solved, answer.iterations)
+        return Optimum(guess, loss, answer.status, answer.solved, answer.iterations, gap=gap)
 
 
 Route: TypeAlias = Callable[[Transcription, Guess, str], Optimum]
@@ -96,6 +118,13 @@ class Extensible(Protocol):
     def extension(self) -> Callable[[Any], object] | None: ...
 
     def model(self, transcription: Transcription, v: Floats) -> Any: ...
+
+
+@runtime_checkable
+class OwnLoss(Protocol):
+    """A route that minimises something other than the task's goal, such as its mean over many draws."""
+
+    def loss(self, transcription: Transcription, v: Floats) -> float: ...
 
 
 def loss_gradient(task: Task, sweep: Sweep, levels: Floats, seed: Floats | None = None) -> Floats:

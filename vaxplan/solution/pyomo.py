@@ -6,13 +6,12 @@ from typing import Any
 
 from vaxplan import plugins
 from vaxplan.errors import InputError
-from vaxplan.optimisation.accuracy import TOLERANCE, fitted_sweep
+from vaxplan.optimisation.accuracy import fitted_sweep
 from vaxplan.optimisation.openings import as_opened
 from vaxplan.optimisation.optimise import Options
 from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import Extensible, Transcription
 from vaxplan.planning.problem import Problem
-from vaxplan.simulation.adaptive import integrate
 from vaxplan.solution.solving import Solution, checked, compiled_of, plan_of, solved
 
 
@@ -30,8 +29,7 @@ def pyomo_model(subject: Problem | Solution, strategy: str) -> Any:
         plan = plan_of(subject, strategy)
         task = Task(compiled, as_opened(plan))
         v, mesh = task.variables.nearest(plan.levels - task.base), plan.mesh
-    levels = task.levels(v)
-    sweep = fitted_sweep(task, levels, integrate(task.simulator, levels, task.periods), mesh, TOLERANCE)
+    sweep = fitted_sweep(task, task.levels(v), mesh)
     route: Extensible = plugins.load("method", "pyomo")
     return route.model(Transcription.at(task, sweep, v), v)
 

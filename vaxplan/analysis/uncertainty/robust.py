@@ -164,7 +164,7 @@ def _hedged(
         if len(benefits) == len(sample):
             paid = compiled.valuation.setups_used(start.ledger.counts)
             setup = Goal.setup(longer.valuation.at(values | {REACH: 0.0}), paid)
-            error = float((abs(benefits[name].to_numpy() + hedge.losses + setup) / sizes[:, 0]).max())
+            error = float((abs(benefits[name].to_numpy() + hedge.losses(start.levels) + setup) / sizes[:, 0]).max())
             if error <= TOLERANCE:
                 error = max(error, start.record["verification_error"])
                 return replace(start, record={**start.record, "verification_error": error})

@@ -1,0 +1,65 @@
+"""Plans to start a search from: an earlier one, simple ones, and random ones."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from vaxplan.arrays import Floats
+from vaxplan.optimisation.plan import Plan
+from vaxplan.optimisation.task import Task
+from vaxplan.optimisation.transcription import Guess, Transcription
+from vaxplan.simulation.levers import as_doses, fixed_levers
+
+
+def empty(task: Task) -> Floats:
+    """No doses, and the controls at rest."""
+    return np.clip(0.0, task.variables.lower, task.variables.upper)
+
+
+def extremes(task: Task) -> dict[str, Floats]:
+    """From nothing to as much as the limits allow."""
+    found = {"an empty plan": empty(task), "an even spread": task.even_spread()}
+    full = np.where(task.variables.doses, task.even_spread(times=np.inf), task.variables.upper)
+    return found if np.allclose(full, found["an even spread"]) else found | {"a full plan": full}
+
+
+def resumed(task: Task, plan: Plan) -> Guess | None:
+    """An earlier plan as a start, with its shadow prices; None if it is for other levers or periods."""
+    planning = task.problem.timeline.planning
+    if plan.problem.timeline.planning != planning or plan.levels.shape[1] != task.base.shape[1]:
+        return None
+    levels = np.zeros_like(task.base)  # the horizons may differ
+    levels[planning] = as_doses(plan.compiled.system, plan.levels, plan.ledger.counts)[planning] - task.base[planning]
+    v = task.variables.nearest(levels)
+    if plan.margins is None:
+        return Guess(v)
+    known = [(c, plan.margins.prices.get(c.limit.name, np.zeros(0))) for c in task.constraints]
+    rows = task.stack([prices if len(prices) == len(c) else np.zeros(len(c)) for c, prices in known])
+    return Guess(v, rows)
+
+
+def rivals(transcription: Transcription) -> Iterator[tuple[str, Floats]]:
+    """Each target alone, and the problem's fixed strategies as nearly as the task's variables can follow them."""
+    task, problem = transcription.task, transcription.task.problem
+    # Protecting the frail and stopping those who spread are often separate optima, with a ridge between them.
+    for lever in np.unique(task.variables.lever[task.variables.doses]).tolist():
+        target = task.system.targets[lever]
+        yield f"{target.programme.name!r} for ages {target.group} alone", task.even_spread(lever)
+    run_in = slice(problem.timeline.planning.start)
+    for strategy in (*problem.strategies, *problem.references):
+        if not strategy.optimise:
+            levels = fixed_levers(task.simulator, strategy).at(problem.values)[0].copy()
+            levels[run_in] = task.base[run_in]
+            doses = as_doses(task.system, levels, transcription.sweep.run(levels)[..., 0])
+            if np.isfinite(doses).all():
+                yield strategy.name, task.variables.nearest(doses - task.base)
+
+
+def random_plan(task: Task, rng: np.random.Generator) -> Floats:
+    """Each lever gets its own strength and its own stretch of time; noise by period would only average out."""
+    variables, (_, lever) = task.variables, np.unique(task.variables.lever, return_inverse=True)
+    strength, centre, width = rng.random((3, lever.max(initial=0) + 1))[:, lever]
+    shape = strength * np.exp(-(((np.linspace(0, 1, len(lever)) - centre) / (0.05 + width / 2)) ** 2))
+    doses = shape * task.even_spread() / max(shape.mean(), 1e-9)
+    v = np.where(variables.doses, np.minimum(doses, 1), variables.lower + shape * (variables.upper - variables.lower))
+    return np.asarray(np.clip(v, variables.lower, variables.upper))

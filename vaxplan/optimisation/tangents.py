@@ -1,0 +1,120 @@
+"""How a sweep's states answer small changes, and the curvature that the Lagrangian has along those changes.
+
+A change δx of an element's start and δu of its levers moves the nodes by δZ, where
+Σ_k D[j, k] (δZ_k - δx) = h f'(Z_j) (δZ_j, δu). That is solved as the sweep solves for Z, with the same factors,
+eight directions at a time. With W the second derivative of h μ·f + h b seed·g at a node, the curvature between two
+directions is the sum over nodes of (δZ, δu)ᵀ W (δZ', δu').
+"""
+
+import casadi as ca
+import numpy as np
+
+from vaxplan.arrays import Floats, Integers
+from vaxplan.kernels.tape import LANES, REWIND, Kernel, Tape, at, buffer
+from vaxplan.optimisation.kernels import ElementKernels, NodeKernels
+from vaxplan.optimisation.mesh import radau
+from vaxplan.optimisation.sweep import Sweep
+
+_CONVERGED = 1e-4**2  # curvature only steers the search, so it need not be as exact as the gradient
+_MOST_ITERATIONS = 12
+
+
+class Tangents:
+    """For the elements from `edges[0]` on, in blocks that end at the later `edges`.
+
+    `by_lever` is the change of the levers' rates in each direction, as periods x levers x directions.
+    """
+
+    def __init__(self, sweep: Sweep, edges: Integers, by_lever: Floats) -> None:
+        self.mesh, self._edges = mesh, _ = sweep.mesh, edges
+        n, groups, node = len(sweep.scale), by_lever.shape[-1] // LANES, np.arange(mesh.degree)
+        element = np.arange(edges[0], edges[-1])[:, None]
+        slot = element - np.repeat(edges[:-1], np.diff(edges))[:, None]  # each block uses the same memory
+        slots = int(slot.max()) + 1
+        self._du = buffer(len(by_lever), groups, by_lever.shape[1], LANES)
+        self._du[:] = _grouped(by_lever).swapaxes(0, 1)
+        self._dz = buffer(slots + 1, groups, mesh.degree, n, LANES)  # row 0 ends in the block's start
+        self._by_z = buffer(slots, groups, mesh.degree, n, LANES)
+        self._by_u = buffer(slots, groups, mesh.degree, by_lever.shape[1], LANES)
+        self._weights, df, progress = buffer(n), buffer(mesh.degree, n, LANES), buffer(LANES)
+        slope, bend = sweep.kernels.nodes.derived(_node_kernels)
+        begin, correct = sweep.kernels.derived(_element_kernels)
+        adjoint, calls = sweep.adjoint(1), sweep.factorising(element)
+        for group in range(groups):
+            state = {"dx": at(self._dz, slot, group, mesh.degree - 1), "dz": at(self._dz, slot + 1, group)}
+            along = {"dz": at(self._dz, slot + 1, group, node), "du": at(self._du, mesh.period[element], group)}
+            along |= sweep.at_nodes(element)
+            calls += [
+                begin.calls(**state, progress=progress),
+                slope.calls(**along, df=at(df, node)),
+                correct.calls(
+                    **state,
+                    node=at(sweep.node, element, 0),
+                    factors=sweep.factors,
+                    weights=self._weights,
+                    df=df,
+                    progress=progress,
+                ),
+                bend.calls(
+                    **along,
+                    mu=at(adjoint.mu, element, node),
+                    seed=at(adjoint.seeds, mesh.period[element]),
+                    by_z=at(self._by_z, slot, group, node),
+                    by_u=at(self._by_u, slot, group, node),
+                ),
+            ]
+        self._tape = Tape(len(element), calls)
+
+    def through(self, block: int, start: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """The directions (states x directions) at the block's end, and the curvature between them within it.
+
+        The sweep and its adjoint must just have run. `weights` say how much a unit of each state matters.
+        """
+        first, stop = self._edges[block : block + 2]
+        self._dz[0, :, -1], self._weights[:] = _grouped(start), weights
+        self._tape.play(first - self._edges[0], stop - self._edges[0])
+        dz, size = self._dz[1 : stop - first + 1], stop - first
+        curvature = _columns(dz).T @ _columns(self._by_z[:size])
+        curvature += _columns(self._du[self.mesh.period[first:stop]]).T @ _columns(self._by_u[:size].sum(axis=2))
+        return _columns(dz[-1:, :, -1]), (curvature + curvature.T) / 2
+
+
+def _grouped(directions: Floats) -> Floats:
+    """From … x directions to groups x … x lanes."""
+    return np.moveaxis(directions.reshape(*directions.shape[:-1], -1, LANES), -2, 0)
+
+
+def _columns(array: Floats) -> Floats:
+    """From elements x groups x … x lanes to a column for each direction."""
+    return np.moveaxis(array, 1, -2).reshape(-1, array.shape[1] * LANES)
+
+
+def _node_kernels(nodes: NodeKernels) -> tuple[Kernel, Kernel]:
+    """The derivatives along (δz, δu) of the rates, and of their pullback."""
+    point, n = ca.vertcat(nodes.inputs["z"], nodes.inputs["u"]), nodes.change.shape[0]
+    along = {"dz": ca.SX.sym("dz", n), "du": ca.SX.sym("du", point.shape[0] - n)}
+    multipliers, gradient = nodes.lagrangian_gradient
+    df, bent = (ca.jtimes(part, point, ca.vertcat(*along.values())) for part in (nodes.change, gradient))
+    shared = nodes.inputs | multipliers
+    return (
+        Kernel(nodes.inputs | along, {"df": df}, LANES, shared),
+        Kernel(shared | along, {"by_z": bent[:n, 0], "by_u": bent[n:, 0]}, LANES, shared),
+    )
+
+
+def _element_kernels(kernels: ElementKernels) -> tuple[Kernel, Kernel]:
+    """The first guess of δZ, and a correction of it."""
+    node, progress, degree = ca.SX.sym("node", 3), ca.SX.sym("progress"), kernels.degree
+    s = kernels.symbols("dx", "weights") | kernels.symbols("dz", "df", columns=degree)
+    start = ca.repmat(s["dx"], 1, degree)
+    residual = (s["dz"] - start) @ radau(degree)[2].T - node[1] * s["df"]
+    step = ca.reshape(kernels.factors.solve(ca.vec(residual)), -1, degree)
+    dz = s["dz"] - step
+    error, size = (ca.sumsqr(part[:, -1] * s["weights"]) for part in (step, dz))
+    again = (error > _CONVERGED * size) * (progress < _MOST_ITERATIONS)
+    inputs = {"node": node, "factors": kernels.factors.symbols, "progress": progress, **s}
+    outputs = {"dz": dz, "progress": progress + 1, REWIND: again * (degree + 1)}
+    return (
+        Kernel({"dx": s["dx"]}, {"dz": start, "progress": ca.SX(0)}, LANES),
+        Kernel(inputs, outputs, LANES, ("node", "factors", "weights")),
+    )
