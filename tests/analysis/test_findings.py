@@ -79,10 +79,9 @@ def test_what_a_psa_says_of_the_choice_the_limits_and_the_inputs_left_out(budget
     assert "200 Latin hypercube draws (seed 0) of 1 of the 5 parameter values" in text
     assert "best in 100% of draws" in text and net_benefit(replayed(budgeted, price=prices.max())) > 0
 
-    lower, base = replayed(budgeted, **{"risk[0-49]": 0.09, "risk[50+]": 0.18}).cea, budgeted.cea
-    new, old = (t.set_index("strategy").loc["best", ["incremental_cost", "incremental_effect"]] for t in (lower, base))
-    (influence,) = figures(r"Influential, but not varied: .*risk \(#%\)", text)
-    assert influence == pytest.approx(100 * abs(new / old - 1).max(), rel=0.03)
+    lower = replayed(budgeted, **{"risk[0-49]": 0.09, "risk[50+]": 0.18})
+    move = figures(r"Influential, but not varied: risk \(# USD\)", text)
+    assert move == pytest.approx([net_benefit(budgeted) - net_benefit(lower)], rel=0.005)
     assert set(result.psa_not_varied["parameter"]) == {"risk", "care"}
 
 

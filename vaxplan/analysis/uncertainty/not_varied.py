@@ -13,7 +13,7 @@ from vaxplan.optimisation.plan import Plan
 from vaxplan.results.choice import choice
 from vaxplan.sampling.appraisal import appraise, idle_entries
 from vaxplan.sampling.workers import Workers
-from vaxplan.words import health_gain, listing, number
+from vaxplan.words import listing, roughly
 
 STEP = 0.1
 INFLUENTIAL = 0.01  # of the stake: a tenth of the step
@@ -25,8 +25,8 @@ def not_varied(
 ) -> pd.DataFrame:
     """Lower each such parameter by a tenth, all its ages together, and see how the increments move.
 
-    `influence` is the move in added cost or in added health, whichever is the larger share of its base value; a
-    parameter that cannot be lowered alone, such as one of several shares, has none.
+    `influence` is the move in net benefit as a share of the stake, which is the size of the added cost plus that of
+    the added health in money. A parameter that cannot be lowered alone, such as one of several shares, has none.
     """
     problem = compiled.problem
     left = {name for name, value in problem.values.items() if name not in drawn and value != 0}
@@ -49,9 +49,11 @@ def not_varied(
             if name == problem.comparator_name or not (cost[0] or effect[0]):
                 continue
             dearer, healthier = cost[1:] - cost[0], effect[1:] - effect[0]
-            shares = [abs(move / whole) for move, whole in ((dearer, cost[0]), (healthier, effect[0])) if whole]
+            # Without a threshold, health is valued at the strategy's own ratio of cost to health.
+            worth = wtp or (abs(cost[0] / effect[0]) if cost[0] and effect[0] else 1.0)
+            influence = abs(worth * healthier - dearer) / (abs(cost[0]) + worth * abs(effect[0]))
             benefit = np.nan if wtp is None else wtp * healthier - dearer
-            columns = perspective, name, list(groups), dearer, healthier, benefit, np.max(shares, axis=0)
+            columns = perspective, name, list(groups), dearer, healthier, benefit, influence
             rows = pd.DataFrame(dict(zip(_COLUMNS.split(), columns, strict=True)))
             parts.append(rows.sort_values("influence", ascending=False, kind="stable"))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=_COLUMNS.split())
@@ -68,15 +70,19 @@ def findings(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]) -> list
     rows = table[table["strategy"] == strategy]
     strong, untested = rows[rows["influence"] >= INFLUENTIAL], rows.loc[rows["influence"].isna(), "parameter"].tolist()
     view = f", {rows['perspective'].iloc[0]} perspective" * (len(run["perspectives"]) > 1)
-    what, told = f"the added cost or {health_gain(run)} of {strategy} (against {run['comparator']}{view})", []
+    what, told = f"{strategy} (against {run['comparator']}{view})", []
     if len(strong):
-        named = [f"{row['parameter']} ({number(100 * row['influence'], 2)}%)" for row in strong.to_dict("records")]
+        moves = [
+            f" ({roughly(abs(move))} {run['currency']})" * bool(run["wtp"]) for move in strong["net_benefit_change"]
+        ]
+        named = listing([f"{name}{move}" for name, move in zip(strong["parameter"], moves, strict=True)], most=8)
+        how = "moves the net benefit" if run["wtp"] else "moves the ICER"
         told.append(
-            f"Influential, but not varied: {listing(named, most=8)}. Each figure is how far {what} move when that "
-            "input is a tenth lower. Any doubt about these is missing from the PSA."
+            f"Influential, but not varied: {named}. Lowering one by a tenth {how} of {what}"
+            f"{' by that much' if run['wtp'] else ''}. Any doubt about these is missing from the PSA."
         )
     elif len(untested) < len(rows):
-        told.append(f"No parameter that was not varied moves {what} by 1% when it is a tenth lower.")
+        told.append(f"Lowering by a tenth any parameter that was not varied makes little difference to {what}.")
     if untested:
         told.append(f"Not varied, and of unknown influence, as they cannot move alone: {listing(untested, most=8)}.")
     return told
