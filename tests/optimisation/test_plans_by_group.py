@@ -1,5 +1,6 @@
 """Programmes and limits over groups."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -54,6 +55,17 @@ def test_the_shadow_prices_of_a_share_say_what_fairness_costs():
     assert rows["status"].tolist() == ["binding", "binding", "slack"]
     cost = second.run["strategies"]["plan"]["objective"] - first.run["strategies"]["plan"]["objective"]
     assert -0.01 * rows["shadow_price"].sum() == pytest.approx(cost, rel=0.01)
+    (sentence,) = (text for text in first.run["findings"]["limits"] if "'share'" in text)
+    assert "in 2 of 3 groups, most in A" in sentence
+    assert float(re.search(r"about ([\d.]*\d)", sentence)[1]) == pytest.approx(cost, rel=0.01)
+
+
+def test_a_broken_limit_names_its_group():
+    limits = vp.Share(at_least=0.25, each="region"), vp.Capacity(400, per="month", each="region")
+    assert vp.solve(regions(*limits, fixed=[vp.Campaign(SHOT, 1000)])).run["findings"]["limits"] == [
+        "plan breaks 'share' in 1 of 3 groups, worst in C: 20% of the first doses, against at least 25%.",
+        "plan breaks 'capacity' in 1 of 3 groups, worst in A: 500 first doses, against at most 400.",
+    ]
 
 
 def test_a_programme_may_serve_some_groups_or_pool_them():

@@ -145,6 +145,15 @@ def test_a_pooled_reservoir_is_not_split_by_age_or_group():
     assert totals(cholera(split, True))["cases"] == pytest.approx(totals(one)["cases"], rel=1e-5)
 
 
+def test_a_reservoir_that_is_split_and_a_group_without_births_get_cautions():
+    with pytest.warns(vp.VaxplanWarning, match="each of the 2 age bands has its own B.*pooled=True"):
+        vp.solve(cholera(country(0.01), False))
+    shares = {"high": {"0-19": 0, "20+": 0.3}, "low": {"0-19": 1, "20+": 0.7}}
+    ageing = country(births=2e4, mortality=0.01).split("risk", shares)
+    with pytest.warns(vp.VaxplanWarning, match="Nobody is born into 'high'"):
+        vp.solve(outbreak(ageing, vp.Mixing("risk", within=0), newborns=S))
+
+
 TIDY = JOURNEYS.stack().rename_axis(["origin", "destination"]).reset_index(name="share")
 COUNTED = TIDY.assign(people=TIDY["share"] * np.repeat([5e5, 3e5, 2e5], 3)).drop(columns="share")
 SWAPPED = {"origin": "destination", "destination": "origin"}

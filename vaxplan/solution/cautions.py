@@ -11,13 +11,15 @@ from vaxplan.compilation import Compiled
 from vaxplan.errors import VaxplanWarning
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.problem import Problem
-from vaxplan.solution import dose_cautions, input_cautions
+from vaxplan.solution import dose_cautions, group_cautions, input_cautions
 
 ON_INPUT: tuple[Callable[[Problem], Iterable[str]], ...] = (
     input_cautions.unscaled_units,
     input_cautions.doubtful_values,
     input_cautions.doubtful_health,
     input_cautions.doubtful_money,
+    group_cautions.split_reservoirs,
+    group_cautions.emptying_groups,
 )
 ON_PLANS: tuple[Callable[[Plan], Iterable[str]], ...] = (
     dose_cautions.stray_doses,

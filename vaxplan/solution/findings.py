@@ -10,6 +10,8 @@ from vaxplan.words import health_gain, improvement, listing, number, one
 
 Run = Mapping[str, Any]
 
+_SHARES = ("coverage", "of the first doses", "of the pro rata share")  # units in which 1 is 100%
+
 
 def of_solution(tables: Mapping[str, pd.DataFrame], run: Run) -> dict[str, list[str]]:
     breaking = set(tables["limits"].query("status == 'broken'")["strategy"])
@@ -102,23 +104,45 @@ def _limits(limits: pd.DataFrame, run: Run) -> Iterator[str]:
 def _breach(name: str, rows: pd.DataFrame) -> str:
     broken = rows[rows["status"] == "broken"]
     row = broken.iloc[(broken["used"] - broken["bound"]).abs().argmax()]
-    often = f" {len(broken)} of {len(rows)} times, worst from {row['period_start']:%Y-%m-%d}" * (len(rows) > 1)
-    if row["unit"] == "coverage":
-        used, bound = f"{100 * row['used']:.4g}% coverage", f"{100 * row['bound']:.4g}%"
+    often = f"{_how_often(rows['status'] == 'broken', rows)}, worst{_place(row, rows)}" if len(rows) > 1 else ""
+    if row["unit"] in _SHARES:
+        used, bound = f"{100 * row['used']:.4g}% {row['unit']}", f"{100 * row['bound']:.4g}%"
     else:
         digits = next((n for n in range(3, 8) if number(row["used"], n) != number(row["bound"], n)), 8)
         used, bound = f"{number(row['used'], digits)} {row['unit']}", number(row["bound"], digits)
     return f"breaks {name!r}{often}: {used}, against {row['sense']} {bound}."
 
 
+def _by_group(rows: pd.DataFrame) -> bool:
+    return "group" in rows and rows["group"].nunique() > 1
+
+
+def _how_often(chosen: "pd.Series[bool]", rows: pd.DataFrame) -> str:
+    if _by_group(rows):
+        return f" in {rows.loc[chosen, 'group'].nunique()} of {rows['group'].nunique()} groups"
+    return f" {chosen.sum()} of {len(rows)} times"
+
+
+def _place(row: "pd.Series[Any]", rows: pd.DataFrame) -> str:
+    """What tells a row from the limit's others."""
+    dated = rows["period_start"].nunique() > 1 or not _by_group(rows)
+    return (f" in {row['group']}" if _by_group(rows) else "") + f" from {row['period_start']:%Y-%m-%d}" * dated
+
+
 def _worth_of_easing(name: str, rows: pd.DataFrame, totals: list[str], run: Run) -> str:
     """Always in the direction that helps: allowing more, or requiring less."""
     row = rows.iloc[rows["shadow_price"].fillna(0).abs().argmax()]
-    step, unit = (0.01, "percentage point") if row["unit"] == "coverage" else (1, one(row["unit"]))
-    recurs, amount = rows["period_start"].nunique() > 1, step * abs(row["shadow_price"])
+    step, unit = (0.01, "percentage point") if row["unit"] in _SHARES else (1, one(row["unit"]))
+    recurs, amount = rows["period_start"].nunique() > 1 or _by_group(rows), step * abs(row["shadow_price"])
     reached = rows["shadow_price"].fillna(0).ne(0) | (rows["status"].eq("binding") & rows["bound"].ne(0))
-    often = f" {reached.sum()} of {len(rows)} times" * recurs
-    when = f" from {row['period_start']:%Y-%m-%d}, where it matters most," * recurs
+    often, when = _how_often(reached, rows) * recurs, f"{_place(row, rows)}, where it matters most," * recurs
+    if row["shadow_price"] < 0 and _by_group(rows) and row["unit"] in _SHARES:
+        prices = rows["shadow_price"].fillna(0).clip(upper=0)
+        gain = improvement(run, f"about {number(-step * prices.sum())}")
+        return (
+            f"gives something up for {name!r}{_how_often(prices < 0, rows)}, most{_place(row, rows)}. "
+            f"Requiring one {unit} less everywhere would {gain}."
+        )
     if row["shadow_price"] < 0:
         # The price is the loss from requiring more. The gain from requiring less is the same, or smaller at a kink.
         gain = improvement(run, f"up to {number(amount)}")
