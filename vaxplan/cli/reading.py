@@ -84,8 +84,8 @@ class Reading:
 def _pairs(given: list[str] | None, flag: str, example: str) -> dict[str, list[str]]:
     pairs: dict[str, list[str]] = {}
     for pair in given or ():
-        name, _, value = (part.strip() for part in pair.partition("="))
-        if not (name and value):
+        name, sign, value = (part.strip() for part in pair.partition("="))
+        if not (name and (value or (sign and flag == "--where"))):
             raise InputError(f"{flag} {pair!r} needs a name and a value, with no spaces: {flag} {example}")
         pairs[name] = [*dict.fromkeys([*pairs.get(name, ()), value])]
     return pairs

@@ -11,7 +11,7 @@ from vaxplan.reading.dates import looks_like_date, month_named
 from vaxplan.reading.keys import Layout, holds_dates
 from vaxplan.reading.kinds import DATES, QUANTITIES, Kind
 from vaxplan.reading.meaning import EVENTS, Meaning, meaning, phrase
-from vaxplan.reading.numbers import holds_numbers, numbers_rows
+from vaxplan.reading.numbers import holds_numbers, is_missing, numbers_rows
 from vaxplan.reading.options import Answer, Options, Question, column_option
 
 # How well a header names what is wanted.
@@ -56,7 +56,7 @@ def _rank(column: Column, said: Meaning, name: str, quantity: str | None) -> int
     if said.quantity == family is not None and not narrowed:
         life_years = name == "effect" and not said.words.isdisjoint({"ly", "lyg"})
         return _LOOSE if life_years else _PLAIN
-    if not holds_numbers(column) and (narrowed or said.quantity):
+    if not holds_numbers(column):
         return None
     if said.quantity is None:
         if quantity and wanted.words <= said.words:
@@ -88,6 +88,7 @@ def numeric_columns(layout: Layout) -> list[Column]:
         if column.header
         and holds_numbers(column)
         and "code" not in meaning(column.header).marks
+        and not re.fullmatch(r"(?:\w+ )?(?<!per )(?:year|month|week|day)", phrase(column.header))
         and not (holds_dates(column) or (len(column.cells) > 3 and numbers_rows(column)))
     ]
 
@@ -134,13 +135,16 @@ def find_amounts(layout: Layout, kind: Kind, name: str, options: Options) -> Non
 
 def _which(layout: Layout, name: str, wanted: str, possible: Sequence[Column], numeric: Sequence[Column]) -> Question:
     """No header names what is wanted."""
-    likely = sorted(possible or numeric, key=lambda column: not FIRST_DOSE.search(phrase(column.header)))
+    counts = [column for column in numeric if "rate" not in meaning(column.header).marks]
+    likely = sorted(possible or counts, key=lambda column: not FIRST_DOSE.search(phrase(column.header)))
     answers: list[Answer] = [{"columns": {name: column.header}} for column in likely]
     if name == "people" and (together := _all_together(name, possible, numeric)):
         answers.insert(0, together)
     headers = quoted((column.header for column in layout.columns if column.header), 20)
     cause = f"it needs a column {name!r}, but no header says {wanted}: they are {headers}."
-    if numeric and not possible:
+    if numeric and not counts:
+        return layout.source.question(f"{cause} Rates are no amounts: multiply them by the people, in a new column.")
+    if numeric and not possible and name != "effect":
         cause += " The numbers are plainly of something else, so check that this is the right file."
     return layout.source.question(cause if answers else f"{cause} Add a column of numbers.", *answers)
 
@@ -162,6 +166,10 @@ def _spread(layout: Layout, name: str, pattern: str, options: Options) -> None:
     layout.blocks = [(found[1].strip() or column.header, {name: column}) for found, column in matches if found]
     if not layout.blocks:
         raise layout.source.error(f"no column of numbers has a header like {pattern!r}. Correct it.")
+    ages = [(label, block) for label, block in layout.blocks if is_age(label)]
+    if sum(not label.isdigit() for label, _ in ages) > 1 and layout.known.keys().isdisjoint(("age_group", "age_min")):
+        layout.axis, layout.blocks = "age_group", ages
+        return
     layout.axis = next((group for group in options.groups if group not in layout.known), "group")
 
 
@@ -169,6 +177,10 @@ def _find_axis(layout: Layout, kind: Kind, quantity: str | None) -> bool:
     """Complete the layout as a wide one, if the remaining headers are ages or periods."""
     known, name = layout.known, kind.values[0]
     labels = {column: _label(column, name, quantity) for column in layout.free if column.header}
+    # "cases_80" is an age only beside ranges such as "cases_70_79".
+    stripped = [label for column, label in labels.items() if label != column.header]
+    if all(re.fullmatch(r"\d{1,3}", label) for label in stripped):
+        labels = {column: column.header for column in labels}
     for axis in kind.across:
         if axis in known or (axis == "age_group" and "age_min" in known):
             continue
@@ -176,6 +188,8 @@ def _find_axis(layout: Layout, kind: Kind, quantity: str | None) -> bool:
             continue
         fits = is_age if "age" in axis else _is_month if axis == "month" else looks_like_date
         fitting = [column for column, label in labels.items() if fits(label) and not TOTAL.fullmatch(plain(label))]
+        if len(fitting) > 2 and all(map(is_missing, (cell for column in fitting for cell in column.sample))):
+            continue
         trial = Layout(layout.source, layout.columns, dict(known), axis=axis)
         lacking, corner = trial.lacking(kind), layout.columns[0]
         # A matrix leaves its corner empty, or writes both of its axes there.
@@ -200,7 +214,7 @@ def _find_axis(layout: Layout, kind: Kind, quantity: str | None) -> bool:
 
 def _label(column: Column, name: str, quantity: str | None) -> str:
     """A header less any opening words that name the quantity: "cases_0_4" is the label "0_4"."""
-    if found := re.fullmatch(r"(\D+?)[ _.:-]*([<≥]?\d+\D.*|\d{4})", column.header):
+    if found := re.fullmatch(r"(\D+?)[ _.:-]*([<≥]?\d.*)", column.header):
         stem = re.sub(r"(?i)[ _.]*age[ds]?$", "", found[1])
         opening = Column(column.source, stem, column.cells, column.rows)
         if stem and meaning(stem).quantity and best_columns([opening], name, quantity)[1] <= _PLAIN:

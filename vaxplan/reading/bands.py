@@ -37,7 +37,7 @@ _REWRITES = (  # each brings a way of writing ages nearer to "20-29", "<5" or "7
     (r"^(?:over|above|older than) ?", ">"),
     (r" ?(?:(?:and|or|et|ou|y|o|e|und|&) )?(?:over|older|more|above|up|plus|m[aá]s|mais|oltre|älter|이상)$", "+"),
     (r"\+y$", "+"),
-    (r"^(\d)0대$", r"\g<1>0-\g<1>9"),
+    (r"^(\d?)0(?:대|'?s)$", r"\g<1>0-\g<1>9"),
     (r"^\[(\d+), ?(?:inf|na)[)\]]$", r"\1+"),
     (r"^\[(\d+), ?(\d+)\]$", r"\1-\2"),
     (r"^(?:≤|<=) ?|^(?=\d+y? (?:and|or) (?:under|younger)$)", "0-"),
@@ -108,7 +108,7 @@ def is_age(cell: Cell) -> bool:
 def read_labels(column: Column, kind: str, series: Sequence[Hashable]) -> list[str]:
     """Labels from one column, where a bare number is a year of age or the start of a band."""
     months = _in_months(column)
-    ages = {whole(cell, 0, _OLDEST) for cell in set(column.cells) if not _UNKNOWN.fullmatch(plain(cell))}
+    ages = {whole(_bare(cell), 0, _OLDEST) for cell in column.distinct if not _UNKNOWN.fullmatch(plain(cell))}
     numbers = [] if None in ages else sorted(age for age in ages if age is not None)
     # 0, 5, 10, ... or, as in abridged life tables, 0, 1, 5, 10, ...
     spaced = len(numbers) > 2 and all(b - a > 1 for a, b in pairwise(numbers[1:]))
@@ -183,6 +183,11 @@ def _open_at_top(column: Column, labels: list[str]) -> list[str]:
         for label, (lower, upper) in bands.items()
         if oldest < upper < math.inf and (upper - lower > 10 if upper == 100 else upper > 100 and upper - lower > 5)
     }
+    # After bands of several years, a lone last age has lost its plus sign, as in a header "cases_80".
+    widths = [upper - lower for lower, upper in sorted(bands.values())]
+    ends = {upper for _, upper in bands.values()}
+    if len(widths) > 3 and widths[-1] == 1 and min(widths[-3:-1]) >= 5 and oldest >= 50 and oldest in ends:
+        opened[band_label(oldest, oldest + 1)] = band_label(oldest, math.inf)
     column.source.notes.extend(f"ages {label} are {opened[label]}" for label in list(opened)[:2])
     return [opened.get(label, label) for label in labels]
 
@@ -234,10 +239,14 @@ def read_ranges(lowest: Column, highest: Column) -> list[str]:
     return _open_at_top(highest, labels)
 
 
+def _bare(cell: Cell) -> str:
+    return re.sub(r"^age[ds]?[ _]*", "", plain(cell))
+
+
 def _edge(cell: Cell) -> int | None:
     if _UNKNOWN.fullmatch(plain(cell)):
         return None
-    age = 0 if TOTAL.fullmatch(plain(cell)) else whole(plain(cell).removesuffix("+"), 0, _OLDEST)
+    age = 0 if TOTAL.fullmatch(plain(cell)) else whole(_bare(cell).removesuffix("+"), 0, _OLDEST)
     if age is None:
         raise InputError(f"{text_of(cell)!r} is not an age. Write a whole number from 0 to {_OLDEST}.")
     return age

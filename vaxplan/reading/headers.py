@@ -88,7 +88,9 @@ def _find_header(source: Source, rows: Sequence[tuple[int, Row]], known: Callabl
     ]
     # The header of a wide table has years, dates or ages in it, and so looks like the first row of data.
     if first < len(rows) and _may_head_wide_table(rows[first][1], known):
-        rivals = [i for i in above if sizes[i] >= sizes[first] and known(rows[i][1]) >= known(rows[first][1])]
+        row = rows[first][1]
+        dated = all(looks_like_date(cell) for cell in row if _is_value(cell))
+        rivals = [i for i in above if sizes[i] >= sizes[first] and not (dated and known(row) > known(rows[i][1]))]
         above = rivals or [first]
     best = max(above, key=lambda i: (known(rows[i][1]), sizes[i], i), default=None)
     # A block of settings, such as "Year,2025", may stand above the table.

@@ -94,6 +94,8 @@ def _by_usual_headers(layout: Layout, kind: Kind) -> None:
         if (found := match(column.header, kind)) and found[0] not in layout.known:
             ranked[found[0]][found[1]].append(column)
     for name, columns in ranked.items():
+        if name in DATE_PARTS and len(columns[min(columns)]) > 1 and any(map(holds_dates, layout.free)):
+            continue  # whole dates make the choice needless
         layout.take_only(name, columns[min(columns)])
         if min(columns) == 0:
             layout.named.add(name)
@@ -183,3 +185,11 @@ def _find_ages(layout: Layout) -> None:
         _by_cue(layout, "age_min", rf"(?=.*(?:{_AGE})).*\b(?:min\w*|lower|low|start|from)\b", is_age)
     if "age_min" in known:
         _by_cue(layout, "age_max", rf"(?=.*(?:{_AGE})).*\b(?:max\w*|upper|high|end|to)\b", is_age)
+
+
+def find_years(layout: Layout) -> None:
+    """Once the amounts are placed, the only other column of recurring years dates the rows, whatever its header."""
+    if layout.known.keys().isdisjoint((*DATES, "year")) and layout.axis not in ("year", "period_start"):
+        years = [c for c in layout.free if "birth" not in phrase(c.header) and mostly(c, year_of, 1)]
+        if len(years) == 1 and len(years[0].distinct) < len(years[0].cells):
+            layout.known["year"] = years[0]

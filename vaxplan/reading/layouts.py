@@ -8,7 +8,7 @@ from vaxplan.reading.amounts import find_amounts, numeric_columns
 from vaxplan.reading.cells import Column, Source, counted, plain, quoted, text_of
 from vaxplan.reading.headers import UNIT, Sheet
 from vaxplan.reading.journeys import find_journeys
-from vaxplan.reading.keys import Layout, find_keys
+from vaxplan.reading.keys import Layout, find_keys, find_years
 from vaxplan.reading.kinds import QUANTITIES, Kind
 from vaxplan.reading.meaning import SCALE
 from vaxplan.reading.numbers import written
@@ -69,6 +69,8 @@ def lay_out(sheet: Sheet, kind: Kind, options: Options, effects: Sheet | None = 
         find_results(layout)
     else:
         find_amounts(layout, kind, kind.values[0], options)
+    if kind.name in ("serology", "population"):
+        find_years(layout)
     lacking = layout.lacking(kind)
     if lacking and (kind.name, lacking) == ("cases", ["period_start"]) and {"age_group", "age_min"} & {*layout.known}:
         return layout

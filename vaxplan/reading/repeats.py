@@ -174,7 +174,10 @@ def check_repeats(
             raise values.question(second, f"{cause} Or add them up.", {"add_up": True})
         raise values.error(second, cause)
     # Dates of publication go first, then numbers that recur, which are more often measures than codes.
-    for column in sorted(needed, key=lambda c: (not STAMP.search(phrase(c.header)), holds_names(c), -series.index(c))):
+    for column in sorted(
+        needed,
+        key=lambda c: (not STAMP.search(phrase(c.header)), holds_names(c), "" not in c.distinct, -series.index(c)),
+    ):
         if len(needed) > 1 and clash(other for other in needed if other is not column) is None:
             needed.remove(column)
     return needed

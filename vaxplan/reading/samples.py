@@ -73,7 +73,7 @@ def _split(header: str) -> tuple[str, str]:
     found = next(filter(None, (form.fullmatch(header) for form in _BY_STRATEGY)), None)
     if found is None:
         return "", header
-    return re.sub(r"_d$", " discounted", found["measure"]), found["strategy"]
+    return re.sub(r"_d$", " discounted", found["measure"]).removeprefix("t_"), found["strategy"]
 
 
 def is_difference(name: str) -> bool:
@@ -119,6 +119,8 @@ def _find_blocks(layout: Layout, options: Options) -> bool:
                 raise source.question(cause if answers else f"{cause} Keep one.", *answers)
         block = {name: measures[strategy][found[0]] for name, found in best.items()}
         layout.blocks.append((strategy, block))
+        if "discounted" in meaning(best["cost"][0].header).marks:
+            source.notes.append("the discounted columns were taken")
         _find_direction(layout, block["effect"], best["effect"][0].header, options)
     layout.axis = "strategy"
     if left := [column.header for name in differences for column in measures[name].values()]:

@@ -9,9 +9,7 @@ import pandas as pd
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError
 from vaxplan.reading.cells import Cell, Column, Faults, counted, plain, quoted, text_of
-from vaxplan.reading.dates import year_of
-from vaxplan.reading.keys import STAMP, Layout
-from vaxplan.reading.kinds import DATES
+from vaxplan.reading.keys import Layout
 from vaxplan.reading.meaning import in_percent, meaning, phrase
 from vaxplan.reading.numbers import Notation, is_missing, mostly, percent_to_share, whole, written
 
@@ -52,10 +50,6 @@ def find_results(layout: Layout) -> None:
             find("tested")
     if "positive" not in known or not (known.keys() & {"tested", "negative"} or is_by_person(known)):
         find("prevalence")
-    if known.keys().isdisjoint((*DATES, "year")):
-        years = [c for c in layout.free if not STAMP.search(phrase(c.header)) and mostly(c, year_of, 1)]
-        if len(years) == 1 and len(years[0].distinct) < len(years[0].cells):
-            known["year"] = years[0]
     if "prevalence" in known:
         return
     headers = quoted((column.header for column in layout.columns), 20)

@@ -48,8 +48,9 @@ def rows_of_quantity(table: Table, kind: Kind, options: Options) -> Table:
     return table
 
 
-def warn_of_series(source: Source, series: Sequence[Column], kind: Kind) -> None:
-    first = {"where": {column.header: text_of(column.cells[0]) for column in series}}
+def warn_of_series(source: Source, series: Sequence[Column], kind: Kind, row: int) -> None:
+    """The series of that `row` serves as the example."""
+    first = {"where": {column.header: text_of(column.cells[row]) for column in series}}
     told = "; ".join(f"{column.header!r} ({quoted(map(text_of, column.distinct), 6)})" for column in series)
     ways: dict[str, Answer] = {"keep one series": first}
     if kind.name in ADDITIVE and not _why_not_add(series):

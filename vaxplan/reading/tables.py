@@ -19,7 +19,7 @@ from vaxplan.reading.headers import Sheet, cut
 from vaxplan.reading.kinds import KINDS, Kind
 from vaxplan.reading.layouts import chosen_labels, chosen_rows, lay_out, long_table
 from vaxplan.reading.numbers import Notation
-from vaxplan.reading.options import Answer, Options, Question, combined, spelled
+from vaxplan.reading.options import CHOICES, Answer, Options, Question, combined, spelled
 from vaxplan.reading.recognition import fit, header_counter
 from vaxplan.reading.record import record_of
 from vaxplan.reading.repeats import ADDITIVE
@@ -162,31 +162,39 @@ def _sheet(data: bytes, source: Source, kind: Kind, options: Options) -> Sheet:
 
 
 def _settled(question: Question, read: Callable[[Options], Any], options: Options, tries: int) -> str:
-    """The question, with answers that are complete: each is tried, and any further question is settled with it."""
-    outcomes = [_follow(answer, read, options) for answer in question.answers[:tries]]
-    working = [(answer, causes) for answer, causes in outcomes if answer]
-    if not working:
-        return "\n".join([str(question), *(f"Even so, {causes[-1]}" for _, causes in outcomes[:1])])
-    answers = [spelled(answer) for answer, _ in working]
-    further = list(dict.fromkeys(working[0][1]))
-    choices = (" or " if len("".join(answers)) < 100 else "\n  or ").join(answers)
-    return "\n".join([f"{question.cause} Give {choices}.", *(f"Those options also answer: {c}" for c in further)])
+    """The question, with answers that are complete: each is tried, and any further question is answered with it."""
+    answers: list[Answer] = []
+    further: list[Question] = []
+    obstacles = []
+    for first in question.answers[:tries]:
+        try:
+            answer, asked = _follow(first, read, options)
+        except InputError as error:
+            obstacles.append(f"Even so, {error}")
+            continue
+        # Where a further question is between two conventions, neither may pass for the default.
+        others = [other for q in asked for other in q.answers[1:] if other.keys() <= CHOICES.keys()]
+        further = further if answers else asked
+        answers += [answer, *(combined(answer, other) for other in others if not answers)]
+    if not answers:
+        return "\n".join([str(question), *obstacles[:1]])
+    shown = list(map(spelled, answers))
+    choices = (" or " if len("".join(shown)) < 100 else "\n  or ").join(shown)
+    return "\n".join([f"{question.cause} Give {choices}.", *(f"Those options also answer this. {q}" for q in further)])
 
 
-def _follow(answer: Answer, read: Callable[[Options], Any], options: Options) -> tuple[Answer, list[str]]:
-    """The answer with the likeliest one to each further question, and those questions. It is empty if none works."""
-    causes = []
+def _follow(answer: Answer, read: Callable[[Options], Any], options: Options) -> tuple[Answer, list[Question]]:
+    """The answer together with the likeliest one to each further question, and those questions."""
+    asked: list[Question] = []
     for _ in range(_MOST_QUESTIONS):
         try:
-            asked = read(options.answered(answer))[1].doubts[:1]
+            doubts = read(options.answered(answer))[1].doubts
         except Question as question:
-            asked = [question]
-        except InputError as error:
-            return {}, [str(error)]
-        if not asked:
+            if not question.answers:
+                raise
+            doubts = [question]
+        if not doubts:
             break
-        if not asked[0].answers:
-            return {}, [str(asked[0])]
-        causes.append(str(asked[0]))
-        answer = combined(answer, asked[0].answers[0])
-    return answer, causes
+        asked.append(doubts[0])
+        answer = combined(answer, doubts[0].answers[0])
+    return answer, asked

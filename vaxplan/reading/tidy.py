@@ -68,7 +68,8 @@ def tidy(table: Table, kind: Kind, notation: Notation, options: Options) -> tupl
         series = check_repeats(keys, series, anchor, kind)
         # A saved allocation has its groups, and an instant shares a date with the period that follows it.
         if {column.header for column in series} - ({"group", "instant"} if kind.name == "schedule" else set()):
-            warn_of_series(table.source, series, kind)
+            largest = np.nan_to_num(next(iter(measures.values()))).argmax()
+            warn_of_series(table.source, series, kind, int(largest))
     if kind.name == "contacts":
         _check_matrix(table, keys, series)
 
