@@ -112,9 +112,9 @@ def _levers_of(part: Any, problem: Problem) -> set[Programme | Control]:
         return {part.control}
     if not isinstance(part, Schedule):
         return {part.programme}
-    if "programme" in part.table:
-        return {p for p in problem.programmes if p.name in set(part.table["programme"])}
-    return {p for p in problem.programmes if set(p.groups) & set(part.table["age_group"])}
+    if "programme" in (table := part.at(problem.values)):
+        return {p for p in problem.programmes if p.name in set(table["programme"])}
+    return {p for p in problem.programmes if set(p.groups) & set(table["age_group"])}
 
 
 def _coverage(part: Mapping[str, Any], programme: Programme, problem: Problem) -> Coverage:

@@ -1,6 +1,6 @@
 """Strategies: which programmes run, and whether they are optimised or fixed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
@@ -139,19 +139,27 @@ class Schedule:
 
     Args:
         table: The columns age_group, period_start and doses; also group and programme, if ages do not settle it.
+            Or a function that makes such a table from the parameters' values by name. It is called only if the
+            strategy is run, and may be called several times.
 
     Example:
         >>> import pandas as pd
         >>> plan = vp.Schedule(pd.DataFrame({"age_group": ["65+"], "period_start": ["2026-01-01"], "doses": [5e4]}))
     """
 
-    table: pd.DataFrame
+    table: pd.DataFrame | Callable[[Mapping[str, float]], pd.DataFrame]
 
     def __post_init__(self) -> None:
+        if callable(self.table):
+            return
         for column in ("age_group", "period_start", "doses"):
             if column not in self.table:
                 raise InputError(f"The schedule has no column {column!r}. It needs age_group, period_start, doses.")
         object.__setattr__(self, "table", self.table.copy())
+
+    def at(self, values: Mapping[str, float]) -> pd.DataFrame:
+        """The table, for these values of the parameters."""
+        return Schedule(self.table(values)).at(values) if callable(self.table) else self.table
 
 
 @dataclass(frozen=True, eq=False)

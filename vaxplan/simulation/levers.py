@@ -54,7 +54,7 @@ def fixed_levers(simulator: Simulator, strategy: Strategy) -> Levers:
     taken = np.zeros_like(numbers)
     for item in strategy.fixed:
         if isinstance(item, Schedule):
-            numbers += _scheduled(item.table, timeline, system)
+            numbers += _scheduled(item.at(simulator.values), timeline, system)
             continue
         what = f"A {type(item).__name__.lower()} of strategy {strategy.name!r}"
         running, pattern = running_time(item, timeline, what), np.zeros_like(numbers)
