@@ -12,7 +12,7 @@ from vaxplan.errors import InputError, require_distinct, unknown
 from vaxplan.model.expressions import find, finite
 from vaxplan.model.parameters import Entry, Parameter, Range
 from vaxplan.planning.problem import Problem
-from vaxplan.planning.strategies import Strategy
+from vaxplan.planning.strategies import Rule, Strategy
 from vaxplan.simulation.levers import fixed_levers
 from vaxplan.simulation.simulator import Simulator
 from vaxplan.simulation.system import System
@@ -63,6 +63,11 @@ def simulated(problem: Problem, name: str | None) -> Strategy:
         raise InputError(
             f"Strategy {strategy.name!r} is optimised, so what it does is not known in advance. "
             "Name a fixed one with strategy=."
+        )
+    if any(isinstance(item, Rule) for item in strategy.fixed):
+        raise InputError(
+            f"Strategy {strategy.name!r} follows a rule, so its doses hang on the model. Give the doses that were "
+            "really given, as a Schedule, or name another strategy with strategy=."
         )
     return strategy
 

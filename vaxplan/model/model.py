@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 
+from vaxplan.arrays import Floats
 from vaxplan.errors import InputError
 from vaxplan.model.compartments import Compartment
-from vaxplan.model.dates import When, as_date
+from vaxplan.model.dates import When, as_date, decimal_year
 from vaxplan.model.expressions import NUMBER, Quantity, with_power
 from vaxplan.model.flows import Flow, Tally
 from vaxplan.population.population import Population
@@ -25,7 +27,8 @@ class Model:
         newborns: The compartment that births enter, or their shares. With it people are born, age and die at the
             population's rates. Without it the population is closed.
         birth_multiplier: A factor on the population's births.
-        start: The date at which `initial` holds, if the model is to run in before planning starts.
+        start: The date at which `initial` holds, if the model is to run in before planning starts. If a
+            country's people were counted later, the run-in starts from those whom it had on this date.
         prevalences: Named shares of the living to report and fit, such as `{"seroprevalence": [R, V]}`.
 
     Example:
@@ -58,6 +61,13 @@ class Model:
                     "The model has newborns, but its population lacks births or mortality. "
                     "Give the population both, or leave out newborns= for a closed population."
                 )
+
+    @cached_property
+    def people_at_start(self) -> Floats:
+        """A run-in that grew today's people from an earlier date would end with too many."""
+        if self.start is None or self.newborns is None:
+            return self.population.people
+        return self.population.people_before(decimal_year(as_date(self.start)))
 
 
 def as_shares(where: Compartment | Shares) -> Shares:

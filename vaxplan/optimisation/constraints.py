@@ -19,7 +19,8 @@ from vaxplan.model.signals import Signal, dates_of_change
 from vaxplan.optimisation.budgets import Spending, Term, budgeted
 from vaxplan.planning import limits
 from vaxplan.planning.each import Evaluator
-from vaxplan.planning.programmes import DELIVERED, FIRST_DOSES, LATER_DOSES, PROGRAMME_OUTCOMES
+from vaxplan.planning.problem import Problem
+from vaxplan.planning.programmes import DELIVERED, FIRST_DOSES, LATER_DOSES, PROGRAMME_OUTCOMES, Programme
 from vaxplan.planning.strategies import Strategy
 from vaxplan.planning.timeline import INSTANT
 from vaxplan.planning.values import Opening, SetupCost
@@ -102,6 +103,13 @@ def to_horizon(compiled: Compiled, strategy: Strategy, limit: limits.Limit) -> C
     """The rows that a limit would have if it did not end with the planning period."""
     value_of = Evaluator(compiled.simulator.population, compiled.problem.values)
     return _built(compiled, strategy, replace(limit, until=compiled.timeline.dates[-1]), value_of)
+
+
+def programmes_counted(problem: Problem, limit: limits.Limit) -> list[Programme]:
+    """Those of a limit's programmes that serve any of its ages and groups."""
+    cells, what = problem.model.population.cells, f"Limit {limit.name!r}"
+    inside = cells.select(limit.ages, what, limit.among)
+    return [p for p in limit.programmes or problem.programmes if np.isin(p.cells(cells, what), inside).any()]
 
 
 def _built(compiled: Compiled, strategy: Strategy, limit: limits.Limit, value_of: Evaluator) -> Constraint:
@@ -252,13 +260,11 @@ def _stockpile(reach: _Reach, limit: limits.Stockpile) -> Constraint:
 
 
 def _uptake(reach: _Reach, limit: limits.Uptake) -> Constraint:
-    simulator, programmes = reach.simulator, limit.programmes or reach.problem.programmes
-    offered, cells = reach.offered(), simulator.system.cells
+    simulator, offered, cells = reach.simulator, reach.offered(), reach.simulator.system.cells
     if limit.ages is not None:  # they count whole, in the groups that are served
         offered = np.flatnonzero(np.isin(cells.group, cells.group[offered]))
     reach.bands = np.intersect1d(reach.bands, offered)
-    at_those_ages = [p for p in programmes if reach.valuation.accounts.of(DELIVERED, [p], reach.bands).any()]
-    serving = () if limit.all_strata else at_those_ages
+    serving = () if limit.all_strata else programmes_counted(reach.problem, limit)
     times, starts = reach.recurring()
     passing = times @ entering(simulator, serving, reach.bands, int(times.indices.max()) + 1)
     people = np.maximum([people_served(simulator, serving, k)[reach.bands].sum() for k in starts.tolist()], passing)

@@ -19,7 +19,7 @@ from vaxplan.optimisation.goal import Goal
 from vaxplan.optimisation.optimise import Options
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.objectives import NetBenefit
-from vaxplan.planning.strategies import Coverage, Strategy
+from vaxplan.planning.strategies import Coverage, Rule, Strategy
 from vaxplan.planning.values import Opening, SetupCost
 from vaxplan.simulation.levers import fixed_levers
 from vaxplan.simulation.system import Target
@@ -133,7 +133,7 @@ def _bound(strategy: Strategy, paid: list[SetupCost], declined: list[SetupCost])
 def _owed_and_optional(compiled: Compiled, strategy: Strategy) -> tuple[list[SetupCost], list[SetupCost]]:
     """The set-up costs that the strategy's fixed doses incur, and those that are left to the optimiser."""
     levels = fixed_levers(compiled.simulator, strategy).at(compiled.problem.values)[0]
-    before, fixed = set(), set()
+    before, fixed = set(), {item.programme for item in strategy.fixed if isinstance(item, Rule)}
     for lever, column in zip(compiled.system.levers, levels.T, strict=True):
         if isinstance(lever, Coverage):
             column = column * compiled.valuation.amounts(lever.share, "A coverage").any()

@@ -15,13 +15,14 @@ from vaxplan.optimisation.accuracy import TOLERANCE, outcome_errors, worst
 from vaxplan.optimisation.constraints import Constraint, constraints_on
 from vaxplan.optimisation.goal import Goal
 from vaxplan.optimisation.mesh import Mesh
+from vaxplan.optimisation.rules import decided_levers
 from vaxplan.planning.objectives import NetBenefit
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.strategies import Strategy
 from vaxplan.simulation.adaptive import integrate
 from vaxplan.simulation.batch import Batch
 from vaxplan.simulation.ledger import Ledger
-from vaxplan.simulation.levers import Levers, as_doses, fixed_levers
+from vaxplan.simulation.levers import Levers, as_doses
 from vaxplan.simulation.simulator import Simulator
 
 
@@ -95,7 +96,7 @@ class Plan:
 def fixed_plan(compiled: Compiled, strategy: Strategy, earlier: Plan | None = None) -> Plan:
     """Simulate what the strategy decides in advance, unless an earlier plan's ledger still stands."""
     started, problem, simulator = time.perf_counter(), compiled.problem, compiled.simulator
-    levers, constraints = fixed_levers(simulator, strategy), constraints_on(compiled, strategy)
+    levers, constraints = decided_levers(compiled, strategy), constraints_on(compiled, strategy)
     levels = levers.at(problem.values)[0]
     if earlier and earlier.stands_in(simulator) and np.array_equal(earlier.levels, levels):
         ledger, error = earlier.ledger, earlier.record["verification_error"]

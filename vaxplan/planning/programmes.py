@@ -161,6 +161,13 @@ class Programme:
         return (*self.protects, *(() if self.test_first else self.immune))
 
     @property
+    def eligible_or_vaccinated(self) -> tuple[Compartment, ...]:
+        """Those compartments, and all that its doses lead to."""
+        first = [target for source in self.eligible for target in self.moves[source]]
+        later = [target for dose in self.later_doses for target in (dose.target, dose.otherwise) if target]
+        return tuple(dict.fromkeys([*self.eligible, *first, *later]))
+
+    @property
     def may_repeat(self) -> bool:
         """Whether it leaves some of those whom it reaches free to come forward again at once."""
         return not self.once and any(target in self.moves for where in self.moves.values() for target in where)

@@ -97,7 +97,7 @@ class Cells:
         labels, owner = list(values), np.full(len(self), -1)
         for number, label in enumerate(labels):
             if label != OTHERWISE:
-                cells = self._labelled(label, what)
+                cells = self.labelled(label, what)
                 if (before := owner[cells].max()) >= 0:
                     raise InputError(f"{what}: {labels[before]!r} and {label!r} overlap. Name each group once.")
                 owner[cells] = number
@@ -116,7 +116,8 @@ class Cells:
             any(map(is_open_band, labels)) or not any(self.groups.read(label)[0] for label in labels)
         )
 
-    def _labelled(self, label: str, what: str) -> Integers:
+    def labelled(self, label: str, what: str) -> Integers:
+        """The cells of one label: some ages, a group, or several of them joined."""
         names, chosen, rest = self.groups.read(label)
         if len(rest) > 1 or (rest and not is_band(rest[0])) or (rest and not names and label.isdigit()):
             raise self.groups.unknown(next((part for part in rest if not is_band(part)), rest[0]), what)

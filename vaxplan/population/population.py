@@ -233,6 +233,14 @@ class Population:
         }
         return object.__new__(type(self))._fill(**vars(self) | changed)
 
+    def people_before(self, year: float) -> Floats:
+        """The people in each cell at a date before the count, if the country's data say; else those counted."""
+        if self._national is None or year >= self._national[1]:
+            return self.people
+        data = countries.demography(self._national[0])
+        then, now = (data.pyramid(max(y, data.people.years[0])).count(self.ages) for y in (year, self._national[1]))
+        return np.asarray(self.people * np.divide(then, now, out=np.ones(len(now)), where=now > 0)[self.cells.band])
+
     def table(self) -> pd.DataFrame:
         """One row for each band of each group, with what is known of its mortality, life expectancy and daily contacts.
 

@@ -5,6 +5,7 @@ shares neither steps nor machine code with the collocation and the batch simulat
 """
 
 import warnings
+from collections.abc import Callable
 
 import casadi as ca
 import numpy as np
@@ -21,8 +22,16 @@ from vaxplan.simulation.simulator import Simulator
 TOLERANCE = 1e-8
 
 
-def integrate(simulator: Simulator, levels: Floats, periods: int | None = None) -> Ledger:
-    """Simulate the levels (periods x levers) from the model's start, for all `periods` or the first few."""
+def integrate(
+    simulator: Simulator,
+    levels: Floats,
+    periods: int | None = None,
+    decide: Callable[[int, Floats, Floats], Floats] | None = None,
+) -> Ledger:
+    """Simulate the levels (periods x levers) from the model's start, for all `periods` or the first few.
+
+    If given, `decide(period, state, counts so far)` sets the levels of each period as it starts.
+    """
     system, timeline = simulator.system, simulator.timeline
     segments, dynamics, p = simulator.segments, system.dynamics, simulator.p
     n, rates = dynamics.x.shape[0], levels * segments.per_year
@@ -37,6 +46,8 @@ def integrate(simulator: Simulator, levels: Floats, periods: int | None = None) 
     solver.set_integrator("dop853", rtol=TOLERANCE, atol=smallest, nsteps=100_000, first_step=first)
     with warnings.catch_warnings(action="ignore"):
         for segment, period in enumerate(segments.period[: len(states) - 1]):
+            if decide and segment == segments.opening(period):
+                rates[period] = decide(int(period), states[segment].clip(0), counts) * segments.per_year[period]
             u[:], line[:], y[:n] = rates[period], segments.lines[segment], states[segment]
             end = solver.set_initial_value(y, segments.edges[segment]).integrate(segments.edges[segment + 1])
             if not (solver.successful() and np.isfinite(end).all()):

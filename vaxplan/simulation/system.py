@@ -81,7 +81,7 @@ class System(Reusing):
         self.model, self.ages, self.cells = model, model.population.ages, model.population.cells
         declared = find(Compartment, (model.initial, model, programmes, tallies))
         self.declared = tuple(dict.fromkeys(part for whole in declared for part in whole.parts))
-        followed = Followed.of(model, programmes, watch)
+        self.followed = followed = Followed.of(model, programmes, watch)
         self.compartments = self.declared + followed.states
         require_distinct("compartment", (compartment.name for compartment in self.compartments))
         require_distinct("control", (control.name for control in controls))
@@ -201,7 +201,7 @@ class System(Reusing):
     def _initial(self, x: Symbolic) -> Symbolic:
         shares: dict[Compartment, Symbolic] = dict.fromkeys(self.compartments, self.balance.zeros())
         shares |= self.balance.shares(self.model.initial, "The model's initial shares")
-        people = self.model.population.people
+        people = self.model.people_at_start
         amounts = [shares[c] * people if c.living else self._stock(c, shares[c]) for c in self.compartments]
         (initial,) = self.resolve([ca.vertcat(*amounts)])
         if ca.depends_on(initial, ca.vertcat(x, *self._scope.inputs.values())):

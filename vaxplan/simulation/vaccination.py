@@ -101,9 +101,7 @@ class Vaccination:
         if programme.shortest_wait is not None:
             pace = self.whole.amount(1 / expression(programme.shortest_wait), f"The pace of {programme.name!r}")
             return (doses / pace[[int(cells[0]) for cells in targets], 0]) ** 4
-        vaccinated = [target for source in programme.eligible for target in programme.moves[source]]
-        vaccinated += [target for dose in programme.later_doses for target in (dose.target, dose.otherwise) if target]
-        counted = dict.fromkeys([*programme.eligible, *vaccinated])
+        counted = programme.eligible_or_vaccinated
         # A fiftieth of the group keeps the equations from turning stiff when those compartments are all but empty.
         sizes = np.array([self.scope.population.people[cells].sum() for cells in targets])
         least = 0.02 * sizes + 1e5 * self.scope.nobody

@@ -11,7 +11,7 @@ from vaxplan.compilation import Compiled
 from vaxplan.errors import VaxplanWarning
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.problem import Problem
-from vaxplan.solution import dose_cautions, group_cautions, input_cautions
+from vaxplan.solution import date_cautions, dose_cautions, group_cautions, input_cautions
 
 ON_INPUT: tuple[Callable[[Problem], Iterable[str]], ...] = (
     input_cautions.unscaled_units,
@@ -24,6 +24,18 @@ ON_INPUT: tuple[Callable[[Problem], Iterable[str]], ...] = (
 ON_PLANS: tuple[Callable[[Plan], Iterable[str]], ...] = (
     dose_cautions.stray_doses,
     dose_cautions.undelivered_doses,
+    dose_cautions.repeated_doses,
+    dose_cautions.campaigns_run_together,
+    dose_cautions.drives_that_go_on,
+    dose_cautions.doses_too_soon,
+    dose_cautions.wasted_doses,
+    date_cautions.run_in_population,
+    date_cautions.other_past,
+    date_cautions.routine_that_stops,
+    date_cautions.uptake_in_strata,
+    date_cautions.limits_after_planning,
+    date_cautions.part_years,
+    date_cautions.equal_months,
 )
 
 

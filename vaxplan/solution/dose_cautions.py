@@ -1,10 +1,22 @@
 """Cautions about the doses of a solved plan."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
+import numpy as np
+
+from vaxplan.economics.wastage import drawn_per_dose, priced_stockpiles
+from vaxplan.model.scope import evaluate
 from vaxplan.optimisation.plan import Plan
-from vaxplan.planning.programmes import FIRST_DOSES, LATER_DOSES, UNDELIVERED
-from vaxplan.words import number
+from vaxplan.planning.limits import Stockpile
+from vaxplan.planning.programmes import DELIVERED, DOSES, FIRST_DOSES, LATER_DOSES, TESTS, UNDELIVERED, Programme
+from vaxplan.planning.strategies import Coverage
+from vaxplan.simulation.intervals import TOO_SOON, too_soon
+from vaxplan.simulation.levers import running_time
+from vaxplan.simulation.reach import distinct_people
+from vaxplan.words import listing, number
+
+_REPEATS = 0.02  # the share of a programme's doses that may be repeats without a word
 
 
 def stray_doses(plan: Plan) -> Iterator[str]:
@@ -17,7 +29,7 @@ def stray_doses(plan: Plan) -> Iterator[str]:
             "not count them unless its until= says so."
         )
     for programme in plan.problem.programmes:
-        later = ledger.counts[ledger.timeline.evaluated].sum(axis=0) @ ledger.accounts.of(LATER_DOSES, [programme])
+        later = _total(plan, LATER_DOSES, programme)
         if later >= 1 and ledger.counts.sum(axis=0) @ ledger.accounts.of(FIRST_DOSES, [programme]) < 1e-6 * later:
             yield (
                 f"{plan.strategy.name} gives {number(later)} later doses of {programme.name!r}, but no first doses "
@@ -28,7 +40,109 @@ def stray_doses(plan: Plan) -> Iterator[str]:
 def undelivered_doses(plan: Plan) -> Iterator[str]:
     lost, planned = plan.ledger.total(UNDELIVERED), plan.ledger.total(FIRST_DOSES)
     if lost > 0.01 * planned > 0:
+        waits = any(p.shortest_wait and _total(plan, UNDELIVERED, p) > 0.01 * lost for p in plan.problem.programmes)
+        cause = " to take them at the pace that shortest_wait allows" * waits
         yield (
             f"{plan.strategy.name} plans {number(lost)} first doses ({lost / planned:.0%}) that reach "
-            "nobody, because too few eligible people are left. They are paid for all the same."
+            f"nobody, because too few eligible people are left{cause}. They are paid for all the same."
         )
+
+
+def repeated_doses(plan: Plan) -> Iterator[str]:
+    for programme in plan.problem.programmes:
+        name, outcome = ("tests", TESTS) if programme.test_first else ("first doses", DELIVERED)
+        # Repeats are at most about half the hazard, so a small one spares a simulation.
+        if programme.once is None and programme.may_repeat and _hazard(plan, programme, outcome) > 2 * _REPEATS:
+            visits = _total(plan, outcome, programme)
+            repeats = visits - distinct_people(plan.compiled.simulator, plan.levels, [programme])[0]
+            if repeats > _REPEATS * visits:
+                yield (
+                    f"In {plan.strategy.name}, {number(repeats)} {name} of {programme.name!r} ({repeats / visits:.0%}) "
+                    "go to people whom it has already reached, because they stay eligible. To reach each person "
+                    "once, give the programme once=True; if repeats are meant, once=False."
+                )
+
+
+def _hazard(plan: Plan, programme: Programme, outcome: str) -> float:
+    """The most times that a programme would reach someone who stayed eligible. Routine doses meet each person once."""
+    system, timeline = plan.compiled.system, plan.compiled.timeline
+    levers = zip(system.levers, plan.levels[timeline.evaluated].any(axis=0), strict=True)
+    used = [lever for lever, on in levers if on and getattr(lever, "programme", None) is programme]
+    if all(isinstance(lever, Coverage) and lever.routine for lever in used):
+        return 0.0
+    accounts, counts, most = system.accounts, plan.ledger.counts[timeline.evaluated], 0.0
+    eligible = sum(accounts.of(compartment) for compartment in programme.moves)
+    for bands in (target.bands for target in system.targets if target.programme is programme):
+        people = counts @ (eligible * np.isin(accounts.band, bands)) / timeline.lengths[timeline.evaluated]
+        most = max(most, float((counts @ accounts.of(outcome, [programme], bands) / (people + 1e-9)).sum()))
+    return most
+
+
+def campaigns_run_together(plan: Plan) -> Iterator[str]:
+    """Campaigns that are far apart, yet share one memory of who has been reached."""
+    system, timeline = plan.compiled.system, plan.compiled.timeline
+    for programme in plan.problem.programmes:
+        if programme.once and programme.again_from is None:
+            doses = plan.ledger.counts @ system.accounts.of(FIRST_DOSES, [programme])
+            for before, after in pairwise(np.flatnonzero(doses > 1e-4 * doses.sum()).tolist()):
+                if timeline.edges[after] - timeline.edges[before + 1] > 0.4:
+                    yield (
+                        f"In {plan.strategy.name}, {programme.name!r} starts again on {timeline.dates[after]}, and "
+                        "passes over everyone whom it reached before. If that is a new campaign, give the programme "
+                        "again_from=."
+                    )
+                    break
+
+
+def drives_that_go_on(plan: Plan) -> Iterator[str]:
+    timeline = plan.compiled.timeline
+    for item in plan.strategy.fixed:
+        if isinstance(item, Coverage) and item.within is not None and item.until is None and not item.ongoing:
+            within = evaluate(item.within, plan.problem.model.population, plan.problem.values).max()
+            if within < 0.9 and running_time(item, timeline, "A drive") @ timeline.lengths > 1.1 * within:
+                yield (
+                    f"In {plan.strategy.name}, the drive of {item.programme.name!r} keeps its pace to the end of "
+                    "planning, and so goes beyond its share. For a drive that happens once, give it until=."
+                )
+
+
+def doses_too_soon(plan: Plan) -> Iterator[str]:
+    for programme in plan.problem.programmes:
+        for dose in programme.later_doses:
+            share = too_soon(dose, plan.problem.model.population, plan.problem.values)
+            if share > 1.5 * TOO_SOON and _total(plan, LATER_DOSES, programme) >= 1:
+                yield (
+                    f"{share:.0%} of the later doses for {dose.source.name} come before their least interval, because "
+                    "the wait varies around its mean. A mean (after=) of 1.5 times the interval keeps that to 1%."
+                )
+
+
+def wasted_doses(plan: Plan) -> Iterator[str]:
+    """Say which prices are paid on a stockpile's wastage, unless the user has."""
+    problem, accounts = plan.problem, plan.ledger.accounts
+    counts = plan.ledger.counts[plan.compiled.timeline.evaluated].sum(axis=0) * accounts.of(DOSES)
+    costs = [cost for cost in problem.running_costs if cost.paid_if_wasted]
+    priced = drawn_per_dose(problem, accounts, problem.values)[0]
+    assumed = list(dict.fromkeys(repr(cost.component) for cost in costs if cost.wasted is None))
+    if (
+        assumed
+        and counts @ (priced - 1) >= 1
+        and (len(costs) > 1 or all(p.wastage is None for p in problem.programmes))
+    ):
+        yield (
+            f"Wasted doses are paid for under {listing(assumed)}. Give a cost wasted=False if it is not paid on them, "
+            "or already allows for them; wasted=True confirms that it is."
+        )
+    for limit in problem.limits_on(plan.strategy):
+        if costs and isinstance(limit, Stockpile) and limit not in priced_stockpiles(problem):
+            unpriced = counts @ (drawn_per_dose(problem, accounts, problem.values, limit)[0] - priced).clip(0)
+            if unpriced >= 1:
+                yield (
+                    f"The doses that {plan.strategy.name} wastes from {limit.name!r} are not paid for, because that "
+                    "stockpile is not for all strategies and dates. To pay for them, give the programme wastage=."
+                )
+
+
+def _total(plan: Plan, outcome: str, programme: Programme) -> float:
+    ledger = plan.ledger
+    return float(ledger.counts[ledger.timeline.evaluated].sum(axis=0) @ ledger.accounts.of(outcome, [programme]))

@@ -12,8 +12,9 @@ from vaxplan.optimisation.accuracy import TOLERANCE
 from vaxplan.optimisation.optimise import Options
 from vaxplan.planning.limits import Budget, DoseBudget
 from vaxplan.planning.problem import Problem
-from vaxplan.planning.programmes import DELIVERED, DOSES
+from vaxplan.planning.programmes import DOSES
 from vaxplan.results.result import Result, extended
+from vaxplan.simulation.reach import distinct_people
 from vaxplan.solution.solving import Solution, checked, options_for, plans_of, problem_of, solved
 from vaxplan.solution.spending import averted, doses, programme_cost, rebudgeted, totals_replaced, value
 from vaxplan.words import health_gain, listing, number
@@ -108,7 +109,7 @@ def _table(solution: Solution, names: list[str]) -> pd.DataFrame:
             {
                 "strategy": plan.strategy.name,
                 "doses": doses(plan),
-                "people_reached": plan.ledger.total(DELIVERED),
+                "people_reached": distinct_people(plan.compiled.simulator, plan.levels, plan.problem.programmes)[1],
                 "programme_cost": programme_cost(plan),
                 "cases_averted": averted("cases", plan, base),
                 "deaths_averted": averted("deaths", plan, base),

@@ -13,9 +13,10 @@ from vaxplan.optimisation.optimise import Options
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import Programme
-from vaxplan.planning.strategies import Schedule, Setting, Strategy
+from vaxplan.planning.strategies import Campaign, Coverage, Fixed, Rule, Schedule, Strategy
+from vaxplan.planning.timeline import Timeline
 from vaxplan.results.result import Result, extended
-from vaxplan.simulation.levers import fixed_levers
+from vaxplan.simulation.levers import fixed_levers, running_time
 from vaxplan.simulation.simulator import Simulator
 from vaxplan.solution.solving import Solution, checked, compiled_of, options_for, plans_of, problem_of
 from vaxplan.solution.spending import doses, programme_cost, value
@@ -93,12 +94,17 @@ def _paired(
         return own, None
     # What the strategy fixes goes on beside the schedule, unless the schedule has its own doses for it.
     best = covering[0]
-    kept = [i for i in best.fixed if isinstance(i, Setting) or not (isinstance(i, Schedule) or i.programme in used)]
+    replaced = [i for i in best.fixed if isinstance(i, Schedule) or getattr(i, "programme", None) in used]
+    kept = [item for item in best.fixed if item not in replaced or _is_past(item, simulator.timeline)]
     return replace(own, fixed=[*own.fixed, *kept], limits=best.limits), best
 
 
+def _is_past(item: Fixed | Schedule, timeline: Timeline) -> bool:
+    return isinstance(item, Fixed) and not running_time(item, timeline, "A fixed part")[timeline.evaluated].any()
+
+
 def _programmes(strategy: Strategy) -> set[Programme]:
-    fixed = (item.programme for item in strategy.fixed if not isinstance(item, Schedule | Setting))
+    fixed = (item.programme for item in strategy.fixed if isinstance(item, Campaign | Coverage | Rule))
     return {*fixed, *(item for item in strategy.optimise if isinstance(item, Programme))}
 
 
