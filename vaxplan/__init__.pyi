@@ -89,6 +89,8 @@ from .planning.prices import Prices as Prices
 from .planning.problem import Problem as Problem
 from .planning.programmes import LaterDose as LaterDose
 from .planning.programmes import Programme as Programme
+from .planning.rules import Priority as Priority
+from .planning.rules import ProRata as ProRata
 from .planning.scenarios import Scenario as Scenario
 from .planning.strategies import Campaign as Campaign
 from .planning.strategies import Coverage as Coverage
