@@ -2,9 +2,11 @@
 
 from functools import cache
 
+import pytest
 from examples import AGES, JAB, TOWN, E, I, R, S, V, town
 
 import vaxplan as vp
+from vaxplan import report
 
 ODD = ("<b>none</b>", "_x & $a^$", "</style><script>alert(1)</script>")  # names that markup or mathtext would eat
 
@@ -46,3 +48,13 @@ def busy():
         ],
     )
     return vp.solve(problem)
+
+
+def without_figures(result):
+    """The page alone, which is quick."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("vaxplan.report.page.draw", lambda tables, run, name: None)
+        patch.setattr(
+            "vaxplan.report.page.images", lambda figure: {"svg": b"<svg xmlns='http://www.w3.org/2000/svg'/>"}
+        )
+        return report.files(result)["report.html"].decode()

@@ -72,8 +72,19 @@ completing = stand_in("recruits_completing", 50, unit="%")
 one_dose_lasts = stand_in("one_dose_protection", 10, unit="years")
 births = stand_in("birth_multiplier", 1, distribution=vp.Triangular(0.8, 1.2))
 
-# Unaware immune people (Ru) come forward for a dose; those who know (Ra) do not. VM had one dose as recruits.
-S, E, I, A, Q, Ra, Ru, V, VM = vp.compartments("S E I A Q Ra Ru V VM")
+S, E, I, A, Q, Ra, Ru, V, VM = vp.compartments(
+    {
+        "S": "susceptible",
+        "E": "infected, and not yet infectious",
+        "I": "infectious, with symptoms",
+        "A": "infectious, without symptoms",
+        "Q": "ill, and isolated",
+        "Ra": "immune and aware of it, so they do not come for a dose",
+        "Ru": "immune but unaware of it, so they come for a dose",
+        "V": "had a first dose, and will have the second",
+        "VM": "had one dose only, as recruits",
+    }
+)
 
 
 def model(ages: Iterable[str] | Iterable[float], external_infection: vp.Quantity) -> vp.Model:

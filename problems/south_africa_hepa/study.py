@@ -50,8 +50,32 @@ listed, fatal = published("transplant_share", 0.26), published("liver_failure_fa
 graft_fatal = published("transplant_fatality", 0.16)
 
 # The paper's 18 compartments (its second S is Sy), and Vf for children whose dose failed, who may get another.
-M, S, E, A, Sy, O, Hi, Hn, N, R, V, Vf = vp.compartments("M S E A Sy O Hi Hn N R V Vf")
-ALF, ALFr, ALFd, ALFt, Tr, Td = vp.compartments("ALF ALFr ALFd ALFt Tr Td")
+M, S, E, A, Sy, O, Hi, Hn, N, R, V, Vf = vp.compartments(
+    {
+        "M": "protected by maternal antibodies",
+        "S": "susceptible",
+        "E": "infected, and not yet infectious",
+        "A": "infectious, without symptoms",
+        "Sy": "infectious, with symptoms",
+        "O": "outpatients",
+        "Hi": "newly in hospital",
+        "Hn": "in hospital, without liver failure",
+        "N": "convalescent",
+        "R": "immune after infection",
+        "V": "protected by the vaccine",
+        "Vf": "vaccinated, but the dose failed",
+    }
+)
+ALF, ALFr, ALFd, ALFt, Tr, Td = vp.compartments(
+    {
+        "ALF": "acute liver failure",
+        "ALFr": "liver failure, and will recover",
+        "ALFd": "liver failure, and will die",
+        "ALFt": "liver failure, and will have a transplant",
+        "Tr": "had a transplant, and will recover",
+        "Td": "had a transplant, and will die",
+    }
+)
 D = vp.Compartment("D", living=False)
 
 

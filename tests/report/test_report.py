@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from browser import chromium
 from PIL import Image
-from showcase import ODD, busy, plain
+from showcase import ODD, busy, plain, without_figures
 
 import vaxplan as vp
 from vaxplan import report
@@ -22,16 +22,6 @@ from vaxplan.storage.saved import write_result
 @cache
 def files():
     return report.files(busy())
-
-
-def without_figures(result):
-    """The page alone, which is quick."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("vaxplan.report.page.draw", lambda tables, run, name: None)
-        patch.setattr(
-            "vaxplan.report.page.images", lambda figure: {"svg": b"<svg xmlns='http://www.w3.org/2000/svg'/>"}
-        )
-        return report.files(result)["report.html"].decode()
 
 
 def section(page, key):
@@ -59,17 +49,21 @@ def test_every_figure_comes_as_svg_and_png_with_names_as_typed():
     assert len(files()["report.html"]) < 500_000
 
 
-def test_it_opens_with_the_decision_and_says_that_no_psa_was_run():
+def test_it_opens_with_the_answer_and_loses_no_finding():
     page = files()["report.html"].decode()
-    order = "decision question allocation limits burden cea model parameters verification cheers"
+    order = "decision glance question allocation limits burden cea budget model parameters verification cheers"
     assert re.findall('<section id="(.*?)"', page) == order.split()
     opening, findings = unescape(section(page, "decision")), busy().run["findings"]
-    assert all(sentence in opening for topic in ("decision", "limits", "cautions") for sentence in findings[topic])
-    assert (
-        opening.index("the best value")
-        < opening.index("No probabilistic sensitivity")
-        < opening.index("is held back by")
-    )
+    assert all(sentence in opening for told in (*busy().answer.values(), findings["cautions"]) for sentence in told)
+    assert opening.index("the best value") < opening.index("No probabilistic sensitivity") < opening.index("Each 1%")
+    assert all(sentence in unescape(page) for told in findings.values() for sentence in told)
+
+
+def test_what_was_read_is_shown_with_its_warnings():
+    read = [{"summary": "cases.csv: 12 rows of <counts>.", "warnings": ["A total was left out."]}]
+    page = without_figures(vp.Result(plain().tables, plain().run | {"read": read}))
+    assert rows(section(page, "read"))[1] == ["cases.csv: 12 rows of <counts>.", "A total was left out."]
+    assert "A total was left out." in section(page, "decision")
 
 
 def test_the_summaries_agree_with_the_tables():

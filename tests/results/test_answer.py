@@ -68,6 +68,21 @@ def test_a_strategy_that_breaks_a_limit_is_never_the_answer():
     assert "small comes closest" in text(dear, "Best strategy") and "about small" in text(dear, "The plan")
 
 
+@pytest.mark.parametrize("period", ["week", "month"])
+@pytest.mark.parametrize(
+    "left_out",
+    [{"costs": []}, {"wtp": None}, {"health": None, "wtp": None, "costs": []}],
+    ids=["costs", "threshold", "values"],
+)
+def test_a_problem_without_limits_or_values_still_has_an_answer(left_out, period):
+    drive = vp.Strategy("drive", fixed=[vp.Campaign(JAB, 50_000, ages=AGES[2], start="2025-02-12", until="2025-03-12")])
+    problem = town(strategies=[vp.Strategy("none"), drive], period=period, horizon=vp.years(1), **left_out)
+    result = vp.solve(problem.replace(limits=[]))
+    dates = {"week": "12 February to 11 March 2025", "month": "February to March 2025"}[period]
+    assert result.answer["The plan"] == [f"{dates}: 50,000 first doses to ages 65+."]
+    assert "deaths" in text(result, "Health gained") and "nan" not in str(result.answer)
+
+
 def test_a_result_of_format_1_has_an_answer():
     result = vp.load(Path(__file__).parents[1] / "storage" / "format-1")
     assert result.answer["The plan"] == ["January to March 2025: 90,000 first doses to ages 0-19, at full capacity."]

@@ -16,9 +16,8 @@ from vaxplan.arrays import Floats, Integers, Symbolic
 from vaxplan.calibration.modular import PRIME, RowSpace, inverse, small_integers
 from vaxplan.calibration.power_series import Graph, NotTestable, expansion
 from vaxplan.model.expressions import Quantity, expression
-from vaxplan.model.parameters import Control
-from vaxplan.model.scope import Scope
 from vaxplan.simulation.simulator import Simulator
+from vaxplan.simulation.symbols import by_compartment, scope_of
 
 LARGEST = 100  # the states that affect the outputs, plus the unknown parameters
 _MOST_NUMBERS = 60_000_000  # in all the series
@@ -44,13 +43,7 @@ class RankTest:
     def __init__(self, simulator: Simulator, levels: Floats, periods: int, values: Mapping[str, float]) -> None:
         self.system, self._values = simulator.system, values
         system, segments, dynamics = self.system, simulator.segments, simulator.system.dynamics
-        states = ca.vertsplit(dynamics.x, dynamics.x.shape[0] // len(system.compartments))
-        self._scope = Scope(simulator.population, dict(zip(system.compartments, states, strict=True)))
-        self._scope.parameters |= dict(zip(system.parameters, dynamics.p.elements(), strict=True))
-        ends = np.cumsum([0, *(signal.width for signal in system.signals)]).tolist()
-        self._scope.inputs |= dict(zip(system.signals, ca.vertsplit(dynamics.w, ends), strict=True))
-        controls = {lever: dynamics.u[i] for i, lever in enumerate(system.levers) if isinstance(lever, Control)}
-        self._scope.inputs.update(controls.items())
+        self._scope = scope_of(system, by_compartment(system.compartments, dynamics.x))
         # An input that follows one line throughout is given exactly. Any other is left free.
         intercept, slope = np.hsplit(segments.lines[: segments.opening(periods)], 2)
         rates = (levels * segments.per_year)[:periods]

@@ -99,6 +99,11 @@ def prevalence(tables: Tables, run: Run) -> Figure:
     figure, all_axes = panels(titles, columns=len(chosen), height=2.3, sharex=True)
     looks = strategy_lines(run, table["strategy"])
     table = table[table["date"].isin([dates[0], *chosen])]
+    if "group" in table:  # each group counts by its people of that age
+        sums = table.assign(value=table["value"] * table["people"]).groupby(
+            ["prevalence", "date", "age_group", "strategy"]
+        )
+        table = (sums["value"].sum() / sums["people"].sum()).rename("value").reset_index()
     shares = table.pivot(index=["prevalence", "date", "age_group"], columns="strategy", values="value")
     entries: dict[str, Artist] = {}
     for i, axes in enumerate(all_axes):

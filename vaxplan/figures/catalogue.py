@@ -14,6 +14,7 @@ from vaxplan.figures import (
     diagram,
     economics,
     forecasts,
+    groups,
     limits,
     plans,
     sensitivity,
@@ -25,7 +26,7 @@ from vaxplan.figures.style import Run, Tables
 
 Section = Literal[
     "comparison", "frontier", "evaluation", "robustness", "allocation", "limits", "burden", "cea", "uncertainty",
-    "study", "calibration", "reproduction", "model",
+    "budget", "sensitivity", "study", "calibration", "reproduction", "model",
 ]  # fmt: skip
 
 
@@ -45,13 +46,16 @@ class Entry:
 FIGURES = (
     Entry("allocation", plans.allocation, "allocation", "allocation",
           "First doses planned under each strategy, by age group."),
+    Entry("allocation_by_group", groups.allocation, "allocation groups", "allocation",
+          "First doses in each group over time, for its size. Darker is faster."),
     Entry("controls", plans.controls, "controls", "allocation",
           "The level of each control under each strategy."),
     Entry("marginal_values", plans.marginal_values, "marginal_values allocation", "limits",
           "What one more first dose would gain on the objective, by age group and date, if no limit stood in its way. "
-          "Blue is a gain and red a loss. A plan puts its doses where the gain is greatest, as far as limits allow."),
+          "Blue is a gain and red a loss. A plan puts its doses where the gain is greatest, as far as limits allow. "
+          "With groups, the gain is that of the group where it is highest."),
     Entry("limits", limits.limit_use, "limits", "limits",
-          "How much of each recurring limit the strategies use.",
+          "How much of each recurring limit the strategies use. One that holds in each group is summed over them.",
           when=lambda tables, run: bool(limits.recurring_limits(tables))),
     Entry("shadow_prices", limits.shadow_prices, "limits", "limits",
           "Shadow prices: what the objective would gain if a limit were raised by one unit. They hold for small "
@@ -61,6 +65,9 @@ FIGURES = (
           "The main outcomes over time, undiscounted."),
     Entry("burden_by_age", burden.by_age, "series outcomes", "burden",
           "The main outcomes by age group, summed over the horizon, undiscounted."),
+    Entry("burden_by_group", groups.burden, "outcomes groups", "burden",
+          "Cases and deaths in each group over the horizon, for its size, from the worst hit under the comparator.",
+          when=groups.has_burden),
     Entry("prevalence", burden.prevalence, "prevalence", "burden",
           "Prevalence by age group, as a share of the living."),
     Entry("plane", economics.plane, "cea", "cea",
@@ -119,12 +126,13 @@ FIGURES = (
     Entry("evsi", studies.evsi, "evsi", "study",
           "The expected value of a study by its size (EVSI), with a 95% band for the Monte Carlo error. It rises "
           "towards the value of knowing the parameters exactly. The best size is where its worth less its cost peaks."),
-    Entry("tornado", sensitivity.tornado, "tornado one_way", "uncertainty",
+    Entry("tornado", sensitivity.tornado, "tornado one_way", "sensitivity",
           "One parameter at a time, from the lowest to the highest value written beside its bar. To the right of "
-          "zero the strategy is better value than the comparator. A mark shows where the best strategy changes."),
-    Entry("two_way", sensitivity.two_way, "two_way", "uncertainty",
+          "zero the strategy is better value than the comparator. A mark shows where the best strategy changes. "
+          "On the right is the ICER against the comparator, at each end of the range."),
+    Entry("two_way", sensitivity.two_way, "two_way", "sensitivity",
           "Two parameters at a time: the verdict on one strategy, and the best of all. A blank cell has no answer."),
-    Entry("budget_impact", sensitivity.budget_impact, "budget_impact", "cea",
+    Entry("budget_impact", sensitivity.budget_impact, "budget_impact", "budget",
           "Budget impact: what each base-case plan adds to the comparator's spending, net of savings, undiscounted."),
     Entry("model", diagram.model, "flows", "model",
           "Compartments and flows, within each age group. Dashed arrows are the programmes' doses; an arrow with a "
@@ -142,6 +150,7 @@ DEFAULTS = {
     "robust": "robustness",
     "psa": "psa_plane plane",
     "sensitivity": "tornado",
+    "assess": "allocation plane",
     "calibrate": "fit",
     "forecast": "forecast",
     "evsi": "evsi",

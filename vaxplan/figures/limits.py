@@ -22,12 +22,13 @@ from vaxplan.figures.style import (
     with_unit,
     wrapped,
 )
+from vaxplan.figures.tidy import is_share, pooled_limits
 from vaxplan.words import capital, one
 
 
 def recurring_limits(tables: Tables) -> dict[str, pd.DataFrame]:
     """The rows of each limit that holds in many periods. Capacities (drawn with the doses) and windows are left out."""
-    table = tables["limits"]
+    table = pooled_limits(tables)
     shown = {name for strategy in table["strategy"].unique() for name in capacities(tables, strategy)}
     return {
         str(name): rows
@@ -48,7 +49,7 @@ def limit_use(tables: Tables, run: Run) -> Figure:
             steps(axes, _edges(own), own["bound"], color=INK if shared else look["color"], linestyle="--", linewidth=1)
         axes.set_ylabel(wrapped(capital(rows["unit"].iloc[0]), 32))
         axes.set_ylim(bottom=min(0, rows["used"].min()))
-        if rows["unit"].iloc[0] == "coverage":
+        if is_share(rows["unit"].iloc[0]):
             percent_axis(axes.yaxis)
         calendar_axis(axes.xaxis, 5)
     legend(figure, entries | {"The limit": Line2D([], [], color=INK, linestyle="--", linewidth=1)})
@@ -57,7 +58,7 @@ def limit_use(tables: Tables, run: Run) -> Figure:
 
 def priced_limits(tables: Tables) -> dict[str, pd.DataFrame]:
     """The optimised strategies' rows of each limit that has a price somewhere."""
-    table = tables["limits"].dropna(subset="shadow_price")
+    table = pooled_limits(tables).dropna(subset="shadow_price")
     return {str(name): rows for name, rows in table.groupby("limit", sort=False) if rows["shadow_price"].any()}
 
 
@@ -67,7 +68,7 @@ def shadow_prices(tables: Tables, run: Run) -> Figure:
     entries: dict[str, Artist] = {}
     for axes, rows in zip(all_axes, parts.values(), strict=True):
         unit = rows["unit"].iloc[0]
-        size, step = (0.01, "percentage point") if unit == "coverage" else (1, one(unit))
+        size, step = (0.01, "percentage point") if is_share(unit) else (1, one(unit))
         prices = size * rows["shadow_price"]
         if rows["strategy"].duplicated().any():
             for name, look in strategy_lines(run, rows["strategy"]).items():

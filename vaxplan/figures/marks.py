@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 
 from vaxplan.arrays import Floats, Integers
 from vaxplan.figures.style import FAINT, MUTED, Run, number_axis, wrapped
-from vaxplan.figures.tidy import period_name
+from vaxplan.figures.tidy import period_name, whole_periods
 
 _PERIODS = {"day": pd.DateOffset(days=1), "week": pd.DateOffset(weeks=1), "month": pd.DateOffset(months=1)}
 
@@ -27,7 +27,8 @@ def days(dates: Any) -> Floats:
 def period_edges(starts: Any, run: Run) -> Floats:
     """The starts of consecutive periods, and the end of the last."""
     dates = pd.DatetimeIndex(starts)
-    return days([*dates, dates[-1] + _PERIODS[period_name(run)]])
+    last = whole_periods(dates[-1:].to_series(), run).iloc[0]
+    return days([*dates, last + _PERIODS[period_name(run)]])
 
 
 def visible_changes(*series: Floats) -> Integers:

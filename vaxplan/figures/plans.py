@@ -27,14 +27,14 @@ from vaxplan.figures.style import (
     with_unit,
     wrapped,
 )
-from vaxplan.figures.tidy import by_youngest, period_name
+from vaxplan.figures.tidy import by_youngest, period_name, pooled_limits, whole_periods
 from vaxplan.words import capital
 
 _HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx")
 
 
 def allocation(tables: Tables, run: Run) -> Figure:
-    table = _with_targets(tables["allocation"])
+    table = _with_targets(tables["allocation"], run)
     names = strategies(run, table["strategy"])
     columns = 1 if len(names) < 3 else 3 if len(names) in (3, 5, 6) or len(names) > 8 else 2
     figure, all_axes = panels(names, columns=columns, height=2.6 if len(names) == 1 else 1.9, sharex=True, sharey=True)
@@ -59,6 +59,7 @@ def allocation(tables: Tables, run: Run) -> Figure:
             )
             floor = top
         for limit, bound in capacities(tables, name).items():
+            bound = bound.groupby(whole_periods(bound.index.to_series(), run)).sum()
             lines[capital(limit)] = steps(axes, period_edges(bound.index, run), bound, color=INK, ls="--", linewidth=1)
         axes.margins(x=0)
         calendar_axis(axes.xaxis, 8 if columns == 1 else 4)
@@ -73,7 +74,7 @@ def capacities(tables: Tables, strategy: str) -> dict[str, "pd.Series[float]"]:
     """The bounds, by period, of the limits that cap all of a strategy's first doses. They are drawn above its doses."""
     if "limits" not in tables:
         return {}
-    limits, doses = tables["limits"], tables["allocation"]
+    limits, doses = pooled_limits(tables), tables["allocation"]
     total = doses[doses["strategy"] == strategy].groupby("period_start")["doses"].sum()
     caps = limits[(limits["strategy"] == strategy) & (limits["sense"] == "at most") & limits["bound"].notna()]
     found = {}
@@ -103,8 +104,8 @@ def controls(tables: Tables, run: Run) -> Figure:
 
 def marginal_values(tables: Tables, run: Run) -> Figure:
     keys = ["strategy", "programme", "age_group", "period_start"]
-    table = tables["marginal_values"].merge(tables["allocation"][[*keys, "doses"]], on=keys, how="left")
-    table = _with_targets(table)
+    values = tables["marginal_values"].groupby(keys, sort=False)["value"].max()  # in the group where it is highest
+    table = _with_targets(values.to_frame().join(tables["allocation"].groupby(keys)["doses"].sum()).reset_index(), run)
     table = table[table["period_start"] < run["inputs"]["planning_until"]]
     names = strategies(run, table["strategy"])
     sizes = table.groupby("strategy")["target"].nunique()[names].clip(upper=12)
@@ -137,12 +138,14 @@ def marginal_values(tables: Tables, run: Run) -> Figure:
     return figure
 
 
-def _with_targets(table: pd.DataFrame) -> pd.DataFrame:
+def _with_targets(table: pd.DataFrame, run: Run) -> pd.DataFrame:
     """From young to old, with a label for each target. It names the programme only where two share an age group."""
     shared = (table.groupby(["strategy", "age_group"])["programme"].nunique() > 1).any()
     target = table["age_group"] + ", " + table["programme"] if shared else table["age_group"]
-    return by_youngest(table.assign(target=target))
+    return by_youngest(table.assign(target=target, period_start=whole_periods(table["period_start"], run)))
 
 
 def _by_period(rows: pd.DataFrame, column: str) -> pd.DataFrame:
-    return rows.pivot(index="period_start", columns="target", values=column).reindex(columns=rows["target"].unique())
+    """Over groups and the parts of a period, doses add up, and a dose's value is the highest."""
+    wide = rows.pivot_table(column, "period_start", "target", "sum" if column == "doses" else "max", dropna=False)
+    return wide.reindex(columns=rows["target"].unique())

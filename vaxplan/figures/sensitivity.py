@@ -29,11 +29,12 @@ from vaxplan.figures.style import (
     strategy_lines,
     with_unit,
 )
-from vaxplan.words import capital, number
+from vaxplan.words import capital, number, roughly
 
 _MOST_BARS = 15
 _MOST_MAPS = 6
 _SIDES = {"Lower values": "#a9c4d8", "Higher values": "#f0cfa0"}
+_COLUMN: dict[str, Any] = {"textcoords": "offset points", "fontsize": SMALL - 1, "color": INK, "va": "center"}
 _VERDICTS = {"cost-saving": "#54278f", "cost-effective": "#b2abd2", "neither": "#ececec"}
 
 
@@ -50,12 +51,16 @@ def tornado(tables: Tables, run: Run) -> Figure:
             curve = curves[title][curves[title]["parameter"] == row["parameter"]]
             curve = curve.dropna(subset="incremental_net_benefit")
             _bar(axes, place, row, curve)
+            _write_icers(axes, place, curve)
             for _, switch in switches[switches["parameter"] == row["parameter"]].iterrows():
                 # Named for the strategy that takes over as the value moves away from the base case.
                 name = switch["in_place_of"] if switch["value"] < row["base"] else switch["strategy"]
                 x = np.interp(switch["value"], curve["value"], curve["incremental_net_benefit"])
                 look: dict[str, Any] = looks[name] | {"mew": 0.8, "markeredgecolor": INK, "markersize": 7}
                 entries[f"{name} becomes the best"] = axes.plot(x, place, **look, zorder=4)[0]
+        axes.annotate(
+            "ICER, low to high", (1, 1), (8, 3), "axes fraction", **_COLUMN | {"weight": "bold", "va": "bottom"}
+        )
         entries["Base case"] = axes.axvline(rows["net_benefit"].iloc[0], color=INK, linewidth=0.9)
         zero_line(axes, vertical=True)
         categories(axes.yaxis, list(rows["parameter"]))
@@ -69,6 +74,14 @@ def tornado(tables: Tables, run: Run) -> Figure:
         axes.set_xlabel(f"{label}, plans {run['sensitivity']['plans']}")
     legend(figure, entries)
     return figure
+
+
+def _write_icers(axes: Axes, place: int, curve: pd.DataFrame) -> None:
+    """At each end of the range. Where there is no ratio, or it is a saving for health lost, words take its place."""
+    ratios = curve["icer"].map(roughly).where(curve["incremental_cost"] > 0, "cost-saving")
+    ends = list(ratios.where(curve["incremental_effect"] > 0, "no gain"))
+    text = " to ".join(dict.fromkeys(ends[:1] + ends[-1:]))
+    axes.annotate(text, (1, place), (8, 0), ("axes fraction", "data"), **_COLUMN)
 
 
 def _bar(axes: Axes, place: int, row: "pd.Series[float]", curve: pd.DataFrame) -> None:

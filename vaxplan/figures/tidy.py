@@ -57,3 +57,24 @@ def whole_periods(dates: "pd.Series[Any]", run: Run) -> "pd.Series[pd.Timestamp]
 def group_sizes(tables: Tables) -> "pd.Series[float]":
     """The people in each group, such as a region; empty if the population has no groups."""
     return tables["groups"].set_index("group")["people"] if "groups" in tables else pd.Series(dtype=float)
+
+
+def is_share(unit: str) -> bool:
+    """Whether a limit is on a share, such as coverage, and not on a number of things."""
+    return unit == "coverage" or unit.startswith("of the ")
+
+
+def pooled_limits(tables: Tables) -> pd.DataFrame:
+    """The table of limits with one row for each date, where a limit holds in each group on its own.
+
+    Bounds and uses add up, and the price is the largest in any group. Shares cannot be added, and are left empty.
+    """
+    table = tables["limits"].astype(dict.fromkeys(("bound", "used", "shadow_price"), float))  # it may be empty
+    keys = ["strategy", "limit", "period_start", "sense", "unit"]
+    if not table.duplicated(keys).any():
+        return table
+    parts = table.assign(size=table["shadow_price"].abs().fillna(-1)).groupby(keys, sort=False)
+    pooled = parts[["bound", "used"]].sum(min_count=1)
+    pooled["shadow_price"] = table["shadow_price"].loc[parts["size"].idxmax()].to_numpy()
+    pooled.loc[(parts.size() > 1) & pooled.index.get_level_values("unit").map(is_share), ["bound", "used"]] = math.nan
+    return pooled.reset_index()

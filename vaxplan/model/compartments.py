@@ -78,6 +78,7 @@ class Compartment(Expression):
             dies, and is not counted in the population.
         pooled: For one that is not living: True if everyone shares it, as they do a reservoir, or a grouping's
             name for one pool in each region. Otherwise each age band of each group has its own.
+        description: Who is in it, for the report's key.
 
     Example:
         >>> dead = vp.Compartment("D", living=False)
@@ -89,6 +90,7 @@ class Compartment(Expression):
     strata: Strata | None = None
     living: bool = True
     pooled: bool | Labels = False
+    description: str = ""
 
     def __post_init__(self) -> None:
         if self.pooled and self.living:
@@ -176,14 +178,16 @@ def _within(quantity: Expression, stratum: str, names: set[str]) -> Expression:
     return quantity[stratum] if isinstance(quantity, Compartment) else quantity
 
 
-def compartments(names: str, strata: Strata | None = None) -> tuple[Compartment, ...]:
+def compartments(names: str | Mapping[str, str], strata: Strata | None = None) -> tuple[Compartment, ...]:
     """Several compartments at once.
 
     Args:
-        names: Their names, separated by spaces or commas.
+        names: Their names, separated by spaces or commas; or a dict that describes each, for the report's key.
         strata: Classes that split each of them.
 
     Example:
         >>> S, E, I, R = vp.compartments("S E I R")
+        >>> V, W = vp.compartments({"V": "vaccinated", "W": "protection has waned"})
     """
-    return tuple(Compartment(name, strata=strata) for name in names.replace(",", " ").split())
+    pairs = [(name, "") for name in names.replace(",", " ").split()] if isinstance(names, str) else names.items()
+    return tuple(Compartment(name, strata=strata, description=text) for name, text in pairs)

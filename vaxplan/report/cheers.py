@@ -27,6 +27,8 @@ def checklist(tables: Tables, run: Run) -> list[Item]:
     methods = {"psa": "probabilistic analysis", "voi": "value of information", "tornado": "one-way analysis"}
     doubt = ", ".join(method for name, method in methods.items() if name in filled).capitalize()
 
+    doubt_at = "uncertainty" if "psa" in filled else "sensitivity"
+
     def item(topic: str, have: object, given: str, where: str, to_add: str, otherwise: str) -> Item:
         return Item(topic, to_add, given, where) if have else Item(topic, otherwise)
 
@@ -53,16 +55,17 @@ def checklist(tables: Tables, run: Run) -> list[Item]:
              "Whose preferences the weights reflect, and the life table.", "How health was valued, and by whom."),
         item("Resources and costs", "costs" in filled, "Costs by component", "cea",
              "How quantities and prices were obtained.", "Which resources were costed, and how."),
-        item("Currency, price date and conversion", currency and cea, f"Amounts are in {currency}", "cea",
-             "The price year, and any index or exchange rate.", "The currency, the price year and any conversion."),
+        item("Currency, price date and conversion", currency and cea, f"Amounts are in {facts.get('Prices', currency)}",
+             "cea", "Any index or exchange rate." if "Prices" in facts else "The price year, and any conversion.",
+             "The currency, the price year and any conversion."),
         item("Rationale and description of the model", "flows" in filled, "Compartments and flows, by age", "model",
              "Why this structure, and where the problem file can be had.", "The model, if any, and why it was used."),
         item("Analytics and assumptions", run.get("strategies"), "Numerical methods and checks", "verification",
              "Structural assumptions, and how the model was validated.", "The methods, assumptions and validation."),
-        item("Heterogeneity", "outcomes" in filled, "Outcomes by age group", "burden",
+        item("Heterogeneity", "outcomes" in filled, "Outcomes by age" + " and group" * ("groups" in filled), "burden",
              "Any other subgroups.", "How results were estimated for subgroups."),
         Item("Distributional effects", "Who gains and who pays; no equity weights are applied here."),
-        item("Characterising uncertainty", doubt, doubt, "uncertainty",
+        item("Characterising uncertainty", doubt, doubt, doubt_at,
              "Why these distributions, and doubt about the structure.", "Run a sensitivity analysis, and describe it."),
         Item("Approach to engagement", "How patients, the public and others affected helped to design the study."),
         item("Study parameters", "parameters" in filled, "Values, ranges, distributions and sources", "parameters",
@@ -70,7 +73,7 @@ def checklist(tables: Tables, run: Run) -> list[Item]:
              if stand_ins else "Any numbers written straight into the model.", "Every input, with its source."),
         item("Summary of main results", cea, "Costs, health and ICERs", "cea",
              "The summary in your own text.", "Mean costs and outcomes, and a measure that combines them."),
-        item("Effect of uncertainty", doubt, "Its effect on the result", "uncertainty",
+        item("Effect of uncertainty", doubt, "Its effect on the result", doubt_at,
              "The effect of the discount rate and the horizon, if they were not varied.",
              "How the result moves with the inputs, the discount rate and the horizon."),
         Item("Effect of engagement", "What changed because patients and others took part."),

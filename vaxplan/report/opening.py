@@ -4,15 +4,25 @@ import datetime as dt
 from dataclasses import dataclass
 
 from vaxplan.figures.style import Run, Tables, strategy_colours
+from vaxplan.results.answer import answer
 from vaxplan.words import capital, health_gain, listing, number
 
-_HEADINGS = {"decision": "Which strategy", "how sure": "How sure", "limits": "Which limits bind"}
+_HEADINGS = {"decision": "Which strategy", "how sure": "How sure", "limits": "Limits"}
 _QUESTIONS = {
     "comparison": "On equal terms",
     "frontier": "Which budget",
     "evaluation": "The schedule",
     "study": "Is a study worth it",
     "robustness": "Which plan, given doubt",
+}
+# Where findings go, by topic, in a report that opens with the answer.
+SECTION_OF = {
+    "decision": "cea",
+    "programmes": "allocation",
+    "limits": "limits",
+    "how sure": "uncertainty",
+    "sensitivity": "sensitivity",
+    "scenarios": "scenarios",
 }
 _NO_PSA = (
     "No probabilistic sensitivity analysis was run, so this report cannot say how likely the choice is to be right."
@@ -35,10 +45,11 @@ def of(tables: Tables, run: Run) -> Opening:
     """Gather the top of the report from a result's tables and record."""
     said = {topic: list(sentences) for topic, sentences in run.get("findings", {}).items() if sentences}
     cautions, conventions = said.pop("cautions", []), said.pop("conventions", [])
-    if "decision" in said and "psa" not in tables:
+    first = answer(tables, run)
+    if first:  # the answer speaks for these, and they follow in their sections
+        said = {topic: sentences for topic, sentences in said.items() if topic not in SECTION_OF}
+    elif "decision" in said and "psa" not in tables:
         said.setdefault("how sure", [_NO_PSA])
-    if "limits" not in said and len(tables.get("limits", ())) and tables["limits"]["shadow_price"].notna().any():
-        said["limits"] = ["Raising a limit a little would not improve any optimised plan."]
     # An analysis that asks its own question, such as which budget, answers it first.
     asked = [topic for topic in said if topic in _QUESTIONS]
     order = [topic for topic in dict.fromkeys([*asked, "decision", "how sure", *said]) if topic in said]
@@ -48,9 +59,9 @@ def of(tables: Tables, run: Run) -> Opening:
     return Opening(
         title=run.get("description") or name,
         subtitle=name if run.get("description") else "",
-        heading="The decision" if "decision" in said else "Findings",
-        findings={headings.get(topic, capital(topic)): said[topic] for topic in order},
-        cautions=cautions,
+        heading="The answer" if first or "decision" in said else "Findings",
+        findings={headings.get(topic, capital(topic)): said[topic] for topic in order} | first,
+        cautions=[*cautions, *(warning for read in run.get("read", ()) for warning in read.get("warnings", ()))],
         conventions=conventions,
         setting=setting(run),
         strategies=_strategies(tables, run),
@@ -63,6 +74,7 @@ def setting(run: Run) -> dict[str, str]:
     if population := inputs.get("population"):
         source = f" ({population['source']})" if population["source"] else ""
         bands = f"{inputs['age_bands']:,} age band{'s' * (inputs['age_bands'] != 1)}"
+        bands += "".join(f", by {name} ({size})" for name, size in inputs.get("groupings", {}).items())
         told = f"{population['name']}: {number(population['people'])} people in {bands}{source}"
         facts["Population"] = told.removeprefix("Population: ")
     if run.get("strategies") and "start" in inputs:
@@ -71,7 +83,10 @@ def setting(run: Run) -> dict[str, str]:
         facts["Time horizon"] = f"From {start} until {until}"
         cost, health, convention = (inputs["discounting"][key] for key in ("cost", "health", "convention"))
         rates = f"{100 * cost:g}% a year for costs and {100 * health:g}% for health, {convention}"
-        facts["Discounting"] = rates if cost or health else "None"
+        rates = f"{told}, {convention}" if (told := inputs["discounting"].get("description")) else rates
+        facts["Discounting"] = rates if cost or health or told else "None"
+        if run.get("price_year"):
+            facts["Prices"] = f"{run['currency']} of {run['price_year']}"
     if run.get("perspectives") and run.get("strategies"):
         facts["Perspective"] = capital(listing(run["perspectives"]))
     if run.get("wtp") is not None and (run.get("strategies") or not inputs):

@@ -8,26 +8,33 @@ import pandas as pd
 
 from vaxplan.figures.catalogue import Entry
 from vaxplan.figures.style import Run, Tables
-from vaxplan.report import summaries
+from vaxplan.report import committee, summaries
+from vaxplan.report.opening import SECTION_OF
+from vaxplan.results.answer import has_answer
 from vaxplan.results.display import readable
 
 TITLES = {
+    "glance": "At a glance",
     "comparison": "On equal terms",
     "frontier": "The best plan at each budget",
     "evaluation": "The schedule and the optimum",
     "robustness": "Planning under uncertainty",
-    "allocation": "Allocation",
+    "allocation": "Who is vaccinated, and when",
     "limits": "Limits, and what they cost",
     "burden": "Burden of disease",
     "cea": "Cost-effectiveness",
+    "budget": "Budget impact",
     "uncertainty": "Uncertainty",
+    "sensitivity": "One input at a time",
+    "scenarios": "Scenarios",
     "study": "The value of a study",
     "calibration": "Fit to the data",
     "reproduction": "Against the published study",
     "further": "Further results",
     "model": "Model",
     "parameters": "Parameters",
-    "verification": "Solver verification",
+    "read": "What was read",
+    "verification": "How the numbers were checked",
 }
 # Tables that appear whenever the result has them. Others that it prints go in the section of its analysis.
 _PLACES = {
@@ -38,7 +45,11 @@ _PLACES = {
     "cea": "cea",
     "psa_means": "uncertainty",
     "intervals": "uncertainty",
-    "widest_swings": "uncertainty",
+    "psa_averted": "uncertainty",
+    "highest_price": "uncertainty",
+    "widest_swings": "sensitivity",
+    "scenarios": "scenarios",
+    "herd_effects": "burden",
     "quartiles": "uncertainty",
     "evsi": "study",
     "identifiability": "calibration",
@@ -48,7 +59,7 @@ _ANALYSES = {
     "cea": "uncertainty",
     "psa": "uncertainty",
     "forecast": "uncertainty",
-    "sensitivity": "uncertainty",
+    "sensitivity": "sensitivity",
     "calibrate": "calibration",
     "reproduce": "reproduction",
 }
@@ -81,22 +92,28 @@ class Section:
     title: str
     tables: list[Table]
     figures: list[Entry]
+    findings: list[str]
 
 
 def sections(tables: Tables, run: Run, figures: Sequence[Entry]) -> list[Section]:
     """The report's sections in order, leaving out those with no table or figure."""
     placed: dict[str, list[Table]] = {key: [] for key in TITLES}
-    for key, summarise in summaries.SUMMARIES:
+    for key, summarise in (*summaries.SUMMARIES, *committee.SUMMARIES):
         placed[key] += [Table(*parts) for parts in summarise(tables, run)]
     for name in dict.fromkeys([*_PLACES, *run.get("shown", ())]):
         if len(tables.get(name, ())) and name not in summaries.COVERED:
             key = _PLACES.get(name) or _ANALYSES.get(run.get("analysis", ""), "further")
             parts = [_shortened(name, *part) for part in readable(name, tables[name], run)]
-            if name == "cea":
-                parts[-1] = Table(parts[-1].title, parts[-1].text, summaries.cea_note(run))
+            if name in summaries.NOTES:
+                parts[-1] = Table(parts[-1].title, parts[-1].text, summaries.NOTES[name](tables, run))
             placed[key] += parts
-    made = [Section(key, TITLES[key], placed[key], [f for f in figures if f.section == key]) for key in TITLES]
-    return [section for section in made if section.tables or section.figures]
+    findings = run.get("findings", {}) if has_answer(tables, run) else {}
+    told = {key: list(findings.get(topic, ())) for topic, key in SECTION_OF.items()}
+    made = [
+        Section(key, title, placed[key], [f for f in figures if f.section == key], told.get(key, []))
+        for key, title in TITLES.items()
+    ]
+    return [section for section in made if section.tables or section.figures or section.findings]
 
 
 def _shortened(name: str, title: str, text: pd.DataFrame) -> Table:

@@ -6,7 +6,7 @@ from itertools import groupby
 import pandas as pd
 
 from vaxplan.figures.style import Run, Tables, strategies, with_unit
-from vaxplan.figures.tidy import DEMOGRAPHY
+from vaxplan.figures.tidy import DEMOGRAPHY, is_share
 from vaxplan.planning.programmes import PROGRAMME_OUTCOMES
 from vaxplan.results.display import change, rounded
 from vaxplan.words import capital, health_gain, number, one
@@ -31,7 +31,12 @@ def doses(tables: Tables, run: Run) -> Summary:
     text = sums.map(lambda value: f"{value:,.0f}" if whole else number(value)).rename(columns=headings)
     text = text.loc[:, (text != "0").any() | (text.columns == "First doses")].reset_index()
     note = "Doses that reach nobody are planned when too few eligible people are left." * ("Reach nobody" in text)
-    yield "Doses in all", text.rename(columns=lambda name: capital(name.replace("_", " "))), note
+    yield "First doses in all", text.rename(columns=lambda name: capital(name.replace("_", " "))), note
+    totals = tables["totals"].pivot_table("value", "strategy", "outcome", sort=False)
+    if totals["later doses"].any():
+        text = totals[["first doses", "later doses", "doses"]].map(number)
+        text.columns = pd.Index(["First doses", "Later doses", "All doses"])
+        yield "All doses, with later ones", text.rename_axis("Strategy").reset_index(), ""
 
 
 def limits(tables: Tables, run: Run) -> Summary:
@@ -42,9 +47,11 @@ def limits(tables: Tables, run: Run) -> Summary:
         if strategy == run.get("comparator") and not own["used"].any():
             continue
         unit, prices = own["unit"].iloc[0], own["shadow_price"].dropna()
-        size, step = (0.01, "percentage point") if unit == "coverage" else (1, one(unit))
+        size, step = (0.01, "percentage point") if is_share(unit) else (1, one(unit))
         low, high = (_amount(bound, unit) for bound in (own["bound"].min(), own["bound"].max()))
         bound = f"{own['sense'].iloc[0]} {low}{f' to {high}' * (low != high)} {unit}"
+        if "group" in own and (groups := own["group"].nunique()) > 1:
+            bound += f", in each of {groups} groups"
         states = own["status"].value_counts()
         state = next(state for state in ("broken", "binding", "slack") if state in states)
         state += f", {states[state]} of {len(own)} times" * (len(own) > 1 and state != "slack")
@@ -52,15 +59,16 @@ def limits(tables: Tables, run: Run) -> Summary:
         rows.append((strategy, name, bound, _amount(own["used"].max(), unit), state, price))
     price = with_unit("Shadow price", run.get("objective", {}).get("unit"))
     note = (
-        "A shadow price is the gain in the objective if the bound is raised by one unit; only optimised plans have "
-        "one. For a limit that recurs, the largest use and the largest price are given."
+        "A shadow price is what the plan would gain, on the measure that it was optimised for, if the bound were one "
+        "unit higher. A binding limit is one that is reached. For a limit that recurs, or holds in each group, the "
+        "largest use and the largest price are given."
     )
     if rows:
         yield "Limits", pd.DataFrame(rows, columns=["Strategy", "Limit", "Bound", "Used", "State", price]), note
 
 
 def _amount(value: float, unit: str) -> str:
-    return f"{100 * value:.3g}%" if unit == "coverage" else number(value)
+    return f"{100 * value:.3g}%" if is_share(unit) else number(value)
 
 
 def outcomes(tables: Tables, run: Run) -> Summary:
@@ -86,7 +94,7 @@ def outcomes(tables: Tables, run: Run) -> Summary:
     yield "Outcomes over the horizon, undiscounted", text, note
 
 
-def cea_note(run: Run) -> str:
+def cea_note(tables: Tables, run: Run) -> str:
     per = f"{run.get('currency') or 'cost'} per {health_gain(run, plural=False)}"
     discounted = "Costs and health are present values. " * any(
         run.get("inputs", {}).get("discounting", {}).get(rate) for rate in ("cost", "health")
@@ -95,6 +103,22 @@ def cea_note(run: Run) -> str:
         f"{discounted}ICERs are in {per}. The frontier ICER is against the previous strategy on the frontier, and is "
         "the one to set against a threshold. A dominated strategy is beaten on cost and health by another; an "
         "extendedly dominated one, by a mix of two."
+    )
+
+
+def herd_note(tables: Tables, run: Run) -> str:
+    return (
+        f"The direct effect is what would be averted if everyone's risk of infection stayed as it is under "
+        f"{run['comparator']}. The rest comes from less transmission. It can be negative, as when infection moves to "
+        "ages at which it does more harm."
+    )
+
+
+def price_note(tables: Tables, run: Run) -> str:
+    row = tables["highest_price"].iloc[0]
+    return (
+        f"The price is that of {row['component']!r}, for each of the {row['per']}. Each strategy is judged against "
+        f"{run['comparator']} at the threshold, with its plan held fixed. Another strategy may be better still."
     )
 
 
@@ -153,4 +177,5 @@ SUMMARIES = (
     ("parameters", parameters),
     ("verification", verification),
 )
-COVERED = ("allocation", "limits", "totals", "parameters")  # the tables that these stand for
+COVERED = ("allocation", "limits", "totals", "parameters", "key_figures")  # the tables that summaries stand for
+NOTES = {"cea": cea_note, "herd_effects": herd_note, "highest_price": price_note}

@@ -12,17 +12,21 @@ from vaxplan.figures.tidy import Run, Tables, headline_outcomes
 from vaxplan.results.choice import Choice, breaking, choice, worth_easing
 from vaxplan.results.key_figures import key_figures, payer
 from vaxplan.results.plan_in_words import NO_DOSES, plan_in_words
-from vaxplan.words import health_gain, listing, number, percent, roughly
+from vaxplan.words import health_gain, improvement, listing, number, percent, roughly
 
 _ANALYSES = ("solve", "psa", "sensitivity", "assess", "evsi")  # the others ask another question
 
 
+def has_answer(tables: Tables, run: Run) -> bool:
+    """Whether the result makes a choice among a problem's strategies, or finds a plan."""
+    statuses = [record["status"] for record in run.get("strategies", {}).values()]
+    solved = run.get("analysis") in _ANALYSES and {"allocation", "limits"} <= tables.keys()
+    return solved and statuses not in ([], ["fixed"])
+
+
 def answer(tables: Tables, run: Run) -> dict[str, list[str]]:
-    """Sentences by heading. It is empty if the result makes no choice among a problem's strategies."""
-    records = run.get("strategies", {})
-    if run.get("analysis") not in _ANALYSES or not {"allocation", "limits"} <= tables.keys():
-        return {}
-    if len(records) < 2 and all(record["status"] == "fixed" for record in records.values()):
+    """Sentences by heading; none if the result has no such answer."""
+    if not has_answer(tables, run):
         return {}
     chosen = choice(tables, run)
     plan = plan_in_words(tables, run, chosen.focus)
@@ -189,13 +193,19 @@ def _how_sure(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
         others = shares.drop(best).loc[lambda share: share > 0].nlargest(1)
         rival = "".join(f", and {name} in {percent(share)}" for name, share in others.items())
         yield f"{best} is the best in {percent(shares[best])} of {draws:,} draws of the uncertain inputs{rival}."
+    if "psa_limits" in tables:
+        breaches = tables["psa_limits"].query("strategy == @chosen.focus and share > 0")
+        for row in breaches.nlargest(1, "share").to_dict("records"):
+            yield f"{chosen.focus} breaks {row['limit']!r} in {percent(row['share'])} of the draws."
+    if len(held := tables.get("psa_not_varied", pd.DataFrame())):
+        held = held.query("perspective == @view and strategy == @chosen.focus and influence >= 0.01")
+        if len(held):
+            yield f"The draws leave out doubt about other inputs that matter: {listing([*held['parameter']], most=3)}."
     if "thresholds" in tables:
         rows = tables["thresholds"].query("perspective == @view and criterion == 'best'")
         names = list(rows.loc[rows["holds"] == "above", "parameter"].unique())
-        if len(names) > 4:
-            names = [*names[:3], f"any of {len(names) - 3} other inputs"]
         varied = f"None of the {rows['parameter'].nunique()} inputs varied changes the base case's choice by itself."
-        yield f"Within its range, {listing(names, 'or')} can change the base case's choice." if names else varied
+        yield f"Inputs that can each change the base case's choice: {listing(names, most=4)}." if names else varied
     if "scenarios" in tables and (usual := choice(tables, run, "cea").best):
         rows = tables["scenarios"].query("perspective == @view and best").iloc[1:]  # the first is the base case
         changed = rows[rows["strategy"] != usual]
@@ -223,7 +233,9 @@ def _easing(tables: Tables, run: Run, strategy: str) -> Iterator[str]:
                 text += f": a net {'loss' if net < 0 else 'gain'} of {_amount(net, run)} at the threshold"
             yield f"{text}."
         else:
-            yield f"Each 1% {'more' if gain > 0 else 'less'} of {name!r} would {_worth(abs(gain), run)}."
+            own = tables["limits"].query("strategy == @strategy and limit == @name")
+            where = ", in every group," * ("group" in own and own["group"].nunique() > 1)
+            yield f"Each 1% {'more' if gain > 0 else 'less'} of {name!r}{where} would {_worth(abs(gain), run)}."
     if not len(gains):
         if tables["limits"].query("strategy == @strategy")["shadow_price"].notna().any():
             yield "No limit would gain anything by a small change to its bound alone."
@@ -246,6 +258,4 @@ def _worth(gain: float, run: Run) -> str:
     aim = objective["description"].removeprefix("minimise ").partition(" over the ")[0]
     if "weighted" in aim:
         return f"gain {amount} {objective['unit']}, at the plan's own weights on {aim.partition('weighted ')[2]}"
-    if objective["unit"] == run["currency"]:
-        return f"save {amount} {run['currency']}"
-    return f"avert {amount} more {objective['unit']}"
+    return improvement(run, amount)

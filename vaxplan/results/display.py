@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vaxplan.results import assessment_tables
 from vaxplan.words import capital, health_gain, number
 
 Run = Mapping[str, Any]
 
 _TITLES = {
+    **assessment_tables.TITLES,
     "cea": "Cost-effectiveness",
     "psa_means": "Cost-effectiveness, mean of the draws",
     "intervals": "Against the comparator: means and 95% intervals of the draws",
@@ -247,6 +249,7 @@ def rounded(values: "pd.Series[float]", alike: bool = True, gaps: "pd.Series[flo
 
 
 _WRITERS = {
+    **assessment_tables.WRITERS,
     "cea": _cea,
     "psa_means": _cea,
     "intervals": _intervals,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vaxplan.arrays import Floats
-from vaxplan.figures.tidy import Run, Tables, age_span, group_sizes, period_name, whole_periods
+from vaxplan.figures.tidy import Run, Tables, age_span, group_sizes, period_name, pooled_limits, whole_periods
 from vaxplan.words import capital, listing, percent, roughly
 
 NO_DOSES = "It gives no doses."
@@ -133,10 +133,10 @@ def _joined(spans: list[tuple[str, float]]) -> list[tuple[str, float]]:
 
 def _at_capacity(tables: Tables, run: Run, strategy: str) -> pd.Index:
     """The periods in which a cap on all the strategy's first doses in the period is reached."""
-    limits, doses = tables["limits"], tables["allocation"]
+    limits, doses = pooled_limits(tables), tables["allocation"]
     given = doses[doses["strategy"] == strategy].groupby("period_start")["doses"].sum()
     caps = limits[(limits["strategy"] == strategy) & (limits["sense"] == "at most") & (limits["bound"] > 0)]
-    caps = caps[(caps["status"] == "binding") & caps["unit"].isin(["first doses", "doses"])]
+    caps = caps[np.isclose(caps["used"], caps["bound"], rtol=1e-3) & caps["unit"].isin(["first doses", "doses"])]
     caps = caps[np.isclose(given.reindex(caps["period_start"]), caps["used"], rtol=1e-3)]
     recurring = limits.loc[limits.duplicated(["strategy", "limit"]), "limit"]
     return pd.Index(whole_periods(pd.to_datetime(caps.loc[caps["limit"].isin(recurring), "period_start"]), run))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from vaxplan.economics.valuation import Valuation
 from vaxplan.errors import InputError
+from vaxplan.model.compartments import Compartment
 from vaxplan.model.flows import Flow
 from vaxplan.model.model import as_shares
 from vaxplan.planning.prices import Converted
@@ -44,6 +45,7 @@ def record(valuation: Valuation) -> dict[str, Any]:
             "population": {"name": population.name, "source": population.source, "people": population.people.sum()},
             "age_bands": len(population.ages),
             **({"groupings": dict(zip(groups.names, groups.shape, strict=True))} if groups.names else {}),
+            "compartments": {c.name: str(c.description) for c in problem.declared(Compartment) if c.description},
             "period": problem.period,
             "run_in_from": timeline.dates[0].isoformat(),
             "start": timeline.dates[timeline.planning.start].isoformat(),

@@ -152,10 +152,9 @@ def _prevalences(plan: Plan) -> Rows:
     for name, compartments in problem.model.prevalences.items():
         counted = {part for compartment in compartments for part in compartment.parts}
         inside = people[:, [compartment in counted for compartment in system.compartments]].sum(axis=1)
-        yield (
-            "prevalence",
-            {"prevalence": name, **where, "value": (inside / np.where(living > 0, living, np.nan)).ravel()},
-        )
+        shares = {"value": (inside / np.where(living > 0, living, np.nan)).ravel()}
+        weights = {"people": living.ravel()} if "group" in where else {}  # for taking the mean over groups
+        yield "prevalence", {"prevalence": name, **where, **shares, **weights}
 
 
 def _values(plan: Plan, valuation: Valuation) -> Rows:

@@ -1,0 +1,168 @@
+"""The figures of an assessment, against closed forms and against doing the same by hand."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from examples import JAB, town
+from scipy import stats
+from scipy.integrate import solve_ivp
+from showcase import plain, without_figures
+
+import vaxplan as vp
+from vaxplan.analysis.assessment.reach import herd_effects
+from vaxplan.cli import main
+from vaxplan.solution.solving import compiled_of, plans_of
+from vaxplan.storage.saved import write_result
+
+S, I, R, V = vp.compartments("S I R V")
+JABS = vp.Programme("jab", ages="0+", protects={S: V})
+
+
+def village(infection, *others, programme=JABS, **changes):
+    """100,000 people, of whom 1,000 are vaccinated each month for a year."""
+    flows = [infection, vp.Flow("recoveries", I, R, rate=1 / vp.days(10)), *others]
+    model = vp.Model(vp.Population({"0+": 1e5}, contacts=[[1]]), flows=flows, initial={S: 0.999, I: 0.001})
+    declared = {
+        "strategies": [vp.Strategy("none"), vp.Strategy("drive", fixed=[vp.Campaign(programme, 12_000)])],
+        "costs": [vp.Cost("delivery", 1, per="doses"), vp.Cost("vaccine", 3, per="doses")],
+        "health": vp.DALYs(vp.Illness("cases", weight=0.1, lasting=vp.years(1))),
+        "wtp": 1000,
+    }
+    return vp.Problem(model, start=2025, horizon=vp.years(1), **declared | changes)
+
+
+@cache
+def assessed():
+    """A constant risk, so that there is no herd effect; only the cost of a case is uncertain."""
+    care = vp.Parameter("care", 50, distribution=vp.Uniform(0, 100))
+    problem = village(vp.Flow("cases", S, I, rate=vp.per_year(0.2)))
+    return vp.assess(problem.replace(costs=[*problem.costs, vp.Cost("care", care, per="cases")]), draws=400, workers=1)
+
+
+def test_coverage_and_the_number_needed_to_vaccinate_follow_the_closed_form():
+    averted = 12_000 * (1 - (1 - np.exp(-0.2)) / 0.2)  # a dose at time t averts 1 - exp(-0.2 (1 - t))
+    row = assessed().key_figures.iloc[0]
+    assert row["cases_averted"] == pytest.approx(averted, rel=1e-5)
+    assert row["vaccinated_per_case_averted"] == pytest.approx(12_000 / averted, rel=1e-5)
+    assert assessed().coverage["coverage"].tolist() == pytest.approx([0.12])
+    assert assessed().psa_averted.iloc[0][["mean", "lower", "upper"]].tolist() == pytest.approx([averted] * 3, rel=1e-5)
+    assert assessed().herd_effects["herd"].tolist() == [0]
+
+
+def test_the_highest_price_is_a_quantile_of_the_break_even_price():
+    each, row = assessed().key_figures["cases_averted"].item() / 12_000, assessed().highest_price.iloc[0]
+    assert (row["component"], row["price"]) == ("vaccine", 3)
+    assert row["highest_price"] == pytest.approx(each * (100 + stats.uniform(0, 100).ppf(0.2)) - 1, rel=5e-3)
+    assert row["break_even_price"] == pytest.approx(each * 150 - 1, rel=1e-3)
+    assert "in 80% of draws if the price of 'vaccine' is at most" in " ".join(assessed().answer["Money"])
+
+
+@pytest.mark.parametrize(
+    "infection",
+    [
+        vp.Flow("cases", S, I, rate=vp.force_of_infection(0.14, I)),
+        vp.Flow("cases", S, I, count=vp.per_day(0.14) * S * I / (S + I + R + V)),
+    ],
+)
+def test_the_direct_effect_is_what_the_vaccinated_would_have_caught_under_the_comparator(infection):
+    def change(t, y):
+        s, i, at_risk, _ = y  # the third is the vaccinated who would still have been susceptible
+        force = 0.14 * 365.25 * i / 1e5
+        return [-force * s, force * s - 36.525 * i, 12_000 - force * at_risk, force * at_risk]
+
+    exact = solve_ivp(change, (0, 1), [99_900, 100, 0, 0], rtol=1e-10, atol=1e-8).y[3, -1]
+    solution = vp.solve(village(infection))
+    row = herd_effects(compiled_of(solution), plans_of(solution)).iloc[0]
+    assert row["direct"] == pytest.approx(exact, rel=1e-4)
+    assert row["herd"] > 0 and row["direct"] + row["herd"] == pytest.approx(row["averted"])
+
+
+def test_dosing_each_person_once_changes_nothing_of_the_direct_effect_while_doses_are_scarce():
+    found = []
+    for once in (False, True):
+        leaky = vp.Programme("jab", ages="0+", protects={S: {V: 0.5, S: 0.5}}, once=once)
+        solution = vp.solve(village(vp.Flow("cases", S, I, rate=vp.force_of_infection(0.14, I)), programme=leaky))
+        found.append(herd_effects(compiled_of(solution), plans_of(solution))["direct"].item())
+    assert found[0] == pytest.approx(found[1], rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:Scenario 'Impossible'")
+def test_scenarios_and_eased_limits_are_what_solving_by_hand_gives():
+    dear, impossible = (
+        vp.Scenario("Dear", values={"dose_price": 900}),
+        vp.Scenario("Impossible", discounting={"cost": -0.5}),
+    )
+    result = vp.assess(plain(), [dear, impossible], draws=0, one_way=False)
+    by_hand = vp.solve(dear.apply(town()), start=plain()).cea.set_index("strategy").loc["optimal"]
+    row = result.scenarios.query("scenario == 'Dear' and strategy == 'optimal'").iloc[0]
+    assert row[["net_cost", "incremental_effect"]].tolist() == pytest.approx(
+        by_hand[["incremental_cost", "incremental_effect"]].tolist(), rel=1e-4
+    )
+    assert "'Impossible' has no answer" in result.run["findings"]["cautions"][0]
+    eased = vp.solve(town(vp.Capacity(33_000, per="month")), start=plain())
+    before, after = (solution.cea.set_index("strategy").loc["optimal", "effect"] for solution in (plain(), eased))
+    assert result.easing["incremental_effect"].item() == pytest.approx(after - before, rel=1e-3)
+    assert result.answer["Worth easing"][0].startswith("Raising 'capacity' by 10% would give")
+
+
+def test_default_scenarios_are_other_discount_rates_with_none_on_health():
+    problem = village(vp.Flow("cases", S, I, rate=vp.per_year(0.2)), discounting=vp.Discounting(0.03))
+    result = vp.assess(problem)
+    rows = result.scenarios.query("strategy == 'drive'").set_index("scenario")
+    assert list(rows.index) == ["Base case", "Health not discounted", "No discounting", "Discounting at 6%"]
+    assert rows.loc["Health not discounted", "net_cost"] == pytest.approx(rows.loc["Base case", "net_cost"])
+    assert rows.loc["Health not discounted", "incremental_effect"] == pytest.approx(0.1 * rows["cases_averted"].iloc[0])
+    assert "There is no PSA, since no parameter has a distribution." in result.run["findings"]["cautions"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"probability": 80}, "between 0 and 1"),
+        ({"price": "vacine"}, "Did you mean 'vaccine'"),
+        ({"draws": -1}, "number of draws"),
+        ({"scenarios": [vp.Scenario("x", values={"nothing": 1})]}, "Scenario 'x': Unknown parameter"),
+        ({"scenarios": ["cheap"]}, "Scenario"),
+    ],
+)
+def test_bad_options_are_refused_before_any_solve(options, message, monkeypatch):
+    monkeypatch.setattr("vaxplan.analysis.assessment.assess.as_solution", None)
+    with pytest.raises(vp.InputError, match=message):
+        vp.assess(town(strategies=[vp.Strategy("none"), vp.Strategy("all", optimise=[JAB])]), **options)
+
+
+def test_the_report_has_what_committees_ask_for_and_is_the_same_from_saved_tables(tmp_path):
+    page = without_figures(assessed())
+    for part in (
+        "Coverage",
+        "Number needed to vaccinate",
+        "herd effects",
+        "highest price",
+        "Yearly outlay",
+        "Key to the",
+    ):
+        assert part in page
+    write_result(assessed(), tmp_path, {})
+    assert without_figures(vp.load(tmp_path)) == page
+
+
+def test_the_tornado_gives_the_icer_at_each_end():
+    figures = assessed().key_figures.iloc[0]
+    at_lowest_cost_of_care = (4 * 12_000 - 2.5 * figures["cases_averted"]) / figures["incremental_effect"]
+    assert f"{at_lowest_cost_of_care:.0f} to cost-saving" in [
+        text.get_text() for text in assessed().plot("tornado").axes[0].texts
+    ]
+
+
+@pytest.mark.slow
+def test_the_command_sets_a_files_scenarios_side_by_side(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "plan.py").write_text("from examples import town\nproblem = town()\n")
+    (tmp_path / "saved.json").write_text('{"format_version": 1, "scenarios": [{"name": "Dear", "wtp": 5}]}')
+    assert (
+        main(["assess", "plan.py", "--draws", "64", "--workers", "1", "--scenario", "saved.json", "--out", "out"]) == 0
+    )
+    assert capsys.readouterr().out.startswith("Best strategy")
+    assert vp.load("out").scenarios["scenario"].unique().tolist() == ["Base case", "Dear"]
+    assert (tmp_path / "out" / "figures" / "tornado.svg").exists()

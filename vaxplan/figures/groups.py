@@ -1,0 +1,76 @@
+"""Plans and outcomes by group, such as by region. Each group has a row, for up to about a hundred."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from vaxplan.figures.economics import strategy_points
+from vaxplan.figures.marks import horizontal_layout, period_edges
+from vaxplan.figures.style import FAINT, INK, NORMAL, SMALL, calendar_axis, legend, number_axis, panels, strategies
+from vaxplan.figures.tidy import Run, Tables, group_sizes, headline_outcomes, period_name, whole_periods
+from vaxplan.words import capital
+
+_TALLEST = 7.6  # inches, to fit a printed page
+
+
+def allocation(tables: Tables, run: Run) -> Figure:
+    table, people = tables["allocation"], group_sizes(tables)
+    table = table.assign(period_start=whole_periods(table["period_start"], run))
+    names = strategies(run, table["strategy"])
+    rates = table.pivot_table("doses", ["strategy", "group"], "period_start", "sum")
+    columns = min(len(names), 6 if len(people) > 30 else 3)
+    height = _height(len(people), -(-len(names) // columns))
+    figure, all_axes = panels(names, columns=columns, height=height, sharex=True, sharey=True)
+    size = people.where(people > 0) / 100
+    parts = [rates.loc[name].reindex(people.index).div(size, axis=0).fillna(0) for name in names]
+    edges, top = period_edges(rates.columns, run), max(part.to_numpy().max() for part in parts) or 1
+    for axes, part in zip(all_axes, parts, strict=True):
+        rows = np.arange(len(people) + 1) - 0.5
+        mesh = axes.pcolormesh(edges, rows, part.to_numpy(), cmap="Blues", vmin=0, vmax=top, rasterized=True)
+        axes.grid(False)
+        calendar_axis(axes.xaxis, max(8 // columns, 2))
+        _name_rows(axes, list(people.index), height)
+    bar = figure.colorbar(mesh, ax=all_axes, aspect=8 * figure.get_figheight(), pad=0.02)
+    bar.set_label(f"First doses a {period_name(run)}\nfor each 100 people", fontsize=NORMAL, color=INK)
+    bar.ax.tick_params(labelsize=SMALL, length=3)
+    number_axis(bar.ax.yaxis)
+    return figure
+
+
+def burden(tables: Tables, run: Run) -> Figure:
+    table, people = tables["outcomes"], group_sizes(tables)
+    outcomes, looks = list(headline_outcomes(table["outcome"]).values()), strategy_points(run, table["strategy"])
+    rates = table.pivot_table("value", "group", ["outcome", "strategy"], "sum").div(people.where(people > 0), axis=0)
+    rates = 1e5 * rates.sort_values((outcomes[0], run["comparator"]), ascending=False, kind="stable")
+    height = _height(len(people), 1)
+    figure, all_axes = panels([capital(name) for name in outcomes], height=height, sharey=True)
+    size, rows = min(6.0, 60 * height / len(people)), np.arange(len(rates))
+    for axes, outcome in zip(all_axes, outcomes, strict=True):
+        axes.hlines(rows, 0, rates[outcome].max(axis=1), color=FAINT, linewidth=0.6, zorder=1)
+        for name, look in looks.items():
+            axes.plot(rates[outcome][name], rows, **look | {"markersize": size, "mew": 0, "alpha": 0.85})
+        horizontal_layout(axes, len(rates))
+        number_axis(axes.xaxis, 4)
+        axes.set_xlabel("For each 100,000 people at the start")
+        _name_rows(axes, list(rates.index), height)
+    legend(figure, {name: Line2D([], [], **look) for name, look in looks.items()})
+    return figure
+
+
+def has_burden(tables: Tables, run: Run) -> bool:
+    return bool(headline_outcomes(tables["outcomes"]["outcome"]))
+
+
+def _height(groups: int, rows_of_panels: int) -> float:
+    return min(max(1.0 + 0.16 * groups, 1.9), max(_TALLEST / rows_of_panels, 1.9))
+
+
+def _name_rows(axes: Axes, names: list[str], height: float) -> None:
+    """The more rows there are, the smaller the type, down to a size below which only some rows are named."""
+    room = 72 * (height - 0.5) / len(names)  # points
+    every = int(np.ceil(4.5 / room))
+    labels = [name if len(name) <= 28 else f"{name[:27]}…" for name in names[::every]]
+    axes.set_yticks(range(0, len(names), every), labels)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.tick_params(axis="y", length=0, labelsize=min(SMALL, room * every))
