@@ -13,7 +13,7 @@ HERE = Path(__file__).parent
 MEMBERS = {
     "Population": ["of", "rebin", "table"],
     "Problem": ["replace", "set", "strategy", "values"],
-    "Result": ["figures", "plot", "run", "tables"],
+    "Result": ["answer", "figures", "plot", "run", "tables"],
     "Scenario": ["apply", "describe"],
     "Solution": ["counts", "states"],
 }

@@ -1,3 +1,4 @@
+from .analysis.assessment.assess import assess as assess
 from .analysis.policy.comparison import compare as compare
 from .analysis.policy.evaluation import evaluate as evaluate
 from .analysis.policy.frontier import frontier as frontier

@@ -18,6 +18,7 @@ COMMANDS = (
     "new",
     "list",
     "solve",
+    "assess",
     "evaluate",
     "compare",
     "frontier",
