@@ -6,6 +6,7 @@ import pytest
 from steady import BEST, DRIVE, MODEL, NONE, OLD, YOUNG, R, S, figures, net_benefit, said, steady
 
 import vaxplan as vp
+from vaxplan.sampling.draws import draw_parameters
 
 PRICE = vp.Parameter("price", 10, unit="USD", range=(2, 30), distribution=vp.Gamma(cv=0.2))
 BUDGET = vp.Parameter("budget", 1e5)
@@ -85,6 +86,7 @@ def test_what_a_psa_says_of_the_choice_the_limits_and_the_inputs_left_out(budget
     assert set(result.psa_not_varied["parameter"]) == {"risk", "care"}
 
 
+@pytest.mark.slow
 def test_every_kind_of_limit_is_checked_as_solving_that_draw_would():
     def doubtful(name, value):
         return vp.Parameter(name, value, distribution=vp.Gamma(cv=0.2))
@@ -118,6 +120,7 @@ def test_a_close_call_has_no_winner_and_perfect_information_is_worth_what_is_sai
     assert "One draw cannot say" in said(vp.psa(steady(price, strategies=[NONE, DRIVE]), draws=1, workers=1))
 
 
+@pytest.mark.slow
 def test_the_best_budget_is_the_best_when_each_is_solved_again():
     problem = steady(wtp=1000, strategies=[NONE, DRIVE, BEST])
     text = said(vp.frontier(problem, [0, 6e4, 2e5]), "frontier")
@@ -165,3 +168,61 @@ def test_a_robust_plan_opens_a_programme_for_the_mean_and_gains_what_is_said():
     assert figures("On 50 fresh draws.* gains # USD on average", said(result)) == pytest.approx([at_mean], rel=0.02)
     assert "8 draws of 1 of the 3 parameter values" in said(result)
     assert (result.foresight["gain"] >= 0).all()
+
+
+@pytest.mark.slow
+def test_what_the_frontier_says_of_fixed_plans_and_of_budgets_that_are_too_small():
+    poor = vp.Strategy("poor", fixed=[vp.Campaign(YOUNG, 10_000)])
+    rushed = vp.Strategy("rushed", fixed=[vp.Campaign(OLD, 10_000, until="2026-03")])
+    problem = steady(strategies=[NONE, poor, rushed, BEST])
+    problem = problem.replace(limits=[*problem.limits, vp.Uptake(at_least=0.05)])
+    text = said(vp.frontier(problem, [4e4, 8e4]), "frontier")
+    short, enough = figures("with a budget of # USD.* at least as much health with #", text)
+    assert "rushed breaks the limits" in text
+
+    def solved(amount):
+        limits = [*problem.limits, vp.Budget(at_most=amount)]
+        return vp.solve(problem.replace(limits=limits, objective=vp.Minimise("DALYs")))
+
+    with pytest.raises(vp.InfeasibleError):
+        solved(short)
+    effect = (solution := solved(enough)).cea.set_index("strategy")["effect"]
+    assert effect["best"] >= effect["poor"] and "rushed breaks 'old capacity'" in said(solution)
+
+
+@pytest.mark.slow
+def test_a_schedule_that_beats_a_held_optimum_says_so():
+    problem = steady(strategies=[NONE, vp.Strategy("best", optimise=[OLD], hold="year")])
+    problem = problem.replace(limits=[*problem.limits, vp.DoseBudget(at_most=3000)])
+    free = vp.solve(problem.replace(strategies=[NONE, vp.Strategy("best", optimise=[OLD])]))
+    text = said(vp.evaluate(problem, free.allocation.drop(columns="strategy")), "evaluation")
+    gain = net_benefit(free) - net_benefit(vp.solve(problem))
+    assert figures("to it would add # USD.*not the best possible", text) == pytest.approx([gain], rel=0.005)
+
+
+@pytest.mark.slow
+def test_the_likeliest_winner_need_not_be_the_best_on_average():
+    gross = net_benefit(vp.solve(steady(0, strategies=[NONE, DRIVE])), "drive") / 12_000
+    price = vp.Parameter("price", 1.3 * gross, distribution=vp.LogNormal(cv=2))
+    result = vp.psa(steady(price, strategies=[NONE, DRIVE]), draws=2000, wtp=3000, workers=1)
+    margin = gross - result.psa_parameters["price"]
+    assert f"drive is the best more often ({(margin > 0).mean():.0%}), but loses more" in said(result)
+    assert -margin[margin < 0].mean() > margin[margin > 0].mean()
+
+
+@pytest.mark.slow
+def test_foresight_is_worth_what_solving_each_draw_gains_and_breaches_are_counted(budgeted):
+    result = vp.robust(budgeted, draws=4, fresh=100, foresight=3, workers=1)
+    assert figures(r"best breaks 'budget' in #% of the fresh", said(result)) == pytest.approx([47], abs=1)
+    prices = draw_parameters(budgeted.problem, 3, seed=2)["price"]
+    gains = [
+        net_benefit(vp.solve(budgeted.problem.set(price=price))) - net_benefit(replayed(budgeted, price=price))
+        for price in prices
+    ]
+    assert figures("3 further draws.* # USD on average", said(result)) == pytest.approx([abs(np.mean(gains))], rel=0.02)
+
+
+def test_quartiles_say_what_was_varied_and_where_a_limit_breaks():
+    problem = steady(PRICE, strategies=[NONE, DRIVE], limits=[vp.Budget(at_most=12_000 * 10)])
+    text = said(vp.quartiles(problem.replace(joint_draws=pd.DataFrame({"price": [8, 9, 10, 11]})), workers=1))
+    assert "4 sets of 1 of the 3 parameter values" in text and "drive breaks 'budget' in 25% of the sets" in text

@@ -1,6 +1,5 @@
 """The discretisation itself: its order, its adjoint, and the check that refines it."""
 
-from vaxplan.optimisation.accuracy import state_scale
 import numpy as np
 import pytest
 from examples import JAB, METHODS, SOLVERS, I, R, S, V, town
@@ -8,7 +7,7 @@ from examples import JAB, METHODS, SOLVERS, I, R, S, V, town
 import vaxplan as vp
 from vaxplan.compilation import Compiled
 from vaxplan.optimisation import optimise
-from vaxplan.optimisation.accuracy import sweep_on
+from vaxplan.optimisation.accuracy import state_scale, sweep_on
 from vaxplan.optimisation.mesh import Mesh
 from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import loss_gradient

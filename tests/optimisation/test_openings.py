@@ -77,12 +77,14 @@ def test_a_programme_that_already_runs_is_not_set_up_again():
     assert solution.cea["cost"].max() == pytest.approx(1e4)
 
 
+@pytest.mark.slow
 def test_re_optimising_finds_the_set_up_cost_at_which_a_programme_closes(gains):
     problem = steady(costs=[VACCINE, vp.SetupCost("schools", vp.Parameter("schools", 1e4), programmes=[YOUNG])])
     result = vp.sensitivity(problem, {"schools": (1e4, 2 * gains[0])}, reoptimise=True, points=2, workers=1)
     assert result.one_way["incremental_net_benefit"].tolist() == pytest.approx([gains.sum() - 1e4, gains[1]])
 
 
+@pytest.mark.slow
 def test_policy_analyses_count_the_set_up():
     problem = with_setup(1e4, 4e4, strategies=[NONE, BEST, vp.Strategy("old", optimise=[OLD])])
     equal = vp.compare(problem, "cost", 1e5).comparison

@@ -16,11 +16,15 @@ _SAME_OPTIMUM = 0.1  # in deviance
 
 def on_fit(fit: Fit, misfits: Sequence[float], errors: pd.DataFrame) -> Iterator[str]:
     count, values = len(fit.z), int(fit.used.sum())
-    yield f"Fitted {count} parameter{'s' * (count > 1)} to {values:,} value{'s' * (values > 1)}."
+    held = len(set(fit.predictor.simulator.system.parameters) - set(fit.predictor.unknowns.names))
+    given = f" All that follows takes the model's other {held} parameter values as known." if held > 1 else ""
+    given = " All that follows takes the model's other parameter value as known." if held == 1 else given
+    yield f"Fitted {count} parameter{'s' * (count > 1)} to {values:,} value{'s' * (values > 1)}.{given}"
     if len(misfits) > 1:
         agreeing = sum(misfit < fit.misfit + _SAME_OPTIMUM for misfit in misfits)
         advice = " A better fit may exist: try more starts." if agreeing < 2 else ""
-        yield f"{agreeing} of {len(misfits)} starts reached this fit.{advice}"
+        failed = int(np.isinf(misfits).sum())
+        yield f"{agreeing} of {len(misfits)} starts reached this fit{f', and {failed} failed' * bool(failed)}.{advice}"
     for row in errors[errors["rows"] == "held out"].to_dict("records"):
         band = f"; {row['within_band']} lie within the 95% prediction band" if "within_band" in row else ""
         yield (

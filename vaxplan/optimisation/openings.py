@@ -71,6 +71,13 @@ def as_opened(plan: Plan) -> Strategy:
     )
 
 
+def limits_met(compiled: Compiled, strategy: Strategy, plan: Plan) -> bool:
+    """Whether a plan, with the set-up costs that it pays, meets the limits of another strategy."""
+    counts = plan.ledger.counts
+    charged = _bound(strategy, compiled.valuation.setups_used(counts), [])
+    return not any(constraint.broken(counts).any() for constraint in constraints_on(compiled, charged))
+
+
 @dataclass
 class _Trials:
     """Each choice is solved once. Its plan is None if it cannot meet the limits, or pays for what it does not use."""
@@ -112,12 +119,12 @@ class _Trials:
         except InfeasibleError as error:
             self.errors.append(error)
             return None
-        if not choice <= set(compiled.valuation.setups_used(plan.ledger.counts)):
+        if not choice <= set(used := compiled.valuation.setups_used(plan.ledger.counts)):
             return None  # the same plan is had for less under another choice
         record = dict(plan.record)
         if record["objective"] is not None:
             goal = Goal.of(compiled)
-            extra = goal.reported(float(goal.setup(compiled.valuation, paid)[0]))
+            extra = goal.reported(float(goal.setup(compiled.valuation, used)[0]))
             record["objective"] += extra
             if "starts" in record:
                 record["starts"] = [None if value is None else value + extra for value in record["starts"]]

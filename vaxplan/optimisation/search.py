@@ -1,6 +1,5 @@
 """IPOPT finds a local optimum. This looks further: from other plans that beat it, and from random starts."""
 
-from vaxplan.optimisation.accuracy import sweep_on
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,6 +9,7 @@ from scipy.optimize import minimize_scalar
 
 from vaxplan.arrays import Floats
 from vaxplan.errors import InfeasibleError
+from vaxplan.optimisation.accuracy import sweep_on
 from vaxplan.optimisation.nlp import OUT_OF_TIME
 from vaxplan.optimisation.starts import extremes, random_plan, rivals
 from vaxplan.optimisation.tidying import tidied

@@ -1,6 +1,5 @@
 """One strategy as an optimal control problem: its goal, its variables, and its limits as numbered rows."""
 
-from vaxplan.model.dates import MOMENT
 from functools import cached_property, reduce
 from itertools import accumulate, pairwise
 from operator import add
@@ -10,6 +9,7 @@ from scipy import sparse
 
 from vaxplan.arrays import Floats
 from vaxplan.compilation import Compiled
+from vaxplan.model.dates import MOMENT
 from vaxplan.optimisation.budgets import Term
 from vaxplan.optimisation.constraints import constraints_on
 from vaxplan.optimisation.goal import Goal

@@ -11,8 +11,7 @@ from vaxplan.analysis.policy.frontier_findings import of_frontier
 from vaxplan.compilation import Compiled
 from vaxplan.errors import InfeasibleError, InputError
 from vaxplan.model.expressions import finite
-from vaxplan.optimisation.constraints import constraints_on
-from vaxplan.optimisation.openings import plan_for
+from vaxplan.optimisation.openings import limits_met, plan_for
 from vaxplan.optimisation.optimise import Options
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.limits import Budget
@@ -150,7 +149,7 @@ def _curve(problem: Problem, name: str, amounts: list[float], options: Options) 
 
 
 def _table(curve: dict[float, Plan | None], others: list[Plan], problem: Problem, name: str) -> pd.DataFrame:
-    limits = constraints_on(Compiled.of(problem), problem.strategy(name))
+    compiled = Compiled.of(problem)
     rows: list[dict[str, object]] = []
     for budget, plan in (*curve.items(), *((None, plan) for plan in others)):
         row = {"strategy": plan.strategy.name if plan else name, "kind": "fixed" if budget is None else "optimised"}
@@ -161,7 +160,7 @@ def _table(curve: dict[float, Plan | None], others: list[Plan], problem: Problem
         price = plan.margins.prices[_BUDGET][0] if plan.margins and budget is not None else np.nan
         spent = {"budget": budget, "programme_cost": programme_cost(plan), "doses": doses(plan), "cost": cost}
         gained = {"effect": effect, "objective": plan.record["objective"], "shadow_price": price}
-        within = not any(limit.broken(plan.ledger.counts).any() for limit in limits)
+        within = limits_met(compiled, problem.strategy(name), plan)
         rows.append({**row, **spent, **gained, "within_limits": within})
     table = pd.DataFrame(rows).reindex(columns=_COLUMNS).astype({"budget": float})
     base = next((plan for plan in others if plan.strategy.name == problem.comparator_name), None)
