@@ -8,6 +8,7 @@ from examples import JAB, town
 
 import vaxplan as vp
 from vaxplan.planning.scenarios import bounds
+from vaxplan.solution.solving import plan_of
 from vaxplan.storage.scenarios import ScenarioFile, parse_scenarios
 
 DRIVE = {"programme": "jab", "ages": ["65+"], "share": 0.6, "start": "2025-02", "months": 3}
@@ -71,6 +72,16 @@ def test_a_plan_replaces_only_its_own_programmes_in_the_comparator():
     assert [(type(part), part.programme) for part in ours.fixed] == [(vp.Coverage, JAB), (vp.Campaign, booster)]
 
 
+@pytest.mark.parametrize("values", [{}, {"transmission": 0.018}])
+def test_another_design_does_not_simulate_the_comparator_again_unless_an_input_changes(values):
+    problem = town()
+    start = vp.solve(vp.Scenario("ours", plan={"coverage": [DRIVE]}).apply(problem))
+    changed = vp.Scenario("ours", values=values, plan={"coverage": [DRIVE | {"share": 0.3}]}).apply(problem)
+    again = vp.solve(changed, start=start)
+    assert (plan_of(again, "none").ledger is plan_of(start, "none").ledger) == (not values)
+    assert again.totals["value"].tolist() == pytest.approx(vp.solve(changed).totals["value"].tolist(), rel=1e-9)
+
+
 def test_each_bound_can_be_moved_alone():
     a, b = (vp.Strategy(name, optimise=[JAB], limits=[vp.DoseBudget(at_most=5)]) for name in "ab")
     limits = vp.Uptake(at_least=0.1, at_most=0.9), vp.Stockpile({"2025-01": 7, "2025-03": 8})
@@ -80,7 +91,7 @@ def test_each_bound_can_be_moved_alone():
         changed = vp.Scenario("s", limits={key: 0.5}).apply(problem)
         return [name for name, bound in bounds(changed).items() if bound.quantity == 0.5]
 
-    for key in ("uptake (at most)", "stockpile (2025-03)", "b: dose budget"):
+    for key in ("uptake (at most)", "stockpile [2025-03]", "b: dose budget"):
         assert moved(key) == [key]
     assert moved("dose budget") == ["a: dose budget", "b: dose budget"]
 

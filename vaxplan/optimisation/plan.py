@@ -18,7 +18,7 @@ from vaxplan.optimisation.mesh import Mesh
 from vaxplan.optimisation.rules import decided_levers
 from vaxplan.planning.objectives import NetBenefit
 from vaxplan.planning.problem import Problem
-from vaxplan.planning.strategies import Strategy
+from vaxplan.planning.strategies import Rule, Strategy
 from vaxplan.simulation.adaptive import integrate
 from vaxplan.simulation.batch import Batch
 from vaxplan.simulation.ledger import Ledger
@@ -79,13 +79,30 @@ class Plan:
 
     def stands_in(self, simulator: Simulator) -> bool:
         """Whether the same levels would give the same ledger there, as after a change of price."""
-        own, ours, theirs = self.compiled.simulator, self.compiled.timeline, simulator.timeline
+        own = self.compiled.simulator
+        return own.system is simulator.system and self._same_times(simulator) and np.array_equal(own.p, simulator.p)
+
+    def is_unaffected_in(self, compiled: Compiled, strategy: Strategy) -> bool:
+        """Whether this fixed plan's ledger stands in a problem where only other strategies have changed.
+
+        A new coverage in one of them makes new equations, but its lever is off here.
+        """
+        own, theirs = self.compiled.system.accounts, compiled.system.accounts
         return (
-            own.system is simulator.system
-            and ours.clock == theirs.clock
+            not self.strategy.optimise
+            and strategy.fixed == self.strategy.fixed
+            and not any(isinstance(part, Rule) for part in strategy.fixed)  # a rule follows the limits and prices
+            and all(getattr(self.problem, k) == getattr(compiled.problem, k) for k in ("model", "programmes", "values"))
+            and self._same_times(compiled.simulator)
+            and (own.outcome, own.programme, *own.band) == (theirs.outcome, theirs.programme, *theirs.band)
+        )
+
+    def _same_times(self, simulator: Simulator) -> bool:
+        ours, theirs = self.compiled.timeline, simulator.timeline
+        return (
+            (ours.clock, ours.planning) == (theirs.clock, theirs.planning)
             and np.array_equal(ours.edges, theirs.edges)
-            and ours.planning == theirs.planning
-            and np.array_equal(own.p, simulator.p)
+            and np.array_equal(self.compiled.simulator.segments.edges, simulator.segments.edges)
         )
 
     @property
@@ -98,7 +115,8 @@ def fixed_plan(compiled: Compiled, strategy: Strategy, earlier: Plan | None = No
     started, problem, simulator = time.perf_counter(), compiled.problem, compiled.simulator
     levers, constraints = decided_levers(compiled, strategy), constraints_on(compiled, strategy)
     levels = levers.at(problem.values)[0]
-    if earlier and earlier.stands_in(simulator) and np.array_equal(earlier.levels, levels):
+    same_levels = earlier and earlier.stands_in(simulator) and np.array_equal(earlier.levels, levels)
+    if earlier and (same_levels or earlier.is_unaffected_in(compiled, strategy)):
         ledger, error = earlier.ledger, earlier.record["verification_error"]
     else:
         ledger, error = _simulated(simulator, strategy, levers)

@@ -22,7 +22,7 @@ from vaxplan.words import listing
 
 # Each kind of plan, and the other fields that it may have.
 _KINDS = {"strategy": (), "optimise": ("aim", "hold"), "coverage": (), "schedule": ("file",)}
-_COVERAGE = ("programme", "ages", "share", "start", "months")
+_COVERAGE = ("programme", "ages", "among", "share", "start", "months")
 _AIMS = {"net-benefit": "the best value", "health": "the most health"}
 _DATES = ("period_start", "period_end")
 
@@ -129,20 +129,19 @@ def _coverage(part: Mapping[str, Any], programme: Programme, problem: Problem) -
     until = (pd.Timestamp(start) + pd.DateOffset(months=part["months"])).date() if "months" in part else None
     if until and until > end:
         raise InputError(f"A campaign of {part['months']} months from {start} runs past {end}, when planning ends.")
-    return _declared(programme, part["share"], tuple(part.get("ages", ())), start, until, part.get("months"))
+    ages, among = (tuple(part[key]) if key in part else None for key in ("ages", "among"))
+    return _declared(programme, part["share"], part.get("months"), ages=ages, among=among, start=start, until=until)
 
 
 @lru_cache(maxsize=32)
-def _declared(
-    programme: Programme, share: float, ages: tuple[str, ...], start: dt.date, until: dt.date | None, length: int | None
-) -> Coverage:
+def _declared(programme: Programme, share: float, length: int | None, **scope: Any) -> Coverage:
     """The same object each time. Declarations are told apart by identity, so a copy would be compiled anew."""
-    within = None if length is None else months(length)
-    return Coverage(programme, share, ages=ages or None, start=start, until=until, within=within)
+    return Coverage(programme, share, within=None if length is None else months(length), **scope)
 
 
 def _coverage_in_words(part: Mapping[str, Any]) -> str:
-    ages = f" of ages {listing(part['ages'])}" if "ages" in part else ""
+    ages = f" of ages {listing(part['ages'])}" if "ages" in part else " of its ages"
+    ages += f" in {listing(part['among'], most=6)}" if "among" in part else ""
     pace = f"within {part['months']} month{'s' * (part['months'] > 1)}" if "months" in part else "as a routine"
     start = f", from {part['start']}" if "start" in part else ""
     return f"{part['programme']} for {100 * part['share']:g}%{ages} {pace}{start}"
@@ -156,8 +155,8 @@ def _checked_coverage(part: object) -> dict[str, Any]:
     checked["share"] = share = plain_number(part["share"], "The coverage")
     if not 0 <= share <= 1:
         raise InputError(f"The coverage is {100 * share:g}%. Give a share from 0 to 1.")
-    if "ages" in checked:
-        checked["ages"] = _texts([part["ages"]] if isinstance(part["ages"], str) else part["ages"], "The ages")
+    for key in checked.keys() & {"ages", "among"}:
+        checked[key] = _texts([part[key]] if isinstance(part[key], str) else part[key], f"A coverage's {key}")
     if "start" in checked:
         as_date(part["start"])
         checked["start"] = str(part["start"]).strip()

@@ -4,7 +4,7 @@ import copy
 import dataclasses
 from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, cast
 
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.expressions import Quantity
@@ -14,7 +14,7 @@ from vaxplan.planning.scenario_plans import check_plan, describe_plan, plain_num
 from vaxplan.planning.strategies import Strategy
 
 _LONGEST_NAME = 80
-_SIDES = ("at_least", "at_most", "exactly")
+_SIDES = ("at_least", "at_most", "exactly", "deliveries")
 # Limits that a scenario may add to any problem, each with the unit of its bound. "" stands for the currency.
 NEW_LIMITS = {
     "total budget": (Budget, {}, ""),
@@ -119,35 +119,34 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Bound:
-    """One number of a limit: a `side` such as "at_most", or the date of one of a stockpile's deliveries."""
+    """One number of a limit: its field `side`, or the item `label` of that if it is a dictionary by group or date."""
 
     limit: Limit
-    side: Any
+    side: str
+    label: Any
     strategy: Strategy | None  # None for a limit on every strategy
 
     @property
     def quantity(self) -> Quantity:
-        parts = vars(self.limit)
-        found: Quantity = parts[self.side] if self.side in _SIDES else parts["deliveries"][self.side]
-        return found
+        whole = getattr(self.limit, self.side)
+        return cast("Quantity", whole if self.label is None else whole[self.label])
 
     def moved_to(self, value: float) -> Limit:
-        parts = vars(self.limit)
-        change = (
-            {self.side: value} if self.side in _SIDES else {"deliveries": {**parts["deliveries"], self.side: value}}
-        )
-        return dataclasses.replace(self.limit, **change)
+        whole: Any = value if self.label is None else {**getattr(self.limit, self.side), self.label: value}
+        return dataclasses.replace(self.limit, **{self.side: whole})
 
 
 def bounds(problem: Problem) -> dict[str, Bound]:
-    """Every bound by the key that a scenario knows it by: "capacity", "S1: dose budget" or "uptake (at least)"."""
+    """Every bound by its key: "capacity", "S1: dose budget", "uptake (at least)" or "capacity [North]"."""
     found = {}
     for strategy in (None, *problem.strategies, *problem.references):
         for limit in strategy.limits if strategy else problem.limits:
-            sides = [side for side in _SIDES if getattr(limit, side, None) is not None]
-            for side in (*sides, *getattr(limit, "deliveries", ())):
-                which = "" if sides == [side] else f" ({str(side).replace('_', ' ')})"
-                found[f"{f'{strategy.name}: ' if strategy else ''}{limit.name}{which}"] = Bound(limit, side, strategy)
+            sides = {side: given for side in _SIDES if (given := getattr(limit, side, None)) is not None}
+            for side, given in sides.items():
+                key = f"{strategy.name}: {limit.name}" if strategy else limit.name
+                key += f" ({side.replace('_', ' ')})" if len(sides) > 1 else ""
+                for label in given if isinstance(given, Mapping) else [None]:
+                    found[key if label is None else f"{key} [{label}]"] = Bound(limit, side, label, strategy)
     return found
 
 

@@ -1,0 +1,44 @@
+"""How sure the choice between scenarios is, against counts made by hand."""
+
+import pandas as pd
+import pytest
+
+import vaxplan as vp
+from vaxplan.app.comparison import Column, doubt
+
+RUN = {"comparator": "none", "perspectives": ["healthcare"], "currency": "USD", "health_unit": "DALY"}
+
+
+def doubt_about(*plans):
+    """Each plan is its name, its effect in four draws, its comparator's cost, and the limits that it breaks."""
+    columns, drawn = [], {}
+    for name, effects, base, broken in plans:
+        scenario = vp.Scenario(name, plan={"strategy": "plan"})
+        sample = pd.DataFrame({"draw": [1, 2, 3, 4] * 2, "strategy": ["none"] * 4 + ["plan"] * 4})
+        sample = sample.assign(perspective="healthcare", cost=[base] * 4 + [base + 150] * 4, effect=[0] * 4 + effects)
+        drawn[scenario] = vp.Result({"psa": sample}, RUN)
+        columns.append(Column(scenario, "plan", {"wtp": 100}, broken, False))
+    found = doubt(columns, drawn)
+    return found.verdict, {title: [cell.share for cell in cells] for title, cells in found.rows}
+
+
+A, B = ("A", [1, 2, 2, 9], 7, []), ("B", [1, 3, 3, 1], 7, [])  # net benefits -50, 50, 50, 750 and -50, 150, 150, -50
+
+
+def test_the_best_on_average_need_not_be_the_likeliest_best():
+    verdict, rows = doubt_about(A, B)
+    assert verdict == "A is the best value on average. It is the best in 25% of 4 draws."
+    assert rows["Chance that it is worth its cost"] == pytest.approx([0.75, 0.5])
+    assert rows["Chance that it is the best"] == pytest.approx([0.25, 0.5])
+
+
+def test_a_plan_that_breaks_a_limit_does_not_compete():
+    verdict, rows = doubt_about((*A[:3], ["budget"]), B)
+    assert verdict.startswith("B is the best value on average, of the plans within the limits")
+    assert rows["Chance that it is the best"] == [None, 0.5]
+
+
+def test_scenarios_with_different_baselines_are_not_ranked():
+    verdict, rows = doubt_about(A, ("B", B[1], 8, []))
+    assert "not options to choose between" in verdict
+    assert "Chance that it is the best" not in rows

@@ -1,0 +1,84 @@
+"""From the text in the form to a scenario, and back."""
+
+from pathlib import Path
+
+import pytest
+from examples import town
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import vaxplan as vp
+from vaxplan.app.fields import read_number, written
+from vaxplan.app.form import FieldErrors, Form
+
+FORM = Form(vp.load_problem(Path(__file__).with_name("regions.py")))
+DRIVE = {"programme": "jab", "share": 0.07, "start": "2025-02", "months": 2}
+
+
+@pytest.mark.parametrize(
+    ("text", "value"), [("1,500", 1500), (" 1 500 000 ", 1.5e6), (".5", 0.5), ("2e6", 2e6), ("1.5 Million", 1.5e6)]
+)
+def test_numbers_are_read_as_people_type_them(text, value):
+    assert read_number(text) == value
+
+
+@pytest.mark.parametrize("text", ["1,5", "0,500", "1.500,25", "1.500.000", "nan", "inf", "1e999", "5%", "4 USD", ""])
+def test_a_number_that_could_be_misread_is_refused(text):
+    with pytest.raises(vp.InputError):
+        read_number(text)
+
+
+@settings(max_examples=50)
+@given(st.floats(-1e15, 1e15))
+def test_a_written_number_reads_back(value):
+    assert read_number(written(value)) == pytest.approx(value, rel=1e-14)
+
+
+def test_every_number_of_a_problem_has_a_field_with_its_unit_source_and_range():
+    fields = {field.key: field for field in Form(town()).fields}
+    assert {f"values:{name}" for name in town().entries} <= fields.keys()
+    period = fields["values:infectious_period"]
+    assert (period.text, period.unit, period.status, period.range) == ("8", "days", "published", (7, 9))
+    assert (fields["limits:capacity"].text, fields["limits:capacity"].unit) == ("30,000", "first doses a month")
+    assert [fields[key].text for key in ("prices:treatment", "wtp:", "discounting:health")] == ["60", "20,000", "3"]
+
+
+def test_the_form_gives_the_scenario_that_was_typed():
+    typed = {"name": " Ours ", "values:dose_price": "12.5", "limits:capacity [South]": "15,000", "wtp:": "900"}
+    typed |= {"discounting:health": "1.5%", "prices:treatment": "", "plan": "coverage", "share:jab": "7"}
+    typed |= {"ages:jab:0-19": "", "among:jab:North": "", "start:jab": "2025-02", "months:jab": "2"}
+    assert FORM.scenario(typed) == vp.Scenario(
+        "Ours",
+        values={"dose_price": 12.5},
+        limits={"capacity [South]": 15_000},
+        discounting={"health": 0.015},
+        wtp=900,
+        plan={"coverage": [DRIVE | {"ages": ["20-64", "65+"], "among": ["South"]}]},
+    )
+
+
+def test_each_bad_value_is_named_by_its_control():
+    bad = {"name": " ", "values:dose_price": "-1", "wtp:": "lots", "discounting:cost": "300", "share:jab": "100"}
+    with pytest.raises(FieldErrors) as caught:
+        FORM.scenario(bad | {"plan": "coverage", "among:jab:North": "", "among:jab:South": ""})
+    assert caught.value.messages.keys() == {*bad, "among:jab"}
+
+
+@pytest.mark.parametrize(
+    ("changes", "has_controls"),
+    [
+        ({"values": {"dose_price": 0.1}, "discounting": {"cost": 0.07}, "limits": {"total budget": 1e6}}, True),
+        ({"plan": {"strategy": "optimal"}}, True),
+        ({"plan": {"optimise": ["jab"], "aim": "health"}}, True),
+        ({"plan": {"coverage": [DRIVE | {"among": ["North"]}]}}, True),
+        ({"plan": {"schedule": {"age_group": ["65+"], "period_start": ["2025-01-01"], "doses": [5]}}}, True),
+        ({"plan": {"coverage": [DRIVE, DRIVE | {"start": "2025-04"}]}}, False),
+        ({"plan": {"coverage": [DRIVE | {"start": "2025-02-14"}]}}, False),
+        ({"values": {"dose_price": -1 / 3}}, False),
+    ],
+)
+def test_an_opened_scenario_loses_nothing_even_if_the_form_has_no_control_for_it(changes, has_controls):
+    scenario = vp.Scenario("Ours", **changes)
+    typed = FORM.typed(scenario)
+    assert FORM.scenario(typed) == scenario
+    assert ("rest" not in typed) == has_controls

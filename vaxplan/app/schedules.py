@@ -1,0 +1,80 @@
+"""Schedules that people upload, and a template for them to fill in."""
+
+import io
+import json
+import tempfile
+import warnings
+from collections.abc import Mapping
+from pathlib import Path, PureWindowsPath
+
+import pandas as pd
+
+from vaxplan.errors import InputError, unknown
+from vaxplan.planning.problem import Problem
+from vaxplan.planning.scenarios import Scenario
+from vaxplan.reading.tables import read_table
+from vaxplan.simulation.system import System
+from vaxplan.storage.xlsx import write_workbook
+from vaxplan.words import listing, number
+
+_COLUMNS = ("programme", "group", "age_group", "period_start", "period_end", "instant", "doses")
+_TEMPLATE_PERIODS = 12
+
+
+def read_upload(content: bytes, options: Mapping[str, str]) -> dict[str, str]:
+    """The form's controls for an uploaded schedule: the plan as JSON, and a summary of what was read.
+
+    `options` has the file's `name`, and may have a `sheet`, `dates`, `decimal` and `strategy` to settle doubts.
+    """
+    name = PureWindowsPath(options.get("name", "")).name[:100] or "schedule"
+    suffix = Path(name).suffix.lower()
+    chosen = {key: options[key] for key in ("sheet", "dates", "decimal") if options.get(key)}
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always")
+        path = Path(folder, f"upload{suffix if suffix[1:].isalnum() else ''}")  # the name never becomes a path
+        path.write_bytes(content)
+
+        def renamed(message: object) -> str:
+            return str(message).replace(str(path), name).replace(path.name, name)
+
+        try:
+            table = read_table(path, "schedule", **chosen)  # type: ignore[arg-type]
+        except InputError as error:
+            raise InputError(renamed(error)) from None
+    table = _one_strategy(table, options.get("strategy", "").strip(), name)
+    table = table[[column for column in _COLUMNS if column in table]]
+    plan = Scenario("upload", plan={"schedule": table, "file": name}).plan
+    first, last = (f"{date:%B %Y}" for date in table["period_start"].agg(["min", "max"]))
+    ages, when = (
+        listing(list(table["age_group"].unique())),
+        f"in {first}" if first == last else f"from {first} to {last}",
+    )
+    summary = f"{name} has {number(table['doses'].sum())} first doses for ages {ages}, {when}."
+    return {
+        "schedule": json.dumps(plan),
+        "schedule_summary": " ".join([summary, *(renamed(d.message) for d in doubts)]),
+    }
+
+
+def template(problem: Problem) -> bytes:
+    """A workbook with a row of no doses for each group that a programme serves, in each of the first periods."""
+    dates, targets = problem.timeline.dates[problem.timeline.planning], System.of(problem).targets
+    rows = [
+        {**target.labels, "period_start": pd.Timestamp(date), "doses": 0}
+        for date in list(dict.fromkeys(dates))[:_TEMPLATE_PERIODS]
+        for target in targets
+    ]
+    table = pd.DataFrame(rows)
+    write_workbook({"schedule": table}, file := io.BytesIO())
+    return file.getvalue()
+
+
+def _one_strategy(table: pd.DataFrame, wanted: str, name: str) -> pd.DataFrame:
+    names = list(map(str, table["strategy"].unique())) if "strategy" in table else []
+    if len(names) < 2:
+        return table
+    if not wanted:
+        raise InputError(f"{name} has schedules for {listing(names)}. Type the one to use under Strategy, below.")
+    if wanted not in names:
+        raise unknown("strategy in the file:", wanted, names)
+    return table[table["strategy"] == wanted]

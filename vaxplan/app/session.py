@@ -1,0 +1,226 @@
+"""What the worker process does for one problem. Each public method is a task, and gives what the page is sent."""
+
+import dataclasses
+import io
+import logging
+from base64 import b64encode
+from collections import OrderedDict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from vaxplan import report
+from vaxplan.analysis.assessment.assess import assess
+from vaxplan.analysis.assessment.variations import BASE_CASE
+from vaxplan.analysis.uncertainty.probabilistic import psa
+from vaxplan.app import comparison, views
+from vaxplan.app.form import FieldErrors
+from vaxplan.app.shelf import slug
+from vaxplan.compilation import Compiled
+from vaxplan.errors import InputError, VaxplanError
+from vaxplan.figures.catalogue import entries
+from vaxplan.model.parameters import entries_in
+from vaxplan.optimisation.openings import plan_for
+from vaxplan.planning.limits import Limit
+from vaxplan.planning.problem import Problem
+from vaxplan.planning.scenarios import Scenario
+from vaxplan.report.images import images
+from vaxplan.results.answer import answer
+from vaxplan.results.choice import choice
+from vaxplan.results.plan_in_words import plan_in_words
+from vaxplan.results.result import Result
+from vaxplan.solution.solving import Solution, checked, options_of, plans_of, solve
+from vaxplan.storage.saved import write_tables
+from vaxplan.words import capital
+
+T = TypeVar("T")
+Asked = Sequence[Scenario | tuple[str, str]]  # a scenario whose form has a bad value comes as its name and the fault
+_MOST_KEPT = 24  # solutions, and as many PSAs
+_WORTH_A_PREVIEW = 0.7  # seconds of optimising
+_TITLES = {
+    "allocation": "Who is vaccinated when",
+    "burden": "Disease over time",
+    "burden_by_age": "Disease by age",
+    "plane": "Cost against health",
+    "costs": "Where the money goes",
+    "limits": "How much of each limit is used",
+    "marginal_values": "What one more dose would gain",
+    "shadow_prices": "What easing a limit would gain",
+    "model": "The model",
+}
+_log = logging.getLogger("vaxplan")
+
+
+class Session:
+    """Keeps the latest solutions, so that each run starts from the one most like it.
+
+    `preview` is given the HTML of a first answer, while a slower one is worked out.
+    """
+
+    def __init__(self, problem: Problem, preview: Callable[[str], None]) -> None:
+        self.problem, self._preview = problem, preview
+        self._solutions: OrderedDict[Scenario, Solution] = OrderedDict()
+        self._drawn: OrderedDict[object, Result] = OrderedDict()  # PSAs and assessments
+
+    def results(self, scenario: Scenario) -> dict[str, Any]:
+        solution = self._solved(scenario, preview=True)
+        names = [entry.name for entry in entries(solution.tables, solution.run)]
+        names = [*(name for name in _TITLES if name in names), *(name for name in names if name not in _TITLES)]
+        figures = [(name, _TITLES.get(name) or capital(name.replace("_", " "))) for name in names]
+        return {"html": _results(scenario, solution), "figures": figures}
+
+    def figure(self, scenario: Scenario, name: str) -> dict[str, Any]:
+        solution = self._solved(scenario)
+        svg = b64encode(images(solution.plot(name))["svg"]).decode()
+        caption = next(entry.caption for entry in entries(solution.tables, solution.run) if entry.name == name)
+        return {"html": views.render("figure", svg=svg, caption=caption, title=_TITLES.get(name, name))}
+
+    def compare(self, asked: Asked, draws: int) -> dict[str, Any]:
+        solutions, faults = self._each_solved(asked)
+        columns = [column for pair in solutions.items() for column in comparison.columns_of(*pair)]
+        run = next(iter(solutions.values())).run if solutions else {}
+        drawn, doubt, no_doubt = {}, None, ""
+        try:
+            if draws and columns:
+                drawn = {scenario: self._psa(scenario, draws) for scenario in solutions}
+                doubt = comparison.doubt(columns, drawn)
+        except VaxplanError as error:
+            no_doubt = str(error)
+        findings = {scenario.name: result.run["findings"]["how sure"] for scenario, result in drawn.items()}
+        rows = list(comparison.key_rows(columns, run)) if columns else []
+        shown = {"doubt": doubt, "no_doubt": no_doubt, "findings": findings, "faults": faults}
+        return {"html": views.render("compare", columns=columns, rows=rows, run=run, **shown)}
+
+    def report(self, asked: Asked, draws: int, current: Scenario) -> dict[str, Any]:
+        result = self._assessed(asked, draws, current)
+        _log.info("Drawing the figures and the report")
+        return {"file": (self._file_name(current, "html"), report.files(result)["report.html"])}
+
+    def workbook(self, asked: Asked, draws: int, current: Scenario) -> dict[str, Any]:
+        result = self._assessed(asked, draws, current)
+        _log.info("Writing the workbook")
+        write_tables(result, file := io.BytesIO())
+        return {"file": (self._file_name(current, "xlsx"), file.getvalue())}
+
+    def _assessed(self, asked: Asked, draws: int, current: Scenario) -> Result:
+        """The open scenario in full, with the others beside it. With draws it also has a PSA and a tornado."""
+        key = repr((asked, draws, current))
+        if key not in self._drawn:
+            solutions, faults = self._each_solved([other for other in asked if other != current])
+            others = {_distinct_from_base(other): solution for other, solution in solutions.items()}
+            result = assess(self._solved(current), others, draws=draws, one_way=draws > 0, workers=1)
+            findings = result.run["findings"]
+            findings["cautions"] += [f"The scenario {name!r} is left out. {fault}" for name, fault in faults]
+            if others:
+                base = f"The base case is the scenario {current.name!r} ({current.describe()})."
+                findings["scenarios"].insert(
+                    0, f"{base} Each scenario's changes are to the problem as it was declared."
+                )
+            self._drawn[key] = Result(result.tables, result.run | {"findings": findings})
+        return _used(self._drawn, key)
+
+    def _file_name(self, scenario: Scenario, suffix: str) -> str:
+        return f"{slug(f'{self.problem.name} {scenario.name}')}.{suffix}"
+
+    def _each_solved(self, asked: Asked) -> tuple[dict[Scenario, Solution], list[tuple[str, str]]]:
+        """One scenario that has no answer must not hide the others'."""
+        solutions, faults = {}, [item for item in asked if not isinstance(item, Scenario)]
+        for scenario in (item for item in asked if isinstance(item, Scenario)):
+            try:
+                solutions[scenario] = self._solved(scenario)
+            except VaxplanError as error:
+                faults.append((scenario.name, str(error)))
+        return solutions, faults
+
+    def _solved(self, scenario: Scenario, preview: bool = False) -> Solution:
+        if scenario not in self._solutions:
+            try:
+                self._solutions[scenario] = self._solve(scenario, preview)
+            except InputError as error:
+                raise FieldErrors(dict(self._blamed(scenario)) or {"": str(error)}) from None
+        return _used(self._solutions, scenario)
+
+    def _solve(self, scenario: Scenario, preview: bool) -> Solution:
+        problem, start = scenario.apply(self.problem), None
+        for earlier, solution in self._solutions.items():
+            if dataclasses.replace(earlier, name=scenario.name) == scenario:  # a copy, or a new name
+                return _held(solution, problem)
+        if alike := [earlier for earlier in self._solutions if earlier.plan == scenario.plan]:
+            start = self._solutions[alike[-1]]
+            if preview and alike[-1].limits == scenario.limits and _worth_a_preview(start, problem):
+                start = _held(start, problem)
+                self._preview(_results(scenario, start, provisional=True))
+        return solve(problem, start=start or next(reversed(self._solutions.values()), None))
+
+    def _blamed(self, scenario: Scenario) -> Iterator[tuple[str, str]]:
+        """The controls whose change is refused even when it is the only one, and why."""
+        data = scenario.as_data()
+        alone = {"plan": {"plan": scenario.plan}, "wtp:": {"wtp": scenario.wtp}}
+        for part in ("values", "limits", "prices", "discounting"):
+            alone |= {f"{part}:{name}": {part: {name: value}} for name, value in data.get(part, {}).items()}
+        with suppress(InputError):  # the problem is at fault with no change at all
+            checked(Compiled.of(self.problem), None)
+            for control, change in alone.items():
+                try:
+                    checked(Compiled.of(Scenario(scenario.name, **change).apply(self.problem)), None)  # type: ignore[arg-type]
+                except InputError as error:
+                    yield control, str(error)
+
+    def _psa(self, scenario: Scenario, draws: int) -> Result:
+        if (scenario, draws) not in self._drawn:
+            solution = self._solved(scenario)
+            _log.info("Drawing the uncertain inputs of %s", scenario.name)
+            self._drawn[scenario, draws] = psa(solution, draws, workers=1)  # others would outlive a cancelled run
+        return _used(self._drawn, (scenario, draws))
+
+
+def _distinct_from_base(scenario: Scenario) -> Scenario:
+    return dataclasses.replace(scenario, name=f"{BASE_CASE} (scenario)") if scenario.name == BASE_CASE else scenario
+
+
+def _worth_a_preview(start: Solution, problem: Problem) -> bool:
+    """Whether only prices or weights have changed, and optimising again will take a while."""
+    compiled, plans = Compiled.of(problem), plans_of(start).values()
+    checked(compiled, None)
+    return (
+        sum(plan.record["seconds"] for plan in plans if plan.strategy.optimise) > _WORTH_A_PREVIEW
+        and all(plan.stands_in(compiled.simulator) for plan in plans)
+        and all(problem.values[name] == start.problem.values.get(name) for name in entries_in(problem.declared(Limit)))
+    )
+
+
+def _held(solution: Solution, problem: Problem) -> Solution:
+    """A solution's plans as they stand, in a problem that differs only in its names or in what outcomes are worth."""
+    compiled, options = Compiled.of(problem), options_of(solution)
+    plans = [
+        dataclasses.replace(plan, compiled=compiled, strategy=strategy)
+        if strategy.optimise
+        else plan_for(compiled, strategy, options, plan)
+        for strategy, plan in zip(problem.chosen(None), plans_of(solution).values(), strict=True)
+    ]
+    return Solution(compiled, plans, options)
+
+
+def _results(scenario: Scenario, solution: Solution, provisional: bool = False) -> str:
+    """The answer first, then the key figures. A provisional answer has the figures alone."""
+    tables, run, columns = solution.tables, solution.run, comparison.columns_of(scenario, solution)
+    about = {name: record["description"] for name, record in run["strategies"].items()}
+    for record in run["strategies"].values():
+        record["description"] = ""  # shown apart, to keep the first sentence short
+    told = {} if provisional else answer(tables, run)
+    lead, focus = told.pop("Best strategy", []), choice(tables, run).focus
+    told.pop("How sure", None)  # the page has a button for it
+    if told and len(columns) == 1 and (verdict := comparison.verdict_on(columns[0], run)):
+        lead, told["The plan"] = [verdict], plan_in_words(tables, run, focus)
+    highlights = [pair for c in columns if c.strategy == focus for pair in comparison.highlights(c, run)]
+    rows = list(comparison.key_rows(columns, run, limits=not provisional))
+    shown = {"lead": lead, "answer": told, "focus": focus, "about": about[focus], "highlights": highlights}
+    return views.render("results", columns=columns, rows=rows, run=run, provisional=provisional, **shown)
+
+
+def _used(kept: OrderedDict[Any, T], key: object) -> T:
+    """An item of a cache, which then drops whatever has gone unused for longest."""
+    kept.move_to_end(key)
+    if len(kept) > _MOST_KEPT:
+        kept.popitem(last=False)
+    return kept[key]

@@ -1,0 +1,164 @@
+"""Runs go to a process of their own, one at a time, so that the page stays alive and any run can be cancelled.
+
+The process lives on between runs, with its compiled models and its solutions. A cancelled run stops at its next report
+of progress. If none comes soon, the process is ended, and another takes its place.
+"""
+
+import hashlib
+import logging
+import pickle
+import queue
+import signal
+import threading
+import time
+import traceback
+import warnings
+from collections import OrderedDict
+from contextlib import suppress
+from dataclasses import dataclass, field
+from multiprocessing.connection import Connection
+from typing import Any
+
+from loky.backend.context import get_context
+
+from vaxplan.errors import VaxplanError, VaxplanWarning
+
+_GRACE = 1.5  # seconds for a cancelled run to stop by itself
+_MOST_KEPT = 100  # jobs
+
+
+@dataclass(eq=False)
+class Job:
+    """A task for the worker. `state` is what the page is told, and `version` rises whenever it changes."""
+
+    id: str
+    request: bytes
+    state: dict[str, Any] = field(default_factory=lambda: {"status": "running", "progress": "Starting"})
+    version: int = 0
+    file: tuple[str, bytes] | None = None  # a download's name and content
+
+    @property
+    def status(self) -> str:
+        return str(self.state["status"])
+
+    def update(self, **changes: Any) -> None:
+        if self.status == "running":
+            self.file = changes.pop("file", None)
+            self.state, self.version = self.state | changes, self.version + 1
+
+
+class Worker:
+    """The server's handle on the process. Call `close` when done."""
+
+    def __init__(self) -> None:
+        self.jobs: OrderedDict[str, Job] = OrderedDict()
+        self._waiting: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
+        self._start_process()
+        self._thread = threading.Thread(target=self._work, daemon=True)
+        self._thread.start()
+
+    def submit(self, problem: bytes, task: str, *arguments: object) -> Job:
+        """Ask for `Session.task(*arguments)` on a pickled problem.
+
+        The same request gives the same job while that is running or done, so a reloaded page takes up its run again.
+        """
+        name = hashlib.sha256(problem + repr((task, arguments)).encode()).hexdigest()[:32]
+        if name not in self.jobs or self.jobs[name].status not in ("running", "done"):
+            self.jobs[name] = Job(name, pickle.dumps((problem, task, arguments)))
+            self._waiting.put(self.jobs[name])
+        self.jobs.move_to_end(name)
+        while len(self.jobs) > _MOST_KEPT:
+            self.jobs.popitem(last=False)[1].update(status="cancelled")
+        return self.jobs[name]
+
+    def close(self) -> None:
+        for job in list(self.jobs.values()):
+            job.update(status="cancelled")
+        self._waiting.put(None)
+        self._thread.join()
+        self._end_process()
+
+    def _work(self) -> None:
+        while job := self._waiting.get():
+            if job.status == "running" and not self._run(job):
+                self._end_process()
+                self._start_process()
+                job.update(status="failed", error="The run ended unexpectedly, perhaps for want of memory. Try again.")
+            job.request = b""
+
+    def _run(self, job: Job) -> bool:
+        """Pass the job to the process, and its news back. Returns whether the process is fit for another."""
+        deadline = None
+        with suppress(EOFError, OSError):
+            self._pipe.send_bytes(job.request)
+            while deadline is None or time.monotonic() < deadline:
+                if self._pipe.poll(0.05):
+                    job.update(**(news := self._pipe.recv()))
+                    if "status" in news:
+                        return True
+                if job.status == "cancelled" and deadline is None:
+                    self._pipe.send_bytes(b"")
+                    deadline = time.monotonic() + _GRACE
+        return False
+
+    def _start_process(self) -> None:
+        context = get_context("loky")  # unlike multiprocessing's, it does not run the main script again
+        self._pipe, theirs = context.Pipe()
+        self._process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        self._process.start()
+        theirs.close()
+
+    def _end_process(self) -> None:
+        self._pipe.close()
+        self._process.terminate()
+        self._process.join()
+
+
+class _Progress(logging.Handler):
+    """In the worker process: passes on the library's progress, and stops a run that has been cancelled."""
+
+    def __init__(self, pipe: Connection) -> None:
+        super().__init__(logging.INFO)
+        self.pipe = pipe
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if self.pipe.poll():  # left unread, so that it stops the run again if a solver swallows this
+            raise KeyboardInterrupt
+        done, total = getattr(record, "progress", (0, None))
+        detail = getattr(record, "detail", "")
+        doing = record.getMessage().removesuffix(f": {detail}")
+        self.pipe.send({"progress": doing, "detail": detail, "share": done / total if total else None})
+
+
+def _serve(pipe: Connection) -> None:
+    """The worker process. An empty message cancels the run in hand, and a closed pipe ends the process."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C in the terminal is for the server
+    from vaxplan.app.form import FieldErrors
+    from vaxplan.app.session import Session
+
+    logger, sessions = logging.getLogger("vaxplan"), dict[bytes, Session]()
+    warnings.simplefilter("ignore", VaxplanWarning)  # each is also among the findings, which the page shows
+    logger.setLevel(logging.INFO)
+    logger.addHandler(_Progress(pipe))
+    with suppress(EOFError, OSError):
+        while True:
+            if not (request := pipe.recv_bytes()):
+                continue
+            try:
+                problem, task, arguments = pickle.loads(request)
+                if problem not in sessions:
+                    sessions[problem] = Session(pickle.loads(problem), lambda html: pipe.send({"preview": html}))
+                news = {"status": "done", **getattr(sessions[problem], task)(*arguments)}
+            except KeyboardInterrupt:
+                news = {"status": "cancelled"}
+            except FieldErrors as error:
+                news = {"status": "failed", "fields": error.messages}
+            except VaxplanError as error:
+                news = {"status": "failed", "error": str(error)}
+            except Exception as error:
+                traceback.print_exc()
+                news = {
+                    "status": "failed",
+                    "error": f"Unexpected {type(error).__name__}: {error}. This may be a fault in vaxplan.",
+                }
+            pipe.send(news)
