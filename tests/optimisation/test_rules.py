@@ -71,6 +71,26 @@ def test_a_rule_goes_by_groups_and_their_own_limits():
     assert given.tolist() == pytest.approx([26_250, 43_750, 80_000, 11_250, 18_750, 120_000], rel=1e-3)
 
 
+def test_a_rule_by_month_says_what_weeks_would_change():
+    model = vp.Model(PEOPLE, flows=[vp.Flow("deaths", S, None, rate=vp.per_year(1))], initial={S: 1})
+    limits = vp.Capacity(1e5, per="day"), vp.DoseBudget(at_most=7e5)
+    month, week = (solved([vp.ProRata(JAB)], *limits, model=model, period=period) for period in ("month", "week"))
+    fewer = 1 - week.run["strategies"]["rule"]["objective"] / month.run["strategies"]["rule"]["objective"]
+    assert f"Week by week, rule has {fewer:.1%} fewer deaths" in " ".join(month.run["findings"]["cautions"])
+
+
+def test_the_optimiser_gets_what_a_rule_leaves():
+    other = vp.Programme("other", ages="0-19", protects={S: V})
+    strategies = [
+        vp.Strategy("rule", fixed=[vp.Priority(JAB, "65+", others=False)]),
+        vp.Strategy("both", fixed=[vp.Priority(JAB, "65+", others=False)], optimise=[other]),
+    ]
+    given = {"start": 2026, "planning": vp.months(1), "horizon": vp.years(1), "objective": vp.Minimise("deaths")}
+    solution = vp.solve(vp.Problem(QUIET, strategies=strategies, limits=[vp.DoseBudget(at_most=3e5)], **given))
+    both = solution.allocation.query("strategy == 'both'").set_index("programme")["doses"]
+    assert both[["jab", "other"]].tolist() == pytest.approx([2e5, 1e5], rel=1e-3)
+
+
 def test_a_rule_keeps_money_for_its_set_up_cost():
     costs = [vp.Cost("vaccine", 10, per="doses"), vp.SetupCost("training", 4e5, programmes=[JAB])]
     assert doses(solved([vp.ProRata(JAB)], vp.Budget(at_most=1e6), costs=costs)).sum() == pytest.approx(6e4)

@@ -13,7 +13,7 @@ from vaxplan.arrays import Floats
 from vaxplan.compilation import Compiled
 from vaxplan.optimisation.constraints import SLACK, constraints_on
 from vaxplan.optimisation.queue import Queue, fill
-from vaxplan.planning.limits import Ceiling
+from vaxplan.planning.limits import Ceiling, Share
 from vaxplan.planning.programmes import DELIVERED, LATER_DOSES, TESTS, Programme
 from vaxplan.planning.strategies import Rule, Strategy
 from vaxplan.simulation.adaptive import integrate
@@ -39,7 +39,7 @@ class _Rollout:
         self.base, self.without = base, integrate(self.simulator, base)
         limits = compiled.problem.limits_on(strategy)
         self.queue = Queue(self.simulator, rules, limits, self.without, f"strategy {strategy.name!r}")
-        kept = [c for c in constraints_on(compiled, strategy) if not isinstance(c.limit, Ceiling)]
+        kept = [c for c in constraints_on(compiled, strategy) if not isinstance(c.limit, Ceiling | Share)]
         blocks = [sparse.hstack([times for times, _ in c.terms]) for c in kept]
         self.times = sparse.csr_array(sparse.block_diag([sparse.csr_array((0, 0)), *blocks]))
         self.weights = np.array([w for c in kept for _, w in c.terms]).reshape(-1, len(self.system.accounts))

@@ -25,7 +25,7 @@ class Subset:
 
     @classmethod
     def of(cls, compartments: Iterable[Compartment], label: str) -> "Subset":
-        return cls({c: Compartment(f"{c.name} ({label})", living=False) for c in compartments})
+        return cls({c: Compartment(f"{label}: {c.name}", living=False) for c in compartments})
 
 
 class SubsetBalance(Balance):

@@ -51,9 +51,9 @@ class Followed:
         if watch:
             reached[watch] = reached_by(watch.programmes, model, programmes, "reached")
         waiting = {
-            dose: [Subset.of([dose.source], f"{p.name}, stage {k + 1}") for k in range(1, count)]
+            dose: [Subset.of([dose.source], f"stage {k + 1} before dose {n} of {p.name}") for k in range(1, count)]
             for p in programmes
-            for dose in p.later_doses
+            for n, dose in enumerate(p.later_doses, 2)
             if (count := stages(dose, model.population)) > 1
         }
         return cls(reached, waiting)

@@ -36,6 +36,7 @@ ON_PLANS: tuple[Callable[[Plan], Iterable[str]], ...] = (
     date_cautions.limits_after_planning,
     date_cautions.part_years,
     date_cautions.equal_months,
+    date_cautions.rules_by_month,
 )
 
 

@@ -13,33 +13,48 @@ from vaxplan.optimisation.constraints import programmes_counted, to_horizon
 from vaxplan.optimisation.plan import Plan
 from vaxplan.optimisation.rules import decided_levers
 from vaxplan.planning.limits import Allowance, Capacity, Uptake
-from vaxplan.planning.strategies import Coverage
+from vaxplan.planning.strategies import Coverage, Rule
 from vaxplan.planning.timeline import INSTANT
 from vaxplan.simulation.adaptive import integrate
 from vaxplan.simulation.census import strata_served
 from vaxplan.simulation.levers import fixed_levers
 from vaxplan.words import listing, number
 
-_NOTICEABLE = 0.005
-
 
 def equal_months(plan: Plan) -> Iterator[str]:
-    """Equal months move a date by up to two days. That matters only to a fast epidemic, and so to a short horizon."""
-    problem, system, timeline = plan.problem, plan.compiled.system, plan.compiled.timeline
+    problem, system = plan.problem, plan.compiled.system
     dated = (plan.levels != system.resting).any() or not all(isinstance(s, VitalRate) for s in system.signals)
-    chosen = problem.month_lengths is not None or not timeline.clock.monthly
-    if chosen or plan.strategy.optimise or not dated or timeline.edges[-1] - timeline.edges[0] > 5:
+    if dated and problem.month_lengths is None and plan.compiled.timeline.clock.monthly:
+        for difference in _differences(plan, 0.005, month_lengths="calendar"):
+            yield (
+                f"Months are taken as equally long, which moves dates by up to two days. With the calendar's own, "
+                f"{difference}. To use them, give the problem month_lengths='calendar'."
+            )
+
+
+def rules_by_month(plan: Plan) -> Iterator[str]:
+    if plan.problem.period == "month" and any(isinstance(i, Rule) and i.on is None for i in plan.strategy.fixed):
+        for difference in _differences(plan, 0.02, period="week"):
+            yield (
+                f"A rule spreads each month's doses evenly, even if they would run out early. Week by week, "
+                f"{difference}. To follow it more closely, give the problem period='week' or 'day'."
+            )
+
+
+def _differences(plan: Plan, noticeable: float, **changes: str) -> Iterator[str]:
+    """The outcome of a fixed plan that a change of timeline moves most. Days matter only over a short horizon."""
+    if plan.strategy.optimise or np.ptp(plan.compiled.timeline.edges) > 5:
         return
-    calendar = Compiled.of(problem.replace(month_lengths="calendar"))
-    other = integrate(calendar.simulator, decided_levers(calendar, plan.strategy).at(problem.values)[0])
-    totals = {name: (plan.ledger.total(name), other.total(name)) for name in system.accounts.events}
-    changes = {name: abs(theirs / ours - 1) for name, (ours, theirs) in totals.items() if ours >= 1}
-    if changes and changes[name := max(changes, key=changes.__getitem__)] > _NOTICEABLE:
-        yield (
-            f"Months are taken as equally long, which moves dates by up to two days. With the calendar's own, "
-            f"{plan.strategy.name} has {number(totals[name][1])} {name}, not {number(totals[name][0])}. "
-            "To use them, give the problem month_lengths='calendar'."
-        )
+    try:
+        changed = Compiled.of(plan.problem.replace(**changes))
+        other = integrate(changed.simulator, decided_levers(changed, plan.strategy).at(plan.problem.values)[0])
+    except InputError:  # a schedule, or a date at the very end, may not fit the other timeline
+        return
+    totals = [(plan.ledger.total(name), other.total(name), name) for name in other.accounts.events]
+    moved = [(abs(theirs / ours - 1), ours, theirs, name) for ours, theirs, name in totals if ours >= 1]
+    if moved and max(moved)[0] > noticeable:
+        _, ours, theirs, name = max(moved)
+        yield f"{plan.strategy.name} has {abs(theirs / ours - 1):.1%} {'more' if theirs > ours else 'fewer'} {name}"
 
 
 def routine_that_stops(plan: Plan) -> Iterator[str]:
