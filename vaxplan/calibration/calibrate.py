@@ -107,6 +107,7 @@ def calibrate(
         tables,
         told,
         seed,
+        predictor.observations,
         method="maximum likelihood",
         strategy=predictor.strategy.name,
         bounds={name: [float(unknowns.low[i]), float(unknowns.high[i])] for i, name in enumerate(unknowns.names)},

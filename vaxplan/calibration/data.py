@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -19,45 +19,74 @@ ALL_AGES = "0+"
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """Reported counts of an outcome: the name of a flow or tally, such as "cases".
+    """Counts for `calibrate` to fit: events over a span, such as weekly cases, or people on a date, as in bed.
 
-    table: `count`, dated by `year` or by `period_start` and `period_end`, and by `age_group` unless the counts
-        are totals. An empty count is a gap. For `screen`, `low` and `high` take the place of `count`.
-    reporting: reports for each event. It may vary by age and time, and hold parameters to be fitted.
-    spread: the scatter about the model, which is estimated unless given. For least squares it is the standard
-        deviation; for the negative binomial, the variance is mean + (spread x mean)².
+    Args:
+        outcome: The name of a flow or tally, such as "cases". Or a compartment, or a list of them, to count the
+            people in it.
+        table: A DataFrame, such as `read_table` gives, or a dictionary of columns. It has `count`, dated by `year`
+            or by `period_start` and `period_end` (the day after). Add `age_group` and `group`, or a column for each
+            grouping, unless the counts are of everyone. An empty count is a gap, and a negative one corrects those
+            before it. People are counted as the day `period_start` begins; over a longer span, their mean is.
+            For `screen`, `low` and `high` take the place of `count`.
+        reporting: The share that is reported. It may vary by age, group and time, and hold parameters to be fitted.
+        likelihood: "negative binomial", "poisson" or "least squares".
+        spread: The scatter about the model, which is estimated unless given. For least squares it is the standard
+            deviation; for the negative binomial, the variance is mean + (spread x mean)².
+        name: What results call these data; by default the outcome.
+
+    Example:
+        >>> cases = vp.Counts("cases", {"year": [2023, 2024], "count": [310, 420]}, reporting=0.25)
+        >>> S, I, R = vp.compartments("S I R")
+        >>> in_bed = vp.Counts(I, {"period_start": ["1978-01-22", "1978-01-23"], "count": [3, 8]})
     """
 
-    outcome: str
+    outcome: str | Compartment | Sequence[Compartment]
     table: Table
     _: KW_ONLY
     reporting: Quantity = 1.0
     likelihood: Literal["negative binomial", "poisson", "least squares"] = "negative binomial"
     spread: float | None = None
     name: str = ""
+    labels: pd.DataFrame = field(init=False, repr=False)  # the table's other columns, which may name groups
+    compartments: tuple[Compartment, ...] = field(init=False, repr=False)  # none if events are counted
 
     def __post_init__(self) -> None:
-        if not isinstance(self.outcome, str):
-            raise InputError('Counts start with the name of an outcome, as in Counts("cases", table).')
-        name = self.name or self.outcome
+        given = (self.outcome,) if isinstance(self.outcome, Compartment) else self.outcome
+        held = () if isinstance(given, str) or not isinstance(given, Sequence) else tuple(given)
+        if not isinstance(given, str) and not (held and all(isinstance(part, Compartment) for part in held)):
+            raise InputError('Counts start with the name of an outcome or a compartment, as in Counts("cases", table).')
+        name = self.name or (given if isinstance(given, str) else f"people in {' + '.join(c.name for c in held)}")
         what = f"Data {name!r}"
         with_power(self.reporting, NUMBER, f"{what}: the reporting fraction")
         _check_likelihood(self.likelihood, self.spread, ("negative binomial", "poisson", "least squares"), what)
-        table = _tidy(self.table, "count", np.inf, what)
-        if table["period_end"].isna().any():
+        columns = _frame(self.table, what)
+        table = _tidy(columns, "count", np.inf, what, corrections=not held)
+        if held:  # a day stands for its first instant
+            table["period_end"] = table["period_end"].mask((table["period_end"] - table["period_start"]).dt.days == 1)
+        elif table["period_end"].isna().any():
             raise InputError(f"{what}: a count has no period_end. Add it, as the first day after the period.")
-        vars(self).update(name=name, table=table)
+        vars(self).update(name=name, table=table, compartments=held, labels=_labels(self.table, columns))
 
 
 @dataclass(frozen=True, eq=False)
 class Prevalence:
-    """The share of the living who are in some compartments, or in one of the model's `prevalences` by name.
+    """A prevalence for `calibrate` to fit, such as the share who are immune in a serological survey.
 
-    table: `positive` and `tested`, or `prevalence` from 0 to 1, with ages and dates as for `Counts`. The model's
-        value is its mean over the span; with no `period_end`, over the period that holds `period_start`.
-        For `screen`, `low` and `high` take the place of the values.
-    likelihood: by default binomial if every row has a number tested, and otherwise least squares.
-    spread: the standard deviation for least squares, which is estimated unless given.
+    Args:
+        of: The compartments whose share of the living was measured, or the name of one of the model's `prevalences`.
+        table: `positive` and `tested`, or `prevalence` from 0 to 1, with dates, ages and groups as for `Counts`.
+            The model's value is its mean over the span; with no `period_end`, over the period that holds
+            `period_start`. For `screen`, `low` and `high` take the place of the values.
+        likelihood: "binomial", the default if every row has a number tested, or "least squares".
+        spread: The standard deviation for least squares, which is estimated unless given.
+        name: What results call these data.
+
+    Example:
+        >>> S, R = vp.compartments("S R")
+        >>> survey = {"year": [2024, 2024], "age_group": ["0-19", "20+"], "positive": [31, 140], "tested": [100, 200]}
+        >>> vp.Prevalence(R, survey).likelihood
+        'binomial'
     """
 
     of: str | Compartment | Sequence[Compartment]
@@ -66,6 +95,7 @@ class Prevalence:
     likelihood: Literal["binomial", "least squares"] | None = None
     spread: float | None = None
     name: str = ""
+    labels: pd.DataFrame = field(init=False, repr=False)  # the table's other columns, which may name groups
 
     def __post_init__(self) -> None:
         of = (self.of,) if isinstance(self.of, Compartment) else self.of
@@ -89,7 +119,7 @@ class Prevalence:
             raise InputError(
                 f"{what}: the binomial likelihood needs `tested` in every row. Add it, or use least squares."
             )
-        vars(self).update(of=of, name=name, table=table, likelihood=likelihood)
+        vars(self).update(of=of, name=name, table=table, likelihood=likelihood, labels=_labels(self.table, given))
 
 
 Data: TypeAlias = Counts | Prevalence
@@ -114,12 +144,19 @@ def _frame(table: Table, what: str) -> pd.DataFrame:
         ) from None
 
 
-def _tidy(table: Table, value: str, most: float, what: str) -> pd.DataFrame:
+def _labels(table: Table, columns: pd.DataFrame) -> pd.DataFrame:
+    """The columns that are no dates or values, with the record of the file that the table was read from."""
+    labels = columns.drop(columns=["period_start", "period_end", "count", "low", "high"], errors="ignore")
+    labels.attrs = dict(getattr(table, "attrs", {}))
+    return labels
+
+
+def _tidy(table: Table, value: str, most: float, what: str, corrections: bool = False) -> pd.DataFrame:
     """The columns age_group, period_start, period_end, observed, low and high."""
     given = _frame(table, what)
     if given.empty or not {value, "low", "high"} & set(given):
         raise InputError(f"{what}: the table needs rows, and a column {value!r}. It has {[*given]}.")
-    if "period_start" not in given:
+    if "period_start" not in given or ("year" not in given and given["period_start"].isna().all()):
         if "year" not in given:
             raise InputError(f"{what}: the table has no dates. Add a column year, or period_start and period_end.")
         years = _numbers(given, "year", 9998, what)
@@ -131,7 +168,7 @@ def _tidy(table: Table, value: str, most: float, what: str) -> pd.DataFrame:
     for row in tidy.index[tidy["period_start"].isna() | (tidy["period_end"] <= tidy["period_start"])]:
         raise InputError(f"{what}: row {row + 1} has no date, or ends before it starts. Correct its dates.")
     for name, column in (("observed", value), ("low", "low"), ("high", "high")):
-        tidy[name] = _numbers(given, column, most, what)
+        tidy[name] = _numbers(given, column, most, what, corrections and name == "observed")
     return tidy
 
 
@@ -139,11 +176,12 @@ def _date(when: Any) -> dt.date | None:
     return None if pd.isna(when) else as_date(int(when) if isinstance(when, float) and when.is_integer() else when)
 
 
-def _numbers(table: pd.DataFrame, column: str, most: float, what: str) -> "pd.Series[float]":
-    """A column of numbers from 0 to `most`; all empty if the table lacks it."""
+def _numbers(table: pd.DataFrame, column: str, most: float, what: str, corrections: bool = False) -> "pd.Series[float]":
+    """A column of numbers from 0 to `most`, or with `corrections` some below 0; all empty if the table lacks it."""
     given = table[column] if column in table else pd.Series(np.nan, index=table.index)
     values = pd.to_numeric(given, errors="coerce").astype(float)
-    for row in table.index[given.notna() & ~(values.between(0, most) & np.isfinite(values))]:
+    least = -np.inf if corrections and values.sum() > 0 else 0
+    for row in table.index[given.notna() & ~(values.between(least, most) & np.isfinite(values))]:
         wanted = "a share from 0 to 1, not a percentage" if most == 1 else "a number, zero or more"
         raise InputError(f"{what}: the {column} in row {row + 1} is {given[row]}. Give {wanted}.")
     return values

@@ -1,9 +1,7 @@
 """Each row of data as weights on the ledger."""
 
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
 from typing import Self, cast
 
 import numpy as np
@@ -12,14 +10,15 @@ from scipy import sparse
 
 from vaxplan.arrays import Floats, Integers
 from vaxplan.calibration.data import Counts, Data, Prevalence
-from vaxplan.errors import InputError, VaxplanWarning, require_distinct, unknown
+from vaxplan.calibration.rows import SPAN, usable_rows
+from vaxplan.errors import InputError, require_distinct, unknown
 from vaxplan.model.compartments import Compartment
+from vaxplan.model.dates import MOMENT
 from vaxplan.model.model import members
 from vaxplan.planning.timeline import INSTANT, Timeline
-from vaxplan.population.ages import AgeBands, band_label, parse_band
+from vaxplan.population.ages import AgeBands, parse_band
+from vaxplan.simulation.segments import segments_of
 from vaxplan.simulation.simulator import Simulator
-
-_SPAN = ["period_start", "period_end"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +36,12 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """All the data. `table` has a row for each value that the model is to give, and `notes` says what was left out."""
+    """All the data. `table` has a row for each value that the model is to give, and `notes` says what was left out.
 
+    The weights are for the periods of this `simulator`, which are the problem's, cut at the dates of the data.
+    """
+
+    simulator: Simulator
     series: tuple[Series, ...]
     table: pd.DataFrame
     accounts: Integers
@@ -54,121 +57,91 @@ class Observations:
             raise InputError('There are no data. Give some, as in Counts("cases", table).')
         require_distinct("set of data (see name=)", (item.name for item in declared))
         notes: list[str] = []
-        tables = [_usable(simulator, item, needing, notes) for item in declared]
+        tables = [usable_rows(simulator, item, needing, notes) for item in declared]
+        simulator = _cut_at_dates(simulator, declared, tables)
         times = [_over_time(simulator.timeline, item, table) for item, table in zip(declared, tables, strict=True)]
         periods = 1 + max(int(np.flatnonzero(time.any(axis=0))[-1]) for time in times)
         weights = [_on_accounts(simulator, item, table) for item, table in zip(declared, tables, strict=True)]
-        accounts = np.flatnonzero(np.vstack([part for parts in weights for part in parts]).any(axis=0))
+        accounts = np.unique(np.concatenate([part.indices for parts in weights for part in parts])).astype(np.int64)
         series, first = [], 0
         for item, time, parts in zip(declared, times, weights, strict=True):
             above, *below = (_products(time[:, :periods], part[:, accounts]) for part in parts)
             series.append(Series(item, slice(first, first + len(time)), above, below[0] if below else None))
             first += len(time)
         table = pd.concat([t.assign(data=item.name) for item, t in zip(declared, tables, strict=True)])
-        table = table.reindex(columns=["data", "age_group", *_SPAN, "observed", "tested", "low", "high"])
-        return cls(tuple(series), table.reset_index(drop=True), accounts, periods, tuple(notes))
+        table = table.reindex(
+            columns=[
+                "data",
+                *["group"] * bool((table["group"] != "").any()),
+                "age_group",
+                *SPAN,
+                "observed",
+                "tested",
+                "low",
+                "high",
+            ]
+        )
+        if "group" in table:
+            table["group"] = table["group"].replace("", "all")
+        return cls(simulator, tuple(series), table.reset_index(drop=True), accounts, periods, tuple(notes))
 
     def ending_by(self, date: pd.Timestamp) -> np.ndarray:
         """Which rows were complete on a date."""
         return ((self.table["period_start"] < date) & ~(self.table["period_end"] > date)).to_numpy()
 
 
-def _usable(simulator: Simulator, data: Data, needing: Sequence[str], notes: list[str]) -> pd.DataFrame:
-    table: pd.DataFrame = data.table
-    dates, what = simulator.timeline.dates, f"Data {data.name!r}"
-    first, last = pd.Timestamp(dates[0]), pd.Timestamp(dates[-1])
-    if table[list(needing)].isna().all(axis=None):
-        fix = "Give counts or prevalences" if "observed" in needing else "Give each rule a column low, high or both"
-        raise InputError(f"{what} have no values to go by. {fix}.")
-    start, end = table["period_start"], table["period_end"]
-    for wrong, why in (
-        (table[list(needing)].isna().all(axis=1), "no value"),
-        (table["age_group"] == "unknown", "unknown age"),
-        ((start < first) | (start >= last) | (end > last), f"dates outside the simulation, {dates[0]} to {dates[-1]}"),
-    ):
-        if left := int(wrong[table.index].sum()):
-            notes.append(f"{what}: left out {left} {'row' if left == 1 else 'rows'} with {why}.")
-            table = table[~wrong[table.index]]
-    if table.empty:
-        raise InputError(f"{notes[-1]} None remain. Correct the data, or start the model earlier with Model(start=).")
-    if isinstance(data, Counts) and "observed" in needing:
-        return _in_whole_bands(table, simulator.population.ages, what, notes)
-    return table
-
-
-def _in_whole_bands(table: pd.DataFrame, ages: AgeBands, what: str, notes: list[str]) -> pd.DataFrame:
-    """Counts whose ages cut through the model's bands are added to their neighbours until they do not."""
-
-    def whole(age: float) -> bool:
-        return age == np.inf or abs(ages.lower[ages.containing(age)] - age) < 1e-9
-
-    rows, joined, lost = [], dict[str, None](), 0
-    for (start, end), span in table.groupby(_SPAN):
-        bands = sorted(zip(map(parse_band, span["age_group"]), span["observed"], strict=True))
-        if any(later[0] < earlier[1] - 1e-9 for (earlier, _), (later, _) in pairwise(bands)):
-            raise InputError(
-                f"{what} have two counts for the same ages from {start:%Y-%m-%d}. "
-                "Leave out any total; if they are series, such as sexes or regions, add them up or keep one."
-            )
-        run: list[tuple[float, float, float]] = []
-        for (lower, upper), count in bands:
-            if whole(lower) and whole(upper):
-                rows.append((band_label(lower, upper), start, end, count))
-                continue
-            if run and abs(run[-1][1] - lower) > 1e-9:
-                lost, run = lost + len(run), []
-            run.append((lower, upper, count))
-            if whole(upper):
-                if whole(run[0][0]):
-                    rows.append((band_label(run[0][0], upper), start, end, sum(part[2] for part in run)))
-                    joined[rows[-1][0]] = None
-                else:
-                    lost += len(run)
-                run = []
-        lost += len(run)
-    fix = f"Give the model bands that end where the data's do; it has {', '.join(ages.labels[:20])}."
-    if not rows:
-        raise InputError(f"{what}: every count is for ages that cut through the model's bands. {fix}")
-    if joined:
-        notes.append(f"{what}: added counts together into ages {', '.join(joined)}, to match the model's bands.")
-    if lost:
-        notes.append(f"{what}: left out {lost} of the counts, which cover only part of one of the model's bands.")
-        warnings.warn(f"{notes[-1]} {fix}", VaxplanWarning, stacklevel=2)
-    return pd.DataFrame(rows, columns=["age_group", *_SPAN, "observed"])
+def _cut_at_dates(simulator: Simulator, declared: Sequence[Data], tables: Sequence[pd.DataFrame]) -> Simulator:
+    """With periods that start and end where the data's do, so that the model's value for each row is exact."""
+    dates, instants = set(), set()
+    for item, table in zip(declared, tables, strict=True):
+        spans = table["period_end"].notna()
+        dates |= {*table["period_start"][spans].dt.date, *table["period_end"][spans].dt.date}
+        instants |= set(table["period_start"][~spans].dt.date) if isinstance(item, Counts) else set()
+    timeline = simulator.timeline.cut(sorted(dates), sorted(instants))
+    if len(timeline) == len(simulator.timeline):
+        return simulator
+    return replace(simulator, timeline=timeline, segments=segments_of(simulator.system, timeline))
 
 
 def _over_time(timeline: Timeline, data: Data, table: pd.DataFrame) -> Floats:
-    """Rows x periods: the share of each period that a row spans."""
+    """Rows x periods: the weight of each period in a row's value."""
     start = np.array([timeline.clock.time(when) for when in table["period_start"]])
     end = np.array([np.nan if pd.isna(when) else timeline.clock.time(when) for when in table["period_end"]])
-    shares = timeline.overlap(start, np.where(np.isnan(end), start + 10 * INSTANT, end))
-    if isinstance(data, Counts) and (shares.sum(axis=1) < 0.9).any():
-        message = (
-            f"Data {data.name!r} count spans shorter than the problem's period, a {timeline.period}, so the model's "
-            "counts are spread evenly within each. Give the problem a shorter period to follow the data closely."
-        )
-        warnings.warn(message, VaxplanWarning, stacklevel=2)
-    return shares
+    if isinstance(data, Prevalence):  # with no end, the month, week or day that holds the start
+        whole = timeline.whole[np.searchsorted(timeline.edges, start + INSTANT) - 1]
+        return np.where(np.isnan(end)[:, None], timeline.whole == whole[:, None], timeline.overlap(start, end))
+    if not data.compartments:
+        return timeline.overlap(start, end)
+    # The ledger holds person-time. Over the length of the span, or of an instant's half minute, that is people.
+    shares = timeline.overlap(start, np.where(np.isnan(end), start + MOMENT, end))
+    return np.asarray(shares / (shares @ timeline.lengths)[:, None])
 
 
-def _on_accounts(simulator: Simulator, data: Data, table: pd.DataFrame) -> list[Floats]:
+def _on_accounts(simulator: Simulator, data: Data, table: pd.DataFrame) -> list[sparse.csr_array]:
     """Rows x accounts: the weights of a count, or those above and below the line of a prevalence."""
     system, model, what = simulator.system, simulator.system.model, f"Data {data.name!r}"
-    accounts, ages, labels = system.accounts, system.ages, table["age_group"]
+    accounts, cells = system.accounts, system.cells
     if isinstance(data, Counts):
-        inside = {label: system.balance.inside(ages.select(label, what)) for label in labels.unique()}
-        sums = [accounts.of(data.outcome)]
+        counted: Sequence[Compartment | str] = data.compartments or [cast("str", data.outcome)]
+        sums = [np.max([accounts.of(outcome) for outcome in counted], axis=0)]
     else:
         if isinstance(data.of, str) and data.of not in model.prevalences:
             raise InputError(f"{unknown('prevalence', data.of, model.prevalences)} Or give the compartments.")
         held = model.prevalences[data.of] if isinstance(data.of, str) else cast("Sequence[Compartment]", data.of)
         living = [compartment for compartment in system.compartments if compartment.living]
-        inside = {label: _shares_inside(ages, *parse_band(label)) for label in labels.unique()}
         sums = [np.max([accounts.of(c) for c in compartments], axis=0) for compartments in (held, living)]
-    by_band = np.array([inside[label] for label in labels])[:, accounts.band]
-    for label in labels.to_numpy()[~(by_band * sums[-1]).any(axis=1)]:
-        raise InputError(f"{what} include ages {label}, at which the model never counts that. Leave those ages out.")
-    return [by_band * weights for weights in sums]
+    rows, people = pd.MultiIndex.from_frame(table[["group", "age_group"]]).factorize()
+    inside = np.zeros((len(people), len(accounts)))
+    for i, (group, ages) in enumerate(people):
+        if isinstance(data, Counts):
+            by_band = np.isin(np.arange(len(cells.ages)), cells.ages.select(ages, what)) * 1.0
+        else:
+            by_band = _shares_inside(cells.ages, *parse_band(ages))
+        inside[i] = (by_band[cells.band] * cells.groups.select(group, what)[cells.group])[accounts.band]
+        if not (inside[i] * sums[-1]).any():
+            who = f"ages {ages}{f' in {group}' * bool(group)}"
+            raise InputError(f"{what} include {who}, at which the model never counts that. Leave those ages out.")
+    return [sparse.csr_array(inside * weights)[rows] for weights in sums]
 
 
 def _shares_inside(ages: AgeBands, lower: float, upper: float) -> Floats:
@@ -178,7 +151,9 @@ def _shares_inside(ages: AgeBands, lower: float, upper: float) -> Floats:
     return np.asarray(np.where(overlap > 1e-9, overlap, 0) / (ends - ages.lower))
 
 
-def _products(time: Floats, accounts: Floats) -> sparse.csr_array:
+def _products(time: Floats, accounts: sparse.csr_array) -> sparse.csr_array:
     """Row i is the outer product of row i of each."""
-    rows = [sparse.kron(t[None], a[None], format="csr") for t, a in zip(time, accounts, strict=True)]
-    return sparse.csr_array(sparse.vstack(rows))
+    row, period = np.nonzero(time)
+    parts = accounts[row].tocoo()  # one row of weights for each period that a row spans
+    values, columns = parts.data * time[row, period][parts.row], period[parts.row] * accounts.shape[1] + parts.col
+    return sparse.csr_array((values, (row[parts.row], columns)), shape=(len(time), time.shape[1] * accounts.shape[1]))

@@ -34,9 +34,9 @@ class Predictor:
     def __init__(self, problem: Problem, data: Data | Sequence[Data], wanted: Wanted, strategy: str | None) -> None:
         self._declared = problem, data, wanted, strategy
         self.problem, self.strategy = problem, simulated(problem, strategy)
-        self.simulator = simulator = Simulator.of(problem)
-        check_model(simulator)
+        check_model(simulator := Simulator.of(problem))
         self.observations = observations = Observations.of(simulator, data, ["observed"])
+        self.simulator = simulator = observations.simulator
         self.entries = entries_in(problem, data)
         self.unknowns = unknowns = Unknowns.of(wanted, self.entries)
         for name in in_levers(simulator, self.strategy).intersection(unknowns.names):

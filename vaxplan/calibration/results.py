@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vaxplan.calibration.observations import Observations
 from vaxplan.compilation import Compiled
 from vaxplan.errors import InputError, VaxplanWarning
 from vaxplan.model.parameters import Entry
@@ -14,6 +15,7 @@ from vaxplan.planning.problem import Problem
 from vaxplan.results.result import Result
 from vaxplan.simulation.system import System
 from vaxplan.solution import inputs
+from vaxplan.solution.files_read import files_read
 from vaxplan.words import listing
 
 
@@ -28,6 +30,7 @@ def calibration_result(
     tables: Mapping[str, pd.DataFrame],
     findings: Mapping[str, Sequence[str]],
     seed: int | None,
+    observed: Observations | None = None,
     **record: Any,
 ) -> Result:
     """The result, with the inputs of the problem as fitted. `tables` has `estimates`, and perhaps `fit_draws`."""
@@ -37,6 +40,7 @@ def calibration_result(
     run = {
         "analysis": "calibrate",
         **inputs.record(Compiled.of(fitted).valuation),
+        **files_read(*(series.declared.labels for series in (observed.series if observed else ()))),
         "seed": seed,
         "calibration": record,
         "shown": [name for name in ("estimates", "fit_errors", "backtest_scores", "acceptance") if name in tables],

@@ -90,6 +90,7 @@ def screen(
     simulator = Simulator.of(problem)
     check_model(simulator)
     observations, wanted = Observations.of(simulator, rules, ["low", "high"]), named(parameters, entries)
+    simulator = observations.simulator
     names, fixed = tuple(sorted(wanted)), {name: entry.value for name, entry in entries.items()} | problem.values
     require_effect(names, simulator.system, rules, in_levers(simulator, chosen))
     if not set(names) & {*simulator.system.parameters, *in_levers(simulator, chosen)}:
@@ -134,6 +135,7 @@ def screen(
         tables,
         {"calibration": told},
         seed,
+        observations,
         method="screening",
         strategy=chosen.name,
         draws=draws,

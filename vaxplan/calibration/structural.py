@@ -79,7 +79,8 @@ def identifiability(
     values = {name: entry.value for name, entry in entries.items()} | problem.values
     data = [item for item in listed if isinstance(item, Data)]
     seen = Observations.of(simulator, data, ["observed", "low", "high"]) if data else None
-    periods = seen.periods if seen and len(data) == len(listed) else len(problem.timeline)
+    simulator = seen.simulator if seen else simulator
+    periods = seen.periods if seen and len(data) == len(listed) else len(simulator.timeline)
     test = RankTest(simulator, fixed_levers(simulator, fixed).at(values)[0], periods, values)
     outputs = [_output(test, item) for item in listed if not isinstance(item, Data)]
     outputs += _data_outputs(test, seen) if seen else []

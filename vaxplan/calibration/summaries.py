@@ -38,7 +38,7 @@ def central(draws: Floats) -> Floats:
 
 def described(observations: Observations, *columns: str) -> pd.DataFrame:
     """What each row of the data is, with some of its columns."""
-    table = observations.table[["data", "age_group", "period_start", "period_end", *columns]].copy()
+    table = observations.table.filter(["data", "group", "age_group", "period_start", "period_end", *columns]).copy()
     kinds = {s.declared.name: "count" if isinstance(s.declared, Counts) else "prevalence" for s in observations.series}
     table.insert(1, "kind", table["data"].map(kinds))
     return table

@@ -28,6 +28,7 @@ COMMANDS = (
     "robust",
     "calibrate",
     "cea",
+    "inspect",
     "reproduce",
     "report",
 )

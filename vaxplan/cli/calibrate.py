@@ -4,19 +4,23 @@ import inspect
 import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 import vaxplan as vp
-from vaxplan.cli.options import Job, Reading
+from vaxplan.cli.options import Job
 from vaxplan.cli.output import deliver
+from vaxplan.cli.reading import Reading
 from vaxplan.errors import InputError, unknown
 
 _TABLES = ("estimates", "fit", "fit_errors", "fit_draws", "profiles", "acceptance", "parameters", "flows")
-_DATA = "A table of the outcome or prevalence NAME (by default cases); or what the problem's own fit reads. Repeatable."
+_DATA = (
+    "A table of the outcome, prevalence or compartments (as in I or E+I) NAME, by default cases; or what the "
+    "problem's own fit reads. Repeatable."
+)
 _PARAMETER = "A parameter to fit, within these bounds or else its declared range. Repeatable."
 _REPORTING = "The share of an outcome that is reported: a number, or bounds to fit it within. Repeatable."
 _TARGET = "In place of data: an outcome's total over the horizon, attack-rate=0.2 (of cases), or R=1.5."
@@ -66,6 +70,7 @@ def command(
     Examples:
       vaxplan calibrate plan.py --data cases.csv --parameter transmission=0.01:0.2 --reporting 0.05:1
       vaxplan calibrate plan.py --data deaths=deaths.csv --data immunity=sera.csv --parameter transmission
+      vaxplan calibrate plan.py --data I=school.csv --column count=in_bed --parameter transmission
       vaxplan calibrate plan.py --target R=1.5 --infected E,I --parameter transmission=0.01:0.2
       vaxplan calibrate korea-hepa-refit --data kdca --bootstrap 200 --out fit
     """
@@ -77,10 +82,10 @@ def command(
         options["strategy"] = job.strategies[0]
     folder = job.folder(*_TABLES, inputs=[path for _, path in sources if path.is_file()])
     if not wanted.parameters:
-        _refuse({**vars(wanted), **vars(reading)}, "without --parameter")
+        _refuse({**vars(wanted), **reading.given()}, "without --parameter")
         result = _own_fit(job, sources, options)
     elif wanted.target:
-        unused = {**vars(search), **vars(reading), "data": data, "reporting": wanted.reporting}
+        unused = {**vars(search), **reading.given(), "data": data, "reporting": wanted.reporting}
         _refuse(unused | {"likelihood": wanted.likelihood}, "with --target")
         result = vp.calibrate_to(job.problem, _bounds(wanted.parameters), **_target(wanted), **options)
     else:
@@ -93,7 +98,7 @@ def command(
 def _refuse(options: dict[str, Any], when: str) -> None:
     for name, value in options.items():
         if value is not None:
-            raise InputError(f"--{name.replace('columns', 'column')} has no use {when}. See vaxplan calibrate --help.")
+            raise InputError(f"--{name} has no use {when}. See vaxplan calibrate --help.")
 
 
 def _source(text: str) -> tuple[str | None, Path]:
@@ -136,7 +141,8 @@ def _declared(
 
     if not sources:
         raise InputError("There is nothing to fit to. Give a table with --data, or a --target.")
-    outcomes, prevalences = System.of(problem).accounts.events, problem.model.prevalences
+    system, prevalences = System.of(problem), problem.model.prevalences
+    outcomes, compartments = system.accounts.events, {part.name: part for part in system.compartments}
     shares = {name or "cases": text for name, _, text in (item.rpartition("=") for item in wanted.reporting or ())}
     names = [name or "cases" for name, _ in sources]
     for stray in shares.keys() - (set(names) - set(prevalences)):
@@ -150,17 +156,23 @@ def _declared(
         )
     declared: list[Any] = []
     likelihood: Any = (wanted.likelihood or "negative binomial").casefold().replace("-", " ")
-    for name, (_, path) in zip(names, sources, strict=True):
+    kinds = ["serology" if name in prevalences else "cases" for name in names]
+    reading = reading.for_population(problem.model.population)
+    for name, kind, (_, path) in zip(names, kinds, sources, strict=True):
         label = name if names.count(name) == 1 else f"{name} in {path.name}"
+        own = replace(reading.for_data(name, names, kind, kinds), quantity=reading.quantity or name)
+        options = {"reporting": fractions.get(name, 1), "likelihood": likelihood, "name": label}
         if name in prevalences:
-            declared.append(vp.Prevalence(name, reading.read(path, "serology"), name=label))
+            declared.append(vp.Prevalence(name, own.read(path, kind), name=label))
         elif name in outcomes:
-            table = reading.read(path, "cases")
-            declared.append(vp.Counts(name, table, reporting=fractions.get(name, 1), likelihood=likelihood, name=label))
+            declared.append(vp.Counts(name, own.read(path, kind), **options))
+        elif set(parts := name.split("+")) <= compartments.keys():
+            # People on a date are no running total, and the date stands for no longer span.
+            table = replace(own, period=own.period or "day", cumulative=False).read(path, kind)
+            declared.append(vp.Counts([compartments[part] for part in parts], table, **options))
         else:
-            raise InputError(
-                f"{unknown('outcome or prevalence', name, [*outcomes, *prevalences])} Use --data NAME=PATH."
-            )
+            known = [*outcomes, *prevalences, *compartments]
+            raise InputError(f"{unknown('outcome, prevalence or compartment', name, known)} Use --data NAME=PATH.")
     return declared, {share.name: None for share in fractions.values() if isinstance(share, vp.Parameter)}
 
 

@@ -29,7 +29,11 @@ _ALL_AGES = "0+"
 
 
 def fit(tables: Tables, run: Run) -> Figure:
-    series = [rows for _, rows in tables["fit"].groupby("data", sort=False)]
+    table = tables["fit"]
+    if "group" in table:  # each group is drawn as a series of its own
+        table = table.assign(data=table["data"].where(table["group"] == "all", table["data"] + ", " + table["group"]))
+    series = [rows for _, rows in table.groupby("data", sort=False)]
+    series = series[:: -(-len(series) // MOST_PANELS)]
     parts = [part for rows in series for part in _parts(rows, max(MOST_PANELS // len(series), 1))]
     figure, all_axes = panels(
         [title for title, _, _ in parts], columns=_columns(len(parts)), height=_height(len(parts))
