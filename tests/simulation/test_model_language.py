@@ -187,7 +187,7 @@ def flow(**how):
         (lambda: vp.solve(town(vp.Window(start=2030))), "leaves no time"),
         (lambda: town(vp.Ramp(1), vp.Ramp(2)), "More than one limit"),
         (lambda: schedule(doses=-1.0), "zero or more"),
-        (lambda: schedule(period_start=["2025-01-15"]), "does not start a month"),
+        (lambda: schedule(period_start=["2024-01-15"]), "reaches outside"),
         (lambda: schedule(period_start=["2025-01-01"] * 2), "appears twice"),
     ],
 )

@@ -139,6 +139,7 @@ class Schedule:
 
     Args:
         table: The columns age_group, period_start and doses; also group and programme, if ages do not settle it.
+            With period_end, a row is spread over the time up to then. Rows within one period are summed.
             Or a function that makes such a table from the parameters' values by name. It is called only if the
             strategy is run, and may be called several times.
 

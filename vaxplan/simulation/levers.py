@@ -16,10 +16,13 @@ from vaxplan.model.scope import Scope, Values, evaluate
 from vaxplan.model.units import read_unit
 from vaxplan.planning.each import Evaluator, InCell
 from vaxplan.planning.programmes import FIRST_DOSES
+from vaxplan.planning.schedules import row_shares
 from vaxplan.planning.strategies import Campaign, Coverage, Fixed, Schedule, Setting, Strategy
 from vaxplan.planning.timeline import INSTANT, Timeline
+from vaxplan.population.ages import parse_band
 from vaxplan.population.groups import AGE, ALL, some_of
 from vaxplan.population.population import Population
+from vaxplan.population.rows import group_labels
 from vaxplan.simulation.census import people_served
 from vaxplan.simulation.simulator import Simulator
 from vaxplan.simulation.system import System
@@ -173,40 +176,31 @@ def _divided(
 
 
 def _scheduled(table: pd.DataFrame, timeline: Timeline, system: System) -> Floats:
-    """A row lasts to the end of its month, week or day, or to the table's next date in it. It may be an `instant`."""
-    starts = zip(timeline.dates[:-1], timeline.instants.tolist(), strict=True)
-    periods = {start: k for k, start in enumerate(starts) if k >= timeline.planning.start}
-    levels = np.full((len(timeline), len(system.levers)), np.nan)
+    """A row that spans several periods is spread over them, and rows within one period are summed."""
+    spans, shares = row_shares(table, timeline)
     programmes = table["programme"] if "programme" in table else [None] * len(table)
-    instants = table["instant"].isin([True, "True", "TRUE", "true"]) if "instant" in table else [False] * len(table)
-    groups = table["group"].fillna(ALL).map(str) if "group" in table else [ALL] * len(table)
-    found: dict[tuple[object, ...], int] = {}
-    for programme, among, ages, when, instant, doses in zip(
-        programmes, groups, table["age_group"], table["period_start"], instants, table["doses"], strict=True
+    groups = [label or ALL for label in group_labels(table, system.cells.groups)]
+    doses_by_span, found, seen = np.zeros((len(shares), len(system.levers))), dict[tuple[object, ...], int](), set()
+    for programme, among, ages, when, span, doses in zip(
+        programmes, groups, table["age_group"], table["period_start"], spans, table["doses"], strict=True
     ):
         what = f"The schedule's row for ages {ages}{'' if among == ALL else f' in {among}'} on {str(when)[:10]}"
         if (key := (programme, among, ages)) not in found:
-            found[key] = _target(programme, among, str(ages), system, what)
-        start = timeline.clock.date(timeline.clock.time(when)), instant
-        if start not in periods and instant:
-            raise InputError(f"{what} is an instant, but the problem has none that day. Add a Window(on=) for it.")
-        if start not in periods:
-            raise InputError(
-                f"{what} does not start a {timeline.period} between {timeline.clock.origin} and "
-                f"{timeline.dates[-2]}. Give one row for each period, dated by its first day."
-            )
+            found[key] = _target(programme, among, _whole_band(str(ages), system), system, what)
         if isinstance(doses, str) or not 0 <= doses < np.inf:
             raise InputError(f"{what} has {doses!r} doses. Give a number, zero or more.")
-        if not np.isnan(levels[periods[start], found[key]]):
-            raise InputError(f"{what} appears twice. Add the rows together, or keep one strategy's rows.")
-        levels[periods[start], found[key]] = doses
-    lasting = np.flatnonzero(~timeline.instants)
-    dated = np.bincount(timeline.steps, ~np.isnan(levels).all(axis=1))[timeline.steps[lasting]] > 0
-    opens = dated | (np.diff(timeline.whole[lasting], prepend=-1) > 0)
-    row, levels = np.cumsum(opens) - 1, np.nan_to_num(levels)
-    shares = timeline.lengths[lasting] / np.bincount(row, timeline.lengths[lasting])[row]
-    levels[lasting] = levels[lasting[opens]][row] * shares[:, None]
-    return levels
+        if (row := (found[key], parse_band(str(ages)), span)) in seen:
+            raise InputError(f"{what} appears twice. Add the rows together (--add-up), or keep one strategy's rows.")
+        seen.add(row)
+        doses_by_span[span, found[key]] += doses
+    return np.asarray(shares.T @ doses_by_span)
+
+
+def _whole_band(ages: str, system: System) -> str:
+    """Ages that are part of one of the model's bands stand for that band, since the model tells no part from it."""
+    lower, upper = parse_band(ages)
+    band = system.ages.containing(lower)
+    return system.ages.labels[band] if upper <= system.ages.upper[band] + 1e-9 else ages
 
 
 def _target(programme: str | None, among: str, ages: str, system: System, what: str) -> int:
