@@ -90,7 +90,8 @@ def _find_header(source: Source, rows: Sequence[tuple[int, Row]], known: Callabl
     if first < len(rows) and _may_head_wide_table(rows[first][1], known):
         row = rows[first][1]
         dated = all(looks_like_date(cell) for cell in row if _is_value(cell))
-        rivals = [i for i in above if sizes[i] >= sizes[first] and not (dated and known(row) > known(rows[i][1]))]
+        full = [i for i in above if sizes[i] + (rows[i][1][0] == "") >= sizes[first]]  # a corner may be empty
+        rivals = [i for i in full if not (dated and known(row) > known(rows[i][1]))]
         above = rivals or [first]
     best = max(above, key=lambda i: (known(rows[i][1]), sizes[i], i), default=None)
     # A block of settings, such as "Year,2025", may stand above the table.

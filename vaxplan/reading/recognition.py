@@ -46,6 +46,8 @@ def likely_kinds(path: Path, options: Options) -> list[str]:
     grid = read_grid(read_bytes(path), Source(str(path)), options, counter, best_fit)
     rows = grid.rows[:HEAD]
     sheet = cut(Grid(grid.source, rows), counter)
+    if all(meaning(column.header).quantity == "health" for column in sheet.columns):
+        return ["cea"]  # SAVI's file of effects, which that kind's message will pair with its costs
     scores = {}
     for kind in kinds:
         score = fit(rows, kind, options)
@@ -72,6 +74,4 @@ def _evidence(sheet: Sheet, kind: Kind) -> float:
     points = len(said & {QUANTITIES[name] for name in kind.values if name in QUANTITIES})
     dated = any(map(holds_dates, columns))
     usual = {"cea": 1.5 * (points > 1), "cases": 0.5 * dated, "population": -dated, "parameters": 0.25, "costs": -0.25}
-    if kind.name == "parameters" and all(meaning(column.header).quantity == "health" for column in columns):
-        return -_YES  # SAVI's effects
     return points + usual.get(kind.name, 0) + (kind.name in ("contacts", "mobility")) / 2
