@@ -8,6 +8,7 @@ from .analysis.published import reproduction as reproduction
 from .analysis.sensitivity.sensitivity import sensitivity as sensitivity
 from .analysis.uncertainty.cea import cea as cea
 from .analysis.uncertainty.ensemble import quartiles as quartiles
+from .analysis.uncertainty.forecasting import forecast as forecast
 from .analysis.uncertainty.probabilistic import psa as psa
 from .analysis.uncertainty.robust import robust as robust
 from .analysis.uncertainty.study_value import evsi as evsi
@@ -62,6 +63,7 @@ from .model.mixing import total as total
 from .model.model import Model as Model
 from .model.parameters import Control as Control
 from .model.parameters import Parameter as Parameter
+from .model.paths import RandomPath as RandomPath
 from .model.signals import during as during
 from .model.signals import interpolated as interpolated
 from .model.signals import pulse as pulse

@@ -11,6 +11,7 @@ from scipy.stats import qmc
 
 from vaxplan.arrays import Floats
 from vaxplan.calibration import findings, structural, summaries
+from vaxplan.calibration.backtest import Backtest, origins_from
 from vaxplan.calibration.bootstrap import replicates
 from vaxplan.calibration.data import Data
 from vaxplan.calibration.fitting import Fit
@@ -37,6 +38,7 @@ def calibrate(
     profile: bool = True,
     bootstrap: int = 0,
     until: When | None = None,
+    backtest: When | None = None,
     strategy: str | None = None,
     seed: int = 0,
     workers: int | None = None,
@@ -53,12 +55,15 @@ def calibrate(
         profile: Find 95% intervals, and what the data leave open, by profile likelihood.
         bootstrap: The number of refits to simulated data. They give intervals, prediction bands and joint draws.
         until: Fit only to data up to this date, and report the error on the rest.
+        backtest: From this date on, refit before each period of the data, forecast it, and score the forecasts
+            against "the same as last year". The estimates are still those from all the data.
         strategy: The fixed strategy under which the data arose; by default the comparator.
         seed: The seed of the starts and of the simulated data.
         workers, scheduler: The number of processes, or the address of a Dask scheduler.
 
     Returns:
-        The tables `estimates`, `fit` and `fit_errors`; with those options, `profiles` and `fit_draws`.
+        The tables `estimates`, `fit` and `fit_errors`; with those options, `profiles`, `fit_draws`, `backtest`
+        and `backtest_scores`.
 
     Example:
         >>> S, R = vp.compartments("S R")
@@ -75,8 +80,10 @@ def calibrate(
     require_count(seed, "The seed", 0, 2**63)
     if bootstrap != 0:
         require_count(bootstrap, "The number of bootstrap refits", _FEWEST_REPLICATES, 100_000)
+    if until is not None and backtest is not None:
+        raise InputError("A back-test holds out later data by itself. Give until or backtest, not both.")
     pool, predictor = Workers(workers, scheduler), Predictor(problem, data, parameters, strategy)
-    used = _used(predictor, until)
+    used, origins = _used(predictor, until), [] if backtest is None else origins_from(predictor, backtest)
     structural_rank, in_principle = structural.before_fitting(predictor, used)
     fit, misfits = _best_start(Fit.starting(predictor, used), starts, seed, pool)
     fit, profiled = _profiled(fit, pool) if profile and fit.spreads_known else (fit, [])
@@ -101,6 +108,10 @@ def calibrate(
         caveat = "The joint draws understate the uncertainty of parameters that the data do not determine separately."
         told["identifiability"].append(caveat)
         warnings.warn(caveat, VaxplanWarning, stacklevel=2)
+    if origins:
+        test = Backtest(predictor, data, lambda first: _best_start(first, starts, seed, pool)[0], seed, pool)
+        scored, told["backtest"] = test.run(origins)
+        tables |= scored
     unknowns = predictor.unknowns
     return calibration_result(
         problem,
@@ -119,6 +130,7 @@ def calibrate(
             for series, _, f in fit.parts()
         },
         until=None if until is None else as_date(until).isoformat(),
+        backtest_origins=[f"{origin:%Y-%m-%d}" for origin in origins],
         deviance=fit.deviance,
         rank=len(fit.decomposition[1]),
         structural_rank=structural_rank,
@@ -130,11 +142,10 @@ def calibrate(
 
 
 def _used(predictor: Predictor, until: When | None) -> np.ndarray:
-    table = predictor.observations.table
     if until is None:
-        return np.ones(len(table), dtype=bool)
+        return np.ones(len(predictor.observations.table), dtype=bool)
     date = pd.Timestamp(as_date(until))
-    used = ((table["period_start"] < date) & ~(table["period_end"] > date)).to_numpy()
+    used = predictor.observations.ending_by(date)
     if not used.any():
         raise InputError(f"No data end by {date:%Y-%m-%d}, so none would be fitted. Give a later date for until.")
     return used

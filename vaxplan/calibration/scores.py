@@ -23,6 +23,7 @@ def compared(observations: Observations, used: np.ndarray, origin: pd.Timestamp,
     """
     table = described(observations, "observed")
     labels = [name for name in table.columns if name not in (*_SPAN, "observed")]
+    table[labels] = table[labels].fillna("all")
     later = table[table["period_start"] >= origin]
     later = later.assign(ahead=later.groupby("data")["period_start"].rank(method="dense").astype(int))
     later = later[later["ahead"] <= AHEAD]

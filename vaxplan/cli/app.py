@@ -27,6 +27,7 @@ COMMANDS = (
     "sensitivity",
     "robust",
     "calibrate",
+    "forecast",
     "cea",
     "inspect",
     "reproduce",

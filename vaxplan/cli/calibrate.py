@@ -16,11 +16,15 @@ from vaxplan.cli.output import deliver
 from vaxplan.cli.reading import Reading
 from vaxplan.errors import InputError, unknown
 
-_TABLES = ("estimates", "fit", "fit_errors", "fit_draws", "profiles", "acceptance", "parameters", "flows")
 _DATA = (
     "A table of the outcome, prevalence or compartments (as in I or E+I) NAME, by default cases; or what the "
     "problem's own fit reads. Repeatable."
 )
+_TABLES = (
+    *("estimates", "fit", "fit_errors", "fit_draws", "profiles", "backtest", "backtest_scores", "acceptance"),
+    *("parameters", "flows"),
+)
+_BACKTEST = "From this date on, refit before each period, forecast it, and score against the year before."
 _PARAMETER = "A parameter to fit, within these bounds or else its declared range. Repeatable."
 _REPORTING = "The share of an outcome that is reported: a number, or bounds to fit it within. Repeatable."
 _TARGET = "In place of data: an outcome's total over the horizon, attack-rate=0.2 (of cases), or R=1.5."
@@ -48,6 +52,7 @@ class Search:
     bootstrap: Annotated[int | None, Option(metavar="N", help="Refits for prediction bands and joint draws.")] = None
     profile: Annotated[bool | None, Option(help="Find intervals by profile likelihood.  [default: profile]")] = None
     until: Annotated[str | None, Option(metavar="DATE", help="Hold out later data, and report the error.")] = None
+    backtest: Annotated[str | None, Option(metavar="DATE", help=_BACKTEST)] = None
     draws: Annotated[int | None, Option(metavar="N", help="Sets to try, if the problem's own fit screens.")] = None
     seed: Annotated[int | None, Option(metavar="S", help="The seed of everything that is random.")] = None
     workers: Annotated[int | None, Option(metavar="N", help="Processes on this machine.")] = None
@@ -73,6 +78,7 @@ def command(
       vaxplan calibrate plan.py --data I=school.csv --column count=in_bed --parameter transmission
       vaxplan calibrate plan.py --target R=1.5 --infected E,I --parameter transmission=0.01:0.2
       vaxplan calibrate korea-hepa-refit --data kdca --bootstrap 200 --out fit
+      vaxplan calibrate korea-hepa-refit --data kdca --backtest 2019
     """
     sources = [_source(text) for text in data or ()]
     options = {name: value for name, value in vars(search).items() if value is not None}
