@@ -12,19 +12,17 @@ from vaxplan.compilation import Compiled
 from vaxplan.economics.wastage import drawn_per_dose
 from vaxplan.errors import InputError
 from vaxplan.model.compartments import Compartment
-from vaxplan.model.dates import day_of_year
-from vaxplan.model.expressions import Quantity, expression, find
-from vaxplan.model.scope import Scope, evaluate
-from vaxplan.model.signals import Signal, dates_of_change
+from vaxplan.model.expressions import find
+from vaxplan.model.signals import Signal
 from vaxplan.optimisation.budgets import Spending, Term, budgeted
+from vaxplan.optimisation.reach import Reach
 from vaxplan.planning import limits
 from vaxplan.planning.each import Evaluator
 from vaxplan.planning.problem import Problem
-from vaxplan.planning.programmes import DELIVERED, FIRST_DOSES, LATER_DOSES, PROGRAMME_OUTCOMES, Programme
+from vaxplan.planning.programmes import DELIVERED, FIRST_DOSES, LATER_DOSES, Programme
 from vaxplan.planning.strategies import Strategy
 from vaxplan.planning.timeline import INSTANT
-from vaxplan.planning.values import Opening, SetupCost
-from vaxplan.population.groups import AGE
+from vaxplan.planning.values import Opening
 from vaxplan.simulation.census import entering, people_served
 
 SLACK = 1e-6  # a limit holds if it is exceeded by no more than this share of its size
@@ -114,107 +112,24 @@ def programmes_counted(problem: Problem, limit: limits.Limit) -> list[Programme]
 
 def _built(compiled: Compiled, strategy: Strategy, limit: limits.Limit, value_of: Evaluator) -> Constraint:
     paid = [cost for own in strategy.limits if isinstance(own, Opening) for cost in own.paid]
-    return _BUILDERS[type(limit)](_Reach(limit, compiled, paid, value_of), limit)
+    return _BUILDERS[type(limit)](Reach(limit, compiled, paid, value_of), limit)
 
 
-class _Reach:
-    """The accounts and periods that a limit applies to."""
-
-    def __init__(self, limit: limits.Limit, compiled: Compiled, paid: list[SetupCost], value_of: Evaluator) -> None:
-        self.paid, self.value_of = paid, value_of
-        self.limit, self.valuation, self.problem = limit, compiled.valuation, compiled.problem
-        self.simulator, self.timeline, self.what = compiled.simulator, compiled.timeline, f"Limit {limit.name!r}"
-        self.bands = self.simulator.system.cells.select(limit.ages, self.what, limit.among)
-
-    def weights(self, outcome: limits.Outcome) -> Floats:
-        return self.valuation.accounts.of(outcome, self.limit.programmes, self.bands)
-
-    def offered(self) -> Integers:
-        """The cells that its programmes serve."""
-        served = (
-            p.cells(self.simulator.system.cells, self.what) for p in self.limit.programmes or self.problem.programmes
-        )
-        return np.unique(np.concatenate([self.bands[:0], *served]))
-
-    def span(self, to_horizon: bool = False) -> tuple[float, float]:
-        default = self.timeline.evaluated if to_horizon else self.timeline.planning
-        low, high = self.timeline.between(self.limit.start, self.limit.until, default, self.what)
-        return max(low, 0.0), high
-
-    def lingers(self, weights: Floats) -> bool:
-        """Whether some of what is counted falls after the first dose, and so perhaps after the planning period."""
-        prompt = sum(self.weights(name) for name in PROGRAMME_OUTCOMES) * (1 - self.weights(LATER_DOSES))
-        return bool(weights[prompt == 0].any())
-
-    def course(self) -> float:
-        """The mean time from a first dose to the last of its course, where that is longest."""
-        programmes, population = self.limit.programmes or self.problem.programmes, self.problem.model.population
-        waits = ([evaluate(d.after, population, self.problem.values).max() for d in p.later_doses] for p in programmes)
-        return float(max(map(sum, waits), default=0.0))
-
-    def rows(self, block: Integers, to_horizon: bool = False) -> tuple[sparse.csr_array, Integers]:
-        """A row that sums each block of the periods in the limit's span, and the first period of each."""
-        running = self.timeline.overlap(*self.span(to_horizon))
-        periods = np.flatnonzero(running)
-        _, first, row = np.unique(block[periods], return_index=True, return_inverse=True)
-        shape = len(first), len(self.timeline)
-        return sparse.csr_array((running[periods], (row, periods)), shape=shape), periods[first]
-
-    def recurring(self, to_horizon: bool = False) -> tuple[sparse.csr_array, Integers]:
-        """The rows of a limit that holds in all, or anew in each period, month, quarter or year."""
-        limit = self.limit
-        assert isinstance(limit, limits.Recurring)
-        if limit.per is None:
-            return self.rows(np.zeros(len(self.timeline), dtype=np.int64), to_horizon)
-        day = day_of_year(limit.year_starts)
-        blocks, calendar = self.timeline.blocks(limit.per, day), self.timeline.calendar(limit.per, day)
-        times, starts = self.rows(blocks, to_horizon)
-        if len(left_over := np.flatnonzero((blocks != calendar) & (times.sum(axis=0) > 0))):
-            # Hours left over also count in their own year or month, if that has a row.
-            row, column = np.nonzero(np.equal.outer(blocks[starts], calendar[left_over]))
-            times = times + sparse.csr_array((np.ones(len(row)), (row, left_over[column])), shape=times.shape)
-        return times, starts
-
-    def over_time(self, quantity: Quantity, periods: Integers) -> Floats:
-        """A bound in the middle of some periods, and zero in the others."""
-        when = self.timeline.clock, self.timeline.edges[periods] + self.timeline.lengths[periods] / 2
-        value = self.value_of(quantity, when)
-        if value.shape[1] > 1:
-            if groupings := sorted(Scope(self.simulator.population).axes(expression(quantity)) - {AGE}):
-                each = groupings if len(groupings) > 1 else groupings[0]
-                raise InputError(f"{self.what} has a bound by group. Add each={each!r}, so that it holds in each.")
-            raise InputError(f"{self.what} has a bound by age. Declare one limit for each age, with ages=.")
-        if not (np.isfinite(value) & (value >= 0)).all():
-            raise InputError(f"{self.what} has the bound {value.min():g}. Give a number, zero or more.")
-        values = np.zeros(len(self.timeline))
-        values[periods] = value[:, 0]
-        return values
-
-    def bound(self, quantity: Quantity, times: sparse.csr_array, starts: Integers) -> Floats:
-        """A bound for each row: its value when the row starts or, if it jumps, its mean over the row's time."""
-        if getattr(self.limit, "per", "period") is None and find(Signal, quantity):
-            raise InputError(f"{self.what} is one total, so it cannot change with time. Give it a per=.")
-        if not dates_of_change(quantity, jumps_only=True):
-            return self.over_time(quantity, starts)[starts]
-        lengths, values = self.timeline.lengths, self.over_time(quantity, np.unique(times.indices))
-        mean = times @ (values * lengths) / (times @ lengths)
-        return np.where(np.isclose(mean, values[starts], rtol=1e-12, atol=0), values[starts], mean)
-
-    def at_most(
-        self, weights: Floats, times: sparse.csr_array, starts: Integers, upper: Floats, unit: str
-    ) -> Constraint:
-        return Constraint(self.limit, weights, times, np.full(len(upper), -np.inf), upper, starts, unit)
+def _at_most(
+    reach: Reach, weights: Floats, times: sparse.csr_array, starts: Integers, upper: Floats, unit: str
+) -> Constraint:
+    return Constraint(reach.limit, weights, times, np.full(len(upper), -np.inf), upper, starts, unit)
 
 
-def _capacity(reach: _Reach, limit: limits.Capacity) -> Constraint:
+def _capacity(reach: Reach, limit: limits.Capacity) -> Constraint:
     """Periods are cut where the bound jumps or bends, so its value in the middle of each is its mean."""
     times, starts = reach.rows(reach.timeline.steps)
     pace = reach.over_time(limit.at_most, times.indices.astype(np.int64))
     upper = times @ (pace * reach.timeline.lengths_in(limit.per))
-    return reach.at_most(reach.weights(limit.counts), times, starts, upper, limit.counts)
+    return _at_most(reach, reach.weights(limit.counts), times, starts, upper, limit.counts)
 
 
-def _allowance(reach: _Reach, limit: limits.Allowance, weights: Floats, unit: str) -> Constraint:
+def _allowance(reach: Reach, limit: limits.Allowance, weights: Floats, unit: str) -> Constraint:
     """One that recurs goes on after the planning period, for as long as the last courses take."""
     times, starts = reach.recurring(to_horizon=reach.lingers(weights))
     since_end = reach.timeline.edges[starts] - reach.span()[1] + INSTANT
@@ -223,15 +138,15 @@ def _allowance(reach: _Reach, limit: limits.Allowance, weights: Floats, unit: st
         times, starts, since_end = times[kept], starts[kept], since_end[kept]
     amount = limit.at_most if limit.exactly is None else limit.exactly
     assert amount is not None
-    made = reach.at_most(weights, times, starts, reach.bound(amount, times, starts), unit)
+    made = _at_most(reach, weights, times, starts, reach.bound(amount, times, starts), unit)
     return made if limit.exactly is None else replace(made, lower=np.where(since_end < 0, made.upper, -np.inf))
 
 
-def _dose_budget(reach: _Reach, limit: limits.DoseBudget) -> Constraint:
+def _dose_budget(reach: Reach, limit: limits.DoseBudget) -> Constraint:
     return _allowance(reach, limit, reach.weights(limit.counts), limit.counts)
 
 
-def _budget(reach: _Reach, limit: limits.Budget) -> Constraint:
+def _budget(reach: Reach, limit: limits.Budget) -> Constraint:
     valuation = reach.valuation
     counted = sum(abs(accounts[0]) for _, accounts in budgeted(limit, valuation, reach.bands).terms)
     made = _allowance(reach, limit, np.asarray(counted), reach.problem.currency)
@@ -241,7 +156,7 @@ def _budget(reach: _Reach, limit: limits.Budget) -> Constraint:
     return replace(made, times=times, weights=weights, lower=lower, upper=upper, spending=spending)
 
 
-def _stockpile(reach: _Reach, limit: limits.Stockpile) -> Constraint:
+def _stockpile(reach: Reach, limit: limits.Stockpile) -> Constraint:
     """The stock is lowest just before a delivery and at the end, so those are the only times to check."""
     timeline, weights = reach.timeline, reach.weights(limit.counts)
     drawn = drawn_per_dose(reach.problem, reach.valuation.accounts, reach.problem.values, limit)[0]
@@ -256,10 +171,10 @@ def _stockpile(reach: _Reach, limit: limits.Stockpile) -> Constraint:
     times = sparse.csr_array(timeline.overlap(low, edges[1:]))
     starts = np.searchsorted(timeline.edges, edges[:-1] + 1e-9) - 1
     delivered = np.less_equal.outer(arrivals, edges[:-1]).T @ amounts
-    return reach.at_most(weights * drawn, times, starts, delivered, "doses from stock")
+    return _at_most(reach, weights * drawn, times, starts, delivered, "doses from stock")
 
 
-def _uptake(reach: _Reach, limit: limits.Uptake) -> Constraint:
+def _uptake(reach: Reach, limit: limits.Uptake) -> Constraint:
     simulator, offered, cells = reach.simulator, reach.offered(), reach.simulator.system.cells
     if limit.ages is not None:  # they count whole, in the groups that are served
         offered = np.flatnonzero(np.isin(cells.group, cells.group[offered]))
@@ -280,7 +195,7 @@ def _uptake(reach: _Reach, limit: limits.Uptake) -> Constraint:
     return Constraint(limit, reach.weights(DELIVERED) / people[0], times[rows], lower, upper, starts[rows], "coverage")
 
 
-def _share(reach: _Reach, limit: limits.Share) -> Constraint:
+def _share(reach: Reach, limit: limits.Share) -> Constraint:
     """part / whole >= s is posed as s whole - part <= 0, which is linear and holds when there are no doses."""
     times, starts = reach.recurring()
     side, given = (1, limit.at_most) if limit.at_least is None else (-1, limit.at_least)
@@ -297,25 +212,25 @@ def _share(reach: _Reach, limit: limits.Share) -> Constraint:
     if bound > 1 and not (limit.pro_rata and bound * whole.max() <= 1) and (side < 0 or not limit.pro_rata):
         raise InputError(f"{reach.what} is {bound:g}, more than all the doses. Give a share of 1, such as 0.3 for 30%.")
     unit = f"first doses {'beyond' if side > 0 else 'short of'} the share"
-    made = reach.at_most(side * (part - bound * whole), times, starts, np.zeros(len(starts)), unit)
+    made = _at_most(reach, side * (part - bound * whole), times, starts, np.zeros(len(starts)), unit)
     return replace(made, share=Sharing(part, whole, bound, side))
 
 
-def _window(reach: _Reach, limit: limits.Window) -> Constraint:
+def _window(reach: Reach, limit: limits.Window) -> Constraint:
     timeline = reach.timeline
     closed = timeline.planning.start + np.flatnonzero(~limit.open_in(timeline)[timeline.planning])
     _, first, row = np.unique(timeline.steps[closed], return_index=True, return_inverse=True)
     times = sparse.csr_array((np.ones(len(closed)), (row, closed)), shape=(len(first), len(timeline)))
-    return reach.at_most(reach.weights(FIRST_DOSES), times, closed[first], np.zeros(len(first)), FIRST_DOSES)
+    return _at_most(reach, reach.weights(FIRST_DOSES), times, closed[first], np.zeros(len(first)), FIRST_DOSES)
 
 
-def _opening(reach: _Reach, limit: Opening) -> Constraint:
+def _opening(reach: Reach, limit: Opening) -> Constraint:
     times, starts = reach.rows(np.zeros(len(reach.timeline), dtype=np.int64))
     rows = slice(1 if limit.programmes else 0)
-    return reach.at_most(reach.weights(FIRST_DOSES), times[rows], starts[rows], np.zeros(1)[rows], FIRST_DOSES)
+    return _at_most(reach, reach.weights(FIRST_DOSES), times[rows], starts[rows], np.zeros(1)[rows], FIRST_DOSES)
 
 
-def _ramp(reach: _Reach, limit: limits.Ramp) -> Constraint:
+def _ramp(reach: Reach, limit: limits.Ramp) -> Constraint:
     whole, periods = reach.timeline.whole, np.arange(len(reach.timeline))
     times, starts = reach.rows(whole)
     sums = sparse.csr_array((1.0 * (periods >= reach.timeline.planning.start), (whole + 1, periods)))
@@ -324,16 +239,16 @@ def _ramp(reach: _Reach, limit: limits.Ramp) -> Constraint:
     return Constraint(limit, reach.weights(FIRST_DOSES), change, -bound, bound, starts, FIRST_DOSES)
 
 
-def _ceiling(reach: _Reach, limit: limits.Ceiling) -> Constraint:
+def _ceiling(reach: Reach, limit: limits.Ceiling) -> Constraint:
     times, starts = reach.recurring(to_horizon=True)
     weights, upper = reach.weights(limit.outcome), reach.bound(limit.at_most, times, starts)
     unit = limit.outcome if isinstance(limit.outcome, str) else limit.outcome.name
     if isinstance(limit.outcome, Compartment):
         times, unit = sparse.csr_array(times / (times @ reach.timeline.lengths)[:, None]), f"people in {unit}"
-    return reach.at_most(weights, times, starts, upper, unit)
+    return _at_most(reach, weights, times, starts, upper, unit)
 
 
-_BUILDERS: dict[type, Callable[[_Reach, Any], Constraint]] = {
+_BUILDERS: dict[type, Callable[[Reach, Any], Constraint]] = {
     limits.Capacity: _capacity,
     limits.DoseBudget: _dose_budget,
     limits.Budget: _budget,

@@ -72,7 +72,7 @@ class _Rollout:
                 people = state.reshape(len(self.system.compartments), -1)
                 per_dose = self._use_per_dose(period, people)
                 taken = sparse.csr_array(self.times @ per_dose)
-                rows = np.flatnonzero((taken.max(axis=1).toarray() > 0) & np.isfinite(room)) if len(room) else []
+                rows = np.flatnonzero((np.diff(taken.indptr) > 0) & np.isfinite(room))
                 left = (room - self.times @ use.ravel())[rows]
                 wanted = self.queue.wanted(period, people) - self.base[period, : per_dose.shape[1]]
                 doses = fill(self.queue.places(period, people), wanted, taken[rows].toarray(), left)
@@ -96,8 +96,8 @@ class _Rollout:
                 for outcome, by_cell in ((DELIVERED, eligible), (TESTS, tested), (LATER_DOSES, eligible))
             )
             ahead = np.diff(np.interp(since, delays, shares))[:, None]
-            total += sparse.kron(first + tests, now, format="csr")
-            total += sparse.kron(later, ahead * (ahead > 1e-12), format="csr")
+            total = sparse.csr_array(total + sparse.kron(first + tests, now, format="csr"))
+            total = sparse.csr_array(total + sparse.kron(later, ahead * (ahead > 1e-12), format="csr"))
         return total
 
     def _weighed(self, programme: Programme, outcome: str, by_cell: Floats, eligible: Floats) -> sparse.csr_array:

@@ -6,9 +6,10 @@ import numpy as np
 
 from vaxplan.arrays import Floats
 from vaxplan.optimisation.plan import Plan
+from vaxplan.optimisation.rules import decided_levers
 from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import Guess, Transcription
-from vaxplan.simulation.levers import as_doses, fixed_levers
+from vaxplan.simulation.levers import as_doses
 
 
 def empty(task: Task) -> Floats:
@@ -48,7 +49,7 @@ def rivals(transcription: Transcription) -> Iterator[tuple[str, Floats]]:
     run_in = slice(problem.timeline.planning.start)
     for strategy in (*problem.strategies, *problem.references):
         if not strategy.optimise:
-            levels = fixed_levers(task.simulator, strategy).at(problem.values)[0].copy()
+            levels = decided_levers(task.compiled, strategy).at(problem.values)[0].copy()
             levels[run_in] = task.base[run_in]
             doses = as_doses(task.system, levels, transcription.sweep.run(levels)[..., 0])
             if np.isfinite(doses).all():

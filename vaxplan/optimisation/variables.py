@@ -36,7 +36,8 @@ class Variables:
         planned = np.arange(len(timeline))[timeline.planning]
         held = timeline.blocks(strategy.hold) if strategy.hold else timeline.steps
         windows = {limit: limit.open_in(timeline) for limit in limits if isinstance(limit, Window)}
-        entries, columns = [], []
+        entries = []
+        columns: list[tuple[int, int, float, float]] = []  # each variable's first period, lever and bounds
         for i, lever in enumerate(system.levers):
             if isinstance(lever, Target) and lever.programme in strategy.optimise:
                 allowed, possible = dosing_periods(simulator, lever, windows)

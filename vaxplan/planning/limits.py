@@ -271,8 +271,8 @@ class Window(Limit):
 
     def open_in(self, timeline: Timeline) -> np.ndarray:
         """Whether it allows first doses in each period."""
-        allowed = timeline.overlap(*timeline.between(self.start, self.until, timeline.planning, f"Limit {self.name!r}"))
-        allowed, dates = allowed > 0, timeline.dates[:-1]
+        span = timeline.between(self.start, self.until, timeline.planning, f"Limit {self.name!r}")
+        allowed, dates = timeline.overlap(*span) > 0, timeline.dates[:-1]
         if self.months is not None:
             allowed &= np.isin([date.month for date in dates], self.months)
         if self.on is not None:

@@ -88,7 +88,7 @@ class Timeline:
     @cached_property
     def steps(self) -> Integers:
         """A number for each period, which an instant shares with the period that follows it."""
-        return np.cumsum(~self.instants) - ~self.instants
+        return np.asarray(np.cumsum(~self.instants) - ~self.instants)
 
     @cached_property
     def whole_edges(self) -> Integers:

@@ -148,7 +148,7 @@ def _stable_steps(simulator: Simulator, plans: Sequence[Levers], values: Values)
     dosing = np.max([simulator.dosing_stiffness(plan.at(values).max(axis=0)) for plan in plans], axis=0)
     rates = np.fmax(_fastest_rate(simulator, values, int(brief.argmin())), dosing / simulator.timeline.lengths)
     steps = np.ceil(lengths * rates[segments.period] / _STABLE - 1e-9).astype(np.int64)
-    return np.maximum(steps, np.where(brief, 16, 1))
+    return np.asarray(np.maximum(steps, np.where(brief, 16, 1)))
 
 
 def _fastest_rate(simulator: Simulator, values: Values, segment: int) -> float:

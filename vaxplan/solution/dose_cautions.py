@@ -66,8 +66,8 @@ def repeated_doses(plan: Plan) -> Iterator[str]:
 def _hazard(plan: Plan, programme: Programme, outcome: str) -> float:
     """The most times that a programme would reach someone who stayed eligible. Routine doses meet each person once."""
     system, timeline = plan.compiled.system, plan.compiled.timeline
-    levers = zip(system.levers, plan.levels[timeline.evaluated].any(axis=0), strict=True)
-    used = [lever for lever, on in levers if on and getattr(lever, "programme", None) is programme]
+    levers = zip(system.levers, plan.levels[timeline.evaluated].T, strict=True)
+    used = [lever for lever, levels in levers if levels.any() and getattr(lever, "programme", None) is programme]
     if all(isinstance(lever, Coverage) and lever.routine for lever in used):
         return 0.0
     accounts, counts, most = system.accounts, plan.ledger.counts[timeline.evaluated], 0.0
