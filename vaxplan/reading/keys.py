@@ -10,11 +10,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from vaxplan.errors import unknown
-from vaxplan.reading.bands import is_age
+from vaxplan.reading.bands import TOTAL, is_age
 from vaxplan.reading.cells import Cell, Column, Source, plain, quoted
 from vaxplan.reading.dates import WEEK_WORD, holds_seasons, looks_like_date, month_named, names_day, season_of, year_of
 from vaxplan.reading.kinds import DATE_PARTS, DATES, Kind, match
-from vaxplan.reading.meaning import phrase, words
+from vaxplan.reading.meaning import meaning, phrase, words
 from vaxplan.reading.numbers import mostly, whole, written
 from vaxplan.reading.options import Options
 
@@ -24,7 +24,8 @@ STAMP = re.compile(r"\bas ?of\b|updat|publi[sc]|releas|issue|extract|version|dow
 
 _AGE = r"\b(?:ages?|age(?:gr|cat|band|class)\w*|edad|idade|eta|alter\w*|etari\w+|leeftijd\w*)\b|연령|나이"
 _ONLY_AGE = re.compile(rf"(?:(?:{_AGE}|\b(?:gr\w*|cat\w*|class\w*|cl|in|at|years?|yrs|months?|mid\w*|mean|de)\b) ?)+")
-_DATE = re.compile(r"dat[aeu]|fecha|jour|\bdia\b|\bday\b|time|period|month|week")
+_DATE = re.compile(r"dat[aeu]|fecha|jour|\bdia\b|\bday\b|time|period|month\b|week(?!ly)")
+_DAY_NUMBERS = (36_526, 51_136)  # the years 2000 to 2039
 
 
 @dataclass
@@ -121,10 +122,12 @@ def holds_dates(column: Column) -> bool:
     timely = _DATE.search(phrase(column.header))
 
     def is_date(cell: Cell) -> bool:
+        if TOTAL.fullmatch(plain(cell)) or (timely and whole(cell, *_DAY_NUMBERS) and not meaning(column.header).quantity):
+            return len(column.sample) > 1  # a row of totals, or a date that a spreadsheet shows as a number
         number = written(cell).values and not (timely and re.match("(?:19|20)\\d\\d", plain(cell)))
         return not number and not year_of(cell) and looks_like_date(cell)
 
-    return mostly(column, is_date)
+    return mostly(column, is_date) and not all(TOTAL.fullmatch(plain(cell)) for cell in column.sample)
 
 
 def _find_dates(layout: Layout, options: Options) -> None:
