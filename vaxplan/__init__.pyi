@@ -37,10 +37,6 @@ from .model.compartments import Compartment as Compartment
 from .model.compartments import Strata as Strata
 from .model.compartments import compartments as compartments
 from .model.dirichlet import Dirichlet as Dirichlet
-from .model.distributions import Beta as Beta
-from .model.distributions import Gamma as Gamma
-from .model.distributions import LogNormal as LogNormal
-from .model.distributions import Normal as Normal
 from .model.distributions import Triangular as Triangular
 from .model.distributions import Uniform as Uniform
 from .model.expressions import Quantity as Quantity
@@ -53,6 +49,10 @@ from .model.expressions import maximum as maximum
 from .model.expressions import minimum as minimum
 from .model.expressions import sin as sin
 from .model.expressions import sqrt as sqrt
+from .model.families import Beta as Beta
+from .model.families import Gamma as Gamma
+from .model.families import LogNormal as LogNormal
+from .model.families import Normal as Normal
 from .model.flows import Flow as Flow
 from .model.flows import Tally as Tally
 from .model.mixing import age as age

@@ -96,11 +96,13 @@ def test_every_kind_of_limit_is_checked_as_solving_that_draw_would():
         vp.Capacity(vp.stepwise({2026: 2000, "2026-07": doubtful("capacity", 1000)}), per="month"),
         vp.Stockpile({2026: doubtful("first", 8000), "2026-07": 8000}, wastage=doubtful("wastage", 0.2)),
         vp.Ceiling("cases", at_most=9500, per="year"),
-        vp.Uptake(at_least=doubtful("uptake", 0.3), ages="50+"),
+        vp.Uptake(at_least=doubtful("uptake", 0.15), ages="50+"),
+        vp.Share(at_least=doubtful("share", 0.5), ages="50+"),
         vp.Budget(at_most=doubtful("budget", 1.5e5)),
     ]
     model = vp.Model(MODEL.population, flows=flows, initial={S: 1})
-    problem = steady(PRICE, model=model, strategies=[NONE, DRIVE], limits=limits, horizon=vp.years(1))
+    drive = vp.Strategy("drive", fixed=[vp.Campaign(OLD, 6000), vp.Campaign(YOUNG, 6000)])
+    problem = steady(PRICE, model=model, strategies=[NONE, drive], limits=limits, horizon=vp.years(1))
     result = vp.psa(problem, draws=10, workers=1)
     again = pd.concat(
         vp.solve(problem.set(row.to_dict())).limits.assign(draw=draw, broken=lambda t: t["status"] == "broken")

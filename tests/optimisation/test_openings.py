@@ -70,6 +70,12 @@ def test_a_fixed_plan_pays_once_on_the_date_given_and_every_table_counts_it():
     assert impact["added_programme_cost"].tolist() == pytest.approx([1.2e5, 5e4, 0, 0, 0], abs=1e-3)
 
 
+def test_a_budget_for_some_ages_pays_to_set_up_their_own_programme():
+    budgets = [vp.Budget(at_most=1e6, ages=ages, name=ages) for ages in ("0-49", "50+")]
+    used = vp.solve(with_setup(1e3, 2e3, *budgets, strategies=[DRIVE])).limits.set_index("limit")["used"]
+    assert [used["0-49"], used["50+"]] == pytest.approx([0, 122_000])
+
+
 def test_a_programme_that_already_runs_is_not_set_up_again():
     model = vp.Model(MODEL.population, flows=MODEL.flows, initial={S: 1}, start=2025)
     running = vp.Strategy("running", fixed=[vp.Campaign(OLD, 2000, start=2025, until=2027)])

@@ -130,7 +130,7 @@ def _flattened(values: Any) -> Any:
     """Values by label, with nested labels joined: `{"male": {"65+": 1}}` becomes `{"male & 65+": 1}`."""
     if not isinstance(values, Mapping | pd.Series):
         return values
-    flat = {}
+    flat: dict[str, Any] = {}
     for label, value in labelled(values):
         inner = _flattened(value)
         flat |= {f"{label}{AND}{key}": x for key, x in inner.items()} if isinstance(inner, dict) else {label: inner}

@@ -13,6 +13,7 @@ from vaxplan.economics.valuation import Valuation
 from vaxplan.economics.weights import Weights
 from vaxplan.errors import InputError
 from vaxplan.planning.limits import Budget
+from vaxplan.planning.programmes import FIRST_DOSES
 from vaxplan.planning.values import SetupCost
 
 Term: TypeAlias = tuple[sparse.csr_array, Floats]  # rows x periods, and a weight for each account
@@ -50,10 +51,14 @@ class Spending:
 
     @cached_property
     def setup(self) -> Floats:
-        """Draws x periods. A set-up cost belongs to no age or group, so a budget for some does not pay it."""
-        budget = self.budget
-        own = [c for c in self.paid if budget.programmes is None or not set(budget.programmes).isdisjoint(c.programmes)]
-        counted = own if budget.ages is None and budget.among is None else []
+        """Draws x periods. A budget for some ages or groups pays to set up the programmes that serve no others."""
+        budget, accounts = self.budget, self.valuation.accounts
+        counted = [
+            cost
+            for cost in self.paid
+            if (budget.programmes is None or not set(budget.programmes).isdisjoint(cost.programmes))
+            and np.isin(accounts.band[accounts.of(FIRST_DOSES, cost.programmes) > 0], self.bands).all()
+        ]
         return self.valuation.setup(counted, payer_of(budget, self.valuation), budget.discounted)
 
     @cached_property

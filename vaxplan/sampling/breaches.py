@@ -1,7 +1,7 @@
 """Whether a plan that is held fixed still meets a limit, at other values of the parameters."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -38,13 +38,16 @@ class LimitCheck:
     bands: Integers | None  # of a budget
     paid: tuple[SetupCost, ...]
     counts: Floats | None  # periods x accounts, if no draw can change them
+    whole: Floats | None = None  # for a share, the weights of what its bounds are shares of
 
     @classmethod
     def of(cls, plan: Plan, constraint: Constraint, varied: Collection[str]) -> Self:
         """`varied` names the entries that can change a ledger."""
         accounts, spending, periods = np.flatnonzero(constraint.weights), constraint.spending, constraint.periods
+        if share := constraint.share:
+            accounts = np.flatnonzero(abs(share.part) + abs(share.whole))
         settled = not varied or _counts_planned_doses(plan, constraint, varied)
-        return cls(
+        check = cls(
             constraint.limit,
             sparse.csr_array((spending.spans if spending else constraint.times)[:, :periods]),
             accounts,
@@ -56,6 +59,11 @@ class LimitCheck:
             tuple(spending.paid) if spending else (),
             plan.ledger.counts[:periods, accounts] if settled else None,
         )
+        if not share:
+            return check
+        bound, none = np.full(len(constraint), share.bound), np.full(len(constraint), np.inf)
+        lower, upper = (-none, bound) if share.side > 0 else (bound, none)
+        return replace(check, weights=share.part[accounts], lower=lower, upper=upper, whole=share.whole[accounts])
 
     def hangs_on(self, problem: Problem, drawn: Collection[str]) -> bool:
         """Whether any draw could give another verdict than the base case."""
@@ -87,7 +95,7 @@ class LimitCheck:
             )
             lower = self._moved(self.lower, most if least is None else least, valuation)
             upper = self._moved(self.upper, most, valuation)
-        return DrawnLimit(self.spans, terms, committed, lower, upper)
+        return DrawnLimit(self.spans, terms, committed, lower, upper, self.whole)
 
     def _moved(self, bounds: Floats, declared: "Quantity | None", valuation: Valuation) -> Floats:
         """A row's bound is in proportion to the one that is declared."""
@@ -123,6 +131,7 @@ class DrawnLimit:
     committed: Floats
     lower: Floats
     upper: Floats
+    whole: Floats | None
 
     def broken(self, counts: Floats, draws: Integers) -> NDArray[np.bool_]:
         """In each of these draws, from their counts as periods x accounts x draws."""
@@ -132,6 +141,11 @@ class DrawnLimit:
 
         by_period = np.asarray(sum(own(t).T * np.einsum("kad,da->kd", counts, own(w)) for t, w in self.terms))
         used, lower, upper = (self.spans @ by_period).T + own(self.committed), own(self.lower), own(self.upper)
+        if self.whole is not None:
+            total = (self.spans @ np.einsum("kad,a->kd", counts, self.whole)).T + 1e-3  # of a dose
+            return np.asarray(
+                (np.maximum(used - upper * total, lower * total - used) > TOLERANCE * total + 1e-3).any(axis=1)
+            )
         bound = abs(np.where(np.isfinite(upper), upper, lower))
         size = np.where(bound > 0, bound, abs(by_period).max(axis=0)[:, None])
         return np.asarray((np.maximum(used - upper, lower - used) > TOLERANCE * size).any(axis=1))
