@@ -5,6 +5,7 @@ error, once the work has taken long enough to wonder about. Setting the logger's
 """
 
 import logging
+import math
 import sys
 import time
 from types import TracebackType
@@ -19,7 +20,7 @@ class Progress:
     """One line of news about a piece of work. Use it in a `with` block, which wipes the line at the end."""
 
     def __init__(self) -> None:
-        self._next, self._width = time.monotonic() + _PATIENCE, 0
+        self._next, self._logged, self._width = time.monotonic() + _PATIENCE, -math.inf, 0
 
     def __enter__(self) -> Self:
         return self
@@ -31,8 +32,9 @@ class Progress:
     def tell(self, doing: str, detail: str = "", count: tuple[int, int] | None = None) -> None:
         """`detail` changes often, and `count` is how many steps are done, of how many."""
         if _log.level or (_log.isEnabledFor(logging.INFO) and _log.hasHandlers()):
-            extra = {"detail": detail} | ({"progress": count} if count else {})
-            _log.info("%s", f"{doing}: {detail}" if detail else doing, extra=extra)
+            if not detail or time.monotonic() >= self._logged + _PAUSE[True]:
+                self._logged, extra = time.monotonic(), {"detail": detail, "progress": count or (0, None)}
+                _log.info("%s", f"{doing}: {detail}" if detail else doing, extra=extra)
         elif time.monotonic() >= self._next and sys.stderr is not None:
             line = ": ".join(filter(None, [doing, detail, count and f"{count[0]:,} of {count[1]:,}"]))
             overwrites = sys.stderr.isatty() or "ipykernel" in sys.modules

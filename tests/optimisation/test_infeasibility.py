@@ -65,8 +65,8 @@ def test_a_solver_that_fails_on_a_feasible_problem_is_not_called_infeasible(monk
         return Optimum(start, 0.0, "Restoration_Failed", False, 1)
 
     monkeypatch.setitem(optimise._ROUTES, "condensed", giving_up)
-    with pytest.raises(vp.SolverError, match="Restoration_Failed"):
-        vp.solve(town(), method="condensed")
+    record = vp.solve(town(), method="condensed").run["strategies"]["optimal"]
+    assert record["status"] == "feasible"
     assert vp.solve(town()).run["strategies"]["optimal"]["method"] == "full"
 
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 _log = logging.getLogger("vaxplan")
+_PAUSE = 5.0  # seconds
 
 
 def show(text: object) -> None:
@@ -104,7 +105,7 @@ class _Reporter(logging.Handler):
         super().__init__(logging.INFO)
         self._interrupts = interrupts
         self._live: Progress | None = None
-        self._counting = False
+        self._counting, self._quiet_until = False, 0.0
         self._last: tuple[str, int] | None = None
         self.read: list[dict[str, Any]] = []  # the record of each table that was read
 
@@ -125,8 +126,12 @@ class _Reporter(logging.Handler):
         self._counting = done < (total or 0)
         if sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
             self._draw(message, done, total)
+        elif getattr(record, "detail", ""):  # news of an iteration, which would flood a log
+            if record.created >= self._quiet_until:
+                self._quiet_until = record.created + _PAUSE
+                say(message)
         elif (step := (message, 10 * done // (total or 1))) != self._last:
-            self._last = step
+            self._last, self._quiet_until = step, record.created + _PAUSE
             say(f"{message}: {done:,} of {total:,}" if total else message)
 
     def stop_if_interrupted(self) -> None:

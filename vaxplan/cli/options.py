@@ -32,6 +32,9 @@ _OBJECTIVE = "net-benefit, cost, DALYs, or an outcome such as deaths, in place o
 _WORKERS = "Processes on this machine.  [default: one for each core, if the work is long]"
 
 WorkerCount = Annotated[int | None, Option(metavar="N", help=_WORKERS)]
+TimeLimit = Annotated[
+    float | None, Option(metavar="SECONDS", help="Search this long for each plan, then keep the best so far.")
+]
 Solver = Annotated[str, Option(metavar="auto|cyipopt|casadi", help="Which IPOPT to use.")]
 Seed = Annotated[int, Option(metavar="S", help="The seed of everything that is random.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Send the work to this Dask scheduler instead.")]
@@ -119,6 +122,7 @@ class Solving(Job):
     solver: Solver = "auto"
     method: Annotated[str, Option(metavar="auto|condensed|full|pyomo", help="How to pose the problem.")] = "auto"
     starts: Annotated[int, Option(metavar="N", help="Try N starting points, and report the spread.")] = 1
+    time_limit: TimeLimit = None
     seed: Seed = 0
 
     @cached_property
@@ -129,7 +133,13 @@ class Solving(Job):
     @property
     def options(self) -> dict[str, Any]:
         """The keywords of `vp.solve`."""
-        return {"solver": self.solver, "method": self.method, "starts": self.starts, "seed": self.seed}
+        return {
+            "solver": self.solver,
+            "method": self.method,
+            "starts": self.starts,
+            "seed": self.seed,
+            "time_limit": self.time_limit,
+        }
 
     def solve(self) -> "vp.Solution":
         return vp.solve(self.problem, self.strategies, **self.options)

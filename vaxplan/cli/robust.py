@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 import vaxplan as vp
-from vaxplan.cli.options import Job, Scheduler, Seed, Solver, WorkerCount
+from vaxplan.cli.options import Job, Scheduler, Seed, Solver, TimeLimit, WorkerCount
 from vaxplan.cli.output import SOLVE_TABLES, deliver
 
 _TAIL = "Plan for this share of the worst draws (CVaR): 0.1 for the worst tenth."
@@ -20,6 +20,7 @@ def command(
     foresight: Annotated[int, Option(metavar="N", help=_FORESIGHT)] = 0,
     seed: Seed = 0,
     solver: Solver = "auto",
+    time_limit: TimeLimit = None,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -43,6 +44,7 @@ def command(
         fresh=fresh,
         foresight=foresight,
         solver=solver,
+        time_limit=time_limit,
         workers=workers,
         scheduler=scheduler,
     )

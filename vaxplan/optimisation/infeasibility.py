@@ -124,7 +124,7 @@ def _rounded(value: float, up: bool) -> float:
     if value <= 0:
         return 0.0
     unit = 10 ** (np.floor(np.log10(value)) - 3)
-    return float(unit * (np.ceil(value / unit - 1e-3) if up else np.floor(value / unit + 1e-3)))
+    return float(unit * (np.ceil(value / unit - 1e-5) if up else np.floor(value / unit + 1e-5)))
 
 
 def _when(timeline: Timeline, constraint: Constraint, rows: np.ndarray) -> str:

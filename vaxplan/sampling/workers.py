@@ -21,6 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vaxplan.errors import InputError, SolverError
+from vaxplan.progress import Progress
 from vaxplan.sampling.fingerprint import fingerprint, installation
 
 Chunk = TypeVar("Chunk")
@@ -65,16 +66,21 @@ class Workers:
         if done:
             _log.info("Resuming from %d of %d finished chunks", len(done), len(chunks))
         left = deque((i, chunk) for i, chunk in enumerate(chunks) if i not in done)
-        level = logging.INFO if len(chunks) > 1 else logging.DEBUG
-        if left:
-            _log.log(level, doing, extra={"progress": (len(done), len(chunks))})
-            running = _on_cluster(work, left, self.scheduler) if self.scheduler else _locally(work, left, self.count)
-            with closing(running):
-                for i, arrays in running:
-                    done[i] = arrays
-                    if paths:
-                        _save(paths[i], arrays)
-                    _log.log(level, doing, extra={"progress": (len(done), len(chunks))})
+        with Progress() as progress:
+
+            def tell() -> None:
+                if len(chunks) > 1:
+                    progress.tell(doing, count=(len(done), len(chunks)))
+
+            if left:
+                tell()
+                where = self.scheduler
+                with closing(_on_cluster(work, left, where) if where else _locally(work, left, self.count)) as running:
+                    for i, arrays in running:
+                        done[i] = arrays
+                        if paths:
+                            _save(paths[i], arrays)
+                        tell()
         return [done[i] for i in range(len(chunks))]
 
     def forget(self) -> None:
@@ -114,7 +120,7 @@ def _locally(work: Callable[[Chunk], Arrays], left: deque[tuple[int, Chunk]], co
 
 def _beside(work: Callable[[Chunk], Arrays], left: deque[tuple[int, Chunk]], others: int) -> Finished:
     """This process works too, so the time that the others take to start is not lost."""
-    pool, packed = loky.get_reusable_executor(others, timeout=30, env=_ONE_THREAD), cloudpickle.dumps(work)
+    pool, packed = _pool(others), cloudpickle.dumps(work)
     running: dict[Future[Arrays], tuple[int, Chunk]] = {}
     try:
         while left or running:
@@ -133,6 +139,14 @@ def _beside(work: Callable[[Chunk], Arrays], left: deque[tuple[int, Chunk]], oth
     finally:
         if running:
             pool.shutdown(wait=False, kill_workers=True)
+
+
+def _pool(others: int) -> Any:
+    return loky.get_reusable_executor(others, timeout=30, env=_ONE_THREAD, initializer=_be_quiet)
+
+
+def _be_quiet() -> None:
+    _log.setLevel(logging.WARNING)  # progress is told by the process that shares the work out
 
 
 def _on_cluster(work: Callable[[Chunk], Arrays], left: deque[tuple[int, Chunk]], address: str) -> Finished:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from vaxplan.economics.sample import ROUNDING
+from vaxplan.solution import optimality
 from vaxplan.words import health_gain, improvement, listing, number, one
 
 Run = Mapping[str, Any]
@@ -161,8 +162,7 @@ def _searches(run: Run) -> Iterator[str]:
             )
             spread = f" They ended within {number(record['spread'])} {run['objective']['unit']} of each other."
             yield f"{sentence}, and the best is kept.{spread * (tried - failed > 1)}"
-        if record["status"] == "feasible" and "restarted_from" in record:
-            yield f"{strategy} follows {record['restarted_from']}: the search found nothing as good."
+    yield from optimality.cautions(run)
 
 
 def _sources(parameters: pd.DataFrame) -> Iterator[str]:
@@ -189,3 +189,4 @@ def _conventions(tables: Mapping[str, pd.DataFrame], run: Run) -> Iterator[str]:
     if any(record["status"] != "fixed" for record in run["strategies"].values()):
         error = max(record["verification_error"] for record in run["strategies"].values())
         yield f"Optimised plans {run['objective']['description']}. An independent simulation agrees within {error:.1e}."
+        yield from optimality.assurances(run)

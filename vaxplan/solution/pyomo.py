@@ -43,6 +43,7 @@ def solve_pyomo(
     starts: int = 1,
     seed: int = 0,
     start: Solution | None = None,
+    time_limit: float | None = None,
 ) -> Solution:
     """As `solve`, under constraints of your own. They are verified, and listed in `limits` with shadow prices.
 
@@ -56,4 +57,4 @@ def solve_pyomo(
             "to it, since the model may have to be built more than once."
         )
     route = replace(plugins.load("method", "pyomo"), extension=extension)
-    return solved(problem, strategies, Options(solver, "pyomo", starts, seed, route), start)
+    return solved(problem, strategies, Options(solver, "pyomo", starts, seed, route, time_limit), start)

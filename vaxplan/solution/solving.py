@@ -77,20 +77,28 @@ def solve(
     starts: int = 1,
     seed: int = 0,
     start: Solution | None = None,
+    time_limit: float | None = None,
 ) -> Solution:
     """Optimise each strategy that has something to optimise, simulate them all, and cost them.
 
     Args:
+        problem: What to solve.
         strategies: Names of strategies or references; the comparator is always among them.
         solver: "cyipopt", or "casadi" for the IPOPT that comes with CasADi. "auto" prefers the first.
         method: "condensed", "full" or "pyomo". "auto" chooses by the number of limits on the states.
         starts: With more than one, the others are random, from `seed`, and the spread is reported.
         start: An earlier solution to start from, after a change of values or limits.
+        time_limit: The seconds to search for each plan. When they run out, the best plan so far is checked and
+            returned, with the status "feasible" and a caution.
 
     Raises:
         InputError, InfeasibleError, SolverError: There is no answer, and the message says why.
+
+    Example:
+        >>> solution = vp.solve(vp.load_problem("korea-hepa"), ["S2"])  # doctest: +SKIP
+        >>> solution.cea  # doctest: +SKIP
     """
-    return solved(problem, strategies, Options(solver, method, starts, seed), start)
+    return solved(problem, strategies, Options(solver, method, starts, seed, time_limit=time_limit), start)
 
 
 def solved(problem: Problem, strategies: Sequence[str] | None, options: Options, start: Solution | None) -> Solution:
@@ -158,17 +166,18 @@ def options_for(subject: Problem | Solution, asked: Options) -> Options:
     """To optimise again: as the solution was, unless asked otherwise, and under any constraints added to it."""
     if not isinstance(subject, Solution):
         return asked
-    own = options_of(subject)
+    own = replace(options_of(subject), time_limit=asked.time_limit or options_of(subject).time_limit)
+    plain = asked == Options(time_limit=asked.time_limit)
     if own.route is None:
-        return own if asked == Options() else asked
+        return own if plain else asked
     if asked.method not in ("auto", own.method):
         raise InputError(
             f"This solution has constraints added in Pyomo, which the {asked.method} route would ignore. "
             "Declare them as limits, or give solution.problem to go without them."
         )
-    return own if asked == Options() else replace(asked, method=own.method, route=own.route)
+    return own if plain else replace(asked, method=own.method, route=own.route)
 
 
-def as_solution(subject: Problem | Solution) -> Solution:
+def as_solution(subject: Problem | Solution, time_limit: float | None = None) -> Solution:
     """For analyses that take a problem, or one that is already solved."""
-    return subject if isinstance(subject, Solution) else solve(subject)
+    return subject if isinstance(subject, Solution) else solve(subject, time_limit=time_limit)

@@ -35,6 +35,7 @@ def assess(
     probability: float = 0.8,
     workers: int | None = None,
     scheduler: str | None = None,
+    time_limit: float | None = None,
 ) -> Result:
     """Solve a problem, test the answer every usual way, and gather it all for one report. `save` writes the report.
 
@@ -52,6 +53,7 @@ def assess(
         price: The cost whose highest worthwhile price is sought, by its component; by default the vaccine's.
         probability: How likely to be cost-effective a strategy must be at that price.
         workers, scheduler: As for `psa`.
+        time_limit: As for `solve`, if the subject has still to be solved.
 
     Example:
         >>> S, V, I = vp.compartments("S V I")
@@ -69,7 +71,7 @@ def assess(
     """
     problem, pool = problem_of(subject), Workers(workers, scheduler)
     asked, component, lacking = check_assessment(problem, scenarios, draws, seed, price, probability)
-    solution = as_solution(subject)
+    solution = as_solution(subject, time_limit)
     compiled, plans = compiled_of(solution), plans_of(solution)
     if len(plans) < 2:
         raise InputError("An assessment sets strategies against the comparator. Add a second strategy.")

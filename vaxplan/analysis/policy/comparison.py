@@ -30,6 +30,7 @@ def compare(
     method: str = "auto",
     starts: int = 1,
     seed: int = 0,
+    time_limit: float | None = None,
 ) -> Result:
     """Optimise every strategy with exactly the same programme cost (undiscounted), or the same doses.
 
@@ -41,14 +42,14 @@ def compare(
         equal: "cost" for the same money, or "supply" for the same doses.
         amount: By default the least that any of the strategies spends under its own limits.
         strategies: By default all that optimise a programme.
-        solver, method, starts, seed: As for `solve`.
+        solver, method, starts, seed, time_limit: As for `solve`.
 
     Example:
         >>> problem = vp.load_problem("korea-hepa")  # doctest: +SKIP
         >>> vp.compare(problem, equal="supply", amount=5e6).comparison  # doctest: +SKIP
     """
     problem, start = problem_of(subject), subject if isinstance(subject, Solution) else None
-    options = options_for(subject, Options(solver, method, starts, seed))
+    options = options_for(subject, Options(solver, method, starts, seed, time_limit=time_limit))
     if equal not in ("cost", "supply"):
         raise unknown("basis for comparison", equal, ("cost", "supply"))
     names = _compared(problem, strategies)

@@ -32,6 +32,7 @@ def evaluate(
     method: str = "auto",
     starts: int = 1,
     seed: int = 0,
+    time_limit: float | None = None,
 ) -> Result:
     """Cost a schedule of first doses, check it against the limits, and set it beside the optimum.
 
@@ -43,7 +44,7 @@ def evaluate(
         schedule: The columns age_group, period_start and doses; also programme, if ages do not settle it. With a
             column strategy, each name is a schedule of its own.
         strategies: The optimised strategies to choose the comparison from; by default all.
-        solver, method, starts, seed: As for `solve`.
+        solver, method, starts, seed, time_limit: As for `solve`.
 
     Example:
         >>> problem = vp.load_problem("korea-hepa")  # doctest: +SKIP
@@ -52,7 +53,7 @@ def evaluate(
         >>> vp.evaluate(problem, schedule).evaluation  # doctest: +SKIP
     """
     problem, start = problem_of(subject), subject if isinstance(subject, Solution) else None
-    options = options_for(subject, Options(solver, method, starts, seed))
+    options = options_for(subject, Options(solver, method, starts, seed, time_limit=time_limit))
     if not isinstance(schedule, pd.DataFrame) or schedule.empty:
         raise InputError("The schedule must be a DataFrame with some rows. Read a file with read_table.")
     compiled = compiled_of(subject)

@@ -1,12 +1,11 @@
 """The best plan at each budget, and the budget beyond which more health is not worth its price."""
 
-import logging
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from vaxplan.analysis.policy.curve import BUDGET, Curve, with_budget
 from vaxplan.analysis.policy.frontier_findings import of_frontier
 from vaxplan.compilation import Compiled
 from vaxplan.errors import InfeasibleError, InputError
@@ -14,21 +13,19 @@ from vaxplan.model.expressions import finite
 from vaxplan.optimisation.openings import limits_met, plan_for
 from vaxplan.optimisation.optimise import Options
 from vaxplan.optimisation.plan import Plan
-from vaxplan.planning.limits import Budget
-from vaxplan.planning.objectives import Minimise, NetBenefit, Objective
+from vaxplan.planning.objectives import Minimise, Objective
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import DOSES, UNDELIVERED
+from vaxplan.progress import Progress
 from vaxplan.results.result import Result, extended
 from vaxplan.solution.solving import Solution, checked, compiled_of, options_for, problem_of
 from vaxplan.solution.spending import doses, programme_cost, rebudgeted, totals_replaced, value, widest
 from vaxplan.solution.tables import allocation_of
 
-_BUDGET = "programme budget"
 _COLUMNS = [
     *("strategy", "kind", "budget", "programme_cost", "doses", "cost", "effect", "incremental_effect", "icer"),
     *("objective", "shadow_price", "within_limits"),
 ]
-_log = logging.getLogger("vaxplan")
 
 
 def frontier(
@@ -41,6 +38,7 @@ def frontier(
     method: str = "auto",
     starts: int = 1,
     seed: int = 0,
+    time_limit: float | None = None,
 ) -> Result:
     """Optimise one strategy at each programme budget (undiscounted), which replaces its total budgets.
 
@@ -52,35 +50,29 @@ def frontier(
         budgets: The amounts, or a number of equal steps from zero to the most that could be put to use.
         strategy: By default the one with the most to optimise.
         objective: By default the most health, discounted; if the problem does not value health, its objective.
-        solver, method, starts, seed: As for `solve`.
+        solver, method, starts, seed, time_limit: As for `solve`.
 
     Example:
         >>> problem = vp.load_problem("korea-hepa")  # doctest: +SKIP
         >>> curve = vp.frontier(problem, budgets=[0, 1e8, 2e8, 4e8])  # doctest: +SKIP
         >>> curve.plot()  # doctest: +SKIP
     """
-    given, options = problem_of(subject), options_for(subject, Options(solver, method, starts, seed))
+    given = problem_of(subject)
+    options = options_for(subject, Options(solver, method, starts, seed, time_limit=time_limit))
     name = widest(compiled_of(subject), strategy).name
     if objective is None:
         lost = given.health and {"DALY": "DALYs", "QALY": "QALYs lost"}[given.health.unit]
         objective = Minimise(lost) if lost else given.objective
     free = rebudgeted(given, {name: ()}).replace(objective=objective)
     fixed = [s.name for s in (*free.strategies, *free.references) if not s.optimise and s.name != free.comparator_name]
-    checked(Compiled.of(_at(free, name, 0.0)), [name, *fixed])
+    checked(Compiled.of(with_budget(free, name, 0.0)), [name, *fixed])
     amounts = _amounts(budgets, free, name, options)
 
-    worthwhile = None
-    if free.health and free.wtp is not None:
-        # Net benefit peaks where the next unit of health costs just the threshold, net of what it saves.
-        paying = free.replace(objective=NetBenefit())
-        worthwhile = programme_cost(plan_for(Compiled.of(paying), paying.strategy(name), options))
-        worthwhile = next((a for a in amounts if abs(a - worthwhile) <= 1e-5 * amounts[-1]), worthwhile)
-        amounts = sorted({*amounts, worthwhile})
-    curve = _curve(free, name, amounts, options)
-    if worthwhile and not curve[worthwhile]:  # spending that limits force may fall short by their tolerance
-        del curve[worthwhile]
-        worthwhile *= 1 + 1e-5
-        curve = dict(sorted((curve | _curve(free, name, [worthwhile], options)).items()))
+    with Progress() as progress:
+        tracing = Curve(free, name, options, progress)
+        tracing.trace(amounts)
+        worthwhile = tracing.best_budget() if free.health and free.wtp is not None else None
+    curve = dict(sorted(tracing.plans.items()))
     feasible = {budget: plan for budget, plan in curve.items() if plan}
     if not feasible:
         raise InfeasibleError(f"Strategy {name!r} cannot meet its limits with any of these budgets. Try larger ones.")
@@ -105,10 +97,6 @@ def frontier(
     return extended(solution, "frontier", tables, shown=["frontier"], findings={"frontier": told}, frontier=record)
 
 
-def _at(problem: Problem, name: str, budget: float) -> Problem:
-    return rebudgeted(problem, {name: [Budget(at_most=budget, name=_BUDGET)]})
-
-
 def _amounts(budgets: int | Iterable[float], problem: Problem, name: str, options: Options) -> list[float]:
     if isinstance(budgets, Iterable):
         amounts = sorted({finite(budget, "A budget") for budget in budgets})
@@ -125,29 +113,6 @@ def _amounts(budgets: int | Iterable[float], problem: Problem, name: str, option
     return sorted({float(f"{useful * step / budgets:.3g}") for step in range(budgets + 1)})
 
 
-def _curve(problem: Problem, name: str, amounts: list[float], options: Options) -> dict[float, Plan | None]:
-    curve: dict[float, Plan | None] = {}
-    last, sign = None, -1 if isinstance(problem.objective, NetBenefit) else 1
-    for done, budget in enumerate(amounts):
-        _log.info("Tracing the frontier", extra={"progress": (done, len(amounts))})
-        limited = _at(problem, name, budget)
-        try:
-            plan = plan_for(
-                Compiled.of(limited), limited.strategy(name), options, last if last and doses(last) else None
-            )
-        except InfeasibleError:
-            if last:
-                raise
-            curve[budget] = None
-            continue
-        if last and sign * plan.record["objective"] > sign * last.record["objective"]:
-            # Money no longer helps, and the two differ by the solver's tolerance: keep the better.
-            plan = replace(plan, levers=last.levers, ledger=last.ledger, record=last.record)
-        curve[budget] = last = plan
-    _log.info("Tracing the frontier", extra={"progress": (len(amounts), len(amounts))})
-    return curve
-
-
 def _table(curve: dict[float, Plan | None], others: list[Plan], problem: Problem, name: str) -> pd.DataFrame:
     compiled = Compiled.of(problem)
     rows: list[dict[str, object]] = []
@@ -157,7 +122,7 @@ def _table(curve: dict[float, Plan | None], others: list[Plan], problem: Problem
             rows.append({**row, "budget": budget, "within_limits": False})
             continue
         cost, effect = value(plan)
-        price = plan.margins.prices[_BUDGET][0] if plan.margins and budget is not None else np.nan
+        price = plan.margins.prices[BUDGET][0] if plan.margins and budget is not None else np.nan
         spent = {"budget": budget, "programme_cost": programme_cost(plan), "doses": doses(plan), "cost": cost}
         gained = {"effect": effect, "objective": plan.record["objective"], "shadow_price": price}
         within = limits_met(compiled, problem.strategy(name), plan)

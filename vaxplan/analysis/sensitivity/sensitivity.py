@@ -39,6 +39,7 @@ def sensitivity(
     focus: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    time_limit: float | None = None,
 ) -> Result:
     """Vary parameters one and two at a time, find where the verdict changes, and give the budget impact.
 
@@ -52,6 +53,7 @@ def sensitivity(
         points: Values across each range: 21 by default, or 3 if plans are re-optimised.
         focus: The strategy that figures and findings dwell on. By default the best, the comparator aside.
         workers, scheduler: As for `psa`.
+        time_limit: As for `solve`, if the subject has still to be solved.
 
     Example:
         >>> problem = vp.load_problem("korea-hepa")  # doctest: +SKIP
@@ -61,7 +63,7 @@ def sensitivity(
     problem, pool = problem_of(subject), Workers(workers, scheduler)
     ranges, maps = check_sensitivity(problem, parameters, two_way, points, focus)
     points = points or (3 if reoptimise else 21)
-    solution = as_solution(subject)
+    solution = as_solution(subject, time_limit)
     response = Response(solution, reoptimise, pool)
     if len(response.strategies) < 2:
         raise InputError("A sensitivity analysis sets strategies against the comparator. Add a second strategy.")

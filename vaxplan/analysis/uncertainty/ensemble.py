@@ -22,6 +22,7 @@ def quartiles(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
+    time_limit: float | None = None,
 ) -> Result:
     """Run every plan as it stands at each of the problem's joint draws, and give medians and quartiles.
 
@@ -33,6 +34,7 @@ def quartiles(
         subject: A problem, which is solved first, or its solution.
         outcomes: Names of flows, tallies or dose counts.
         workers, scheduler: As for `psa`.
+        time_limit: As for `solve`, if the subject has still to be solved.
 
     Example:
         >>> problem = vp.load_problem("korea-hepa")  # doctest: +SKIP
@@ -47,7 +49,7 @@ def quartiles(
         )
     for outcome in outcomes:
         compiled_of(subject).system.accounts.of(outcome)  # refuses an unknown one before the solve
-    solution, sets = as_solution(subject), problem.joint_draws.reset_index(drop=True)
+    solution, sets = as_solution(subject, time_limit), problem.joint_draws.reset_index(drop=True)
     found = appraise(compiled_of(solution), plans_of(solution), sets, outcomes=outcomes, workers=pool, limits=True)
     if len(found.failures):
         raise InputError(

@@ -53,6 +53,7 @@ def psa(
     workers: int | None = None,
     scheduler: str | None = None,
     resume: str | PathLike[str] | None = None,
+    time_limit: float | None = None,
 ) -> Result:
     """Draw the uncertain parameters, run every plan as it stands at each draw, and say how sure the choice is.
 
@@ -69,6 +70,7 @@ def psa(
         workers: Processes on this machine. By default one for each core, if the work is long.
         scheduler: The address of a Dask scheduler, to use instead.
         resume: A folder that keeps finished chunks, so that an interrupted run goes on where it stopped.
+        time_limit: As for `solve`, if the subject has still to be solved.
 
     Example:
         >>> problem = vp.load_problem("korea-hepa")  # doctest: +SKIP
@@ -80,7 +82,7 @@ def psa(
     grid = None if wtp is None else thresholds(wtp)
     asked = check_psa(problem, draws, seed, sampling, evppi, left_out, vary)
     drawn = draw_parameters(problem, draws, seed, sampling)[uncertain_entries(problem, vary)]
-    solution = as_solution(subject)
+    solution = as_solution(subject, time_limit)
     started, plans = time.perf_counter(), plans_of(solution)
     for name in left_out:
         plan_of(solution, name)

@@ -50,6 +50,7 @@ def robust(
     solver: str = "auto",
     workers: int | None = None,
     scheduler: str | None = None,
+    time_limit: float | None = None,
 ) -> Result:
     """One allocation with the highest mean net benefit over `draws` draws. Limits hold at the base-case values.
 
@@ -64,7 +65,7 @@ def robust(
         tail: Maximise the mean of this share of the worst draws instead (CVaR): 0.1 for the worst tenth.
         fresh: The number of draws on which the plans are judged.
         foresight: Optimise anew for this many further draws, one by one, for the value of perfect information.
-        solver: As for `solve`.
+        solver, time_limit: As for `solve`.
         workers, scheduler: As for `psa`.
 
     Example:
@@ -72,7 +73,7 @@ def robust(
         >>> vp.robust(problem, draws=32, tail=0.1).robustness  # doctest: +SKIP
     """
     given, pool = problem_of(subject), Workers(workers, scheduler)
-    options = options_for(subject, Options(solver, "condensed", seed=seed))
+    options = options_for(subject, Options(solver, "condensed", seed=seed, time_limit=time_limit))
     aim = given.objective
     aim = replace(aim, over="horizon") if isinstance(aim, NetBenefit) else NetBenefit(perspective=aim.perspective)
     nominal = widest(compiled_of(subject), strategy)

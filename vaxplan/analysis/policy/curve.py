@@ -1,0 +1,101 @@
+"""One strategy's best plan at each of several budgets. The plans correct one another."""
+
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+from vaxplan.compilation import Compiled
+from vaxplan.errors import InfeasibleError
+from vaxplan.optimisation.openings import plan_for
+from vaxplan.optimisation.optimise import Options
+from vaxplan.optimisation.plan import Plan
+from vaxplan.planning.limits import Budget
+from vaxplan.planning.objectives import NetBenefit
+from vaxplan.planning.problem import Problem
+from vaxplan.progress import Progress
+from vaxplan.solution.spending import doses, programme_cost, rebudgeted, value
+
+BUDGET = "programme budget"
+
+
+def with_budget(problem: Problem, name: str, budget: float) -> Problem:
+    return rebudgeted(problem, {name: [Budget(at_most=budget, name=BUDGET)]})
+
+
+@dataclass
+class Curve:
+    """`plans` holds None for a budget with which the strategy `name` cannot meet its limits."""
+
+    problem: Problem
+    name: str
+    options: Options
+    progress: Progress
+    plans: dict[float, Plan | None] = field(default_factory=dict)
+
+    def trace(self, budgets: list[float]) -> None:
+        """Upwards, each from the one below; then downwards wherever a larger budget found a better kind of plan."""
+        for done, budget in enumerate(budgets):
+            self.progress.tell("Tracing the frontier", count=(done, len(budgets)))
+            below = [plan for amount, plan in sorted(self.plans.items()) if plan and amount < budget]
+            self._try(budget, below[-1] if below else None)
+        self.progress.tell("Tracing the frontier", count=(len(budgets), len(budgets)))
+        for low, high in reversed(list(pairwise(sorted(self.plans)))):
+            if low > 0 and self._outruns_its_price(low, high):
+                self._try(low, self.plans[high])
+        self._level()
+
+    def _level(self) -> None:
+        """Where money no longer helps, plans differ by the solver's tolerance: the larger budget keeps the better."""
+        for low, high in pairwise(sorted(self.plans)):
+            if (less := self.plans[low]) and (more := self.plans[high]) and self._loss(less) < self._loss(more):
+                self.plans[high] = replace(more, levers=less.levers, ledger=less.ledger, record=less.record)
+
+    def best_budget(self) -> float | None:
+        """The budget with the highest net benefit. It is sought by optimising net benefit, and added to the curve."""
+        paying = Compiled.of(self.problem.replace(objective=NetBenefit()))
+        wtp = self.problem.number(self.problem.wtp or 0, "The threshold")
+
+        def benefits() -> dict[float, float]:
+            points = {budget: value(plan) for budget, plan in sorted(self.plans.items()) if plan}
+            return {budget: wtp * effect - cost for budget, (cost, effect) in points.items()}
+
+        known = benefits()
+        start = self.plans[max(known, key=known.__getitem__)] if known else None
+        start = replace(start, margins=None) if start and doses(start) else None  # its prices are in other units
+        found = plan_for(paying, paying.problem.strategy(self.name), self.options, start)
+        spent = programme_cost(found)
+        budget = next((amount for amount in known if abs(amount - spent) <= 1e-5 * max(known)), spent)
+        for amount in (budget, budget * (1 + 1e-5)):  # spending that limits force may fall short by their tolerance
+            if not self.plans.get(amount):
+                self._try(amount, replace(found, margins=None))
+            if self.plans[budget := amount]:
+                break
+            del self.plans[amount]
+        self._level()
+        if not (known := benefits()):
+            return None
+        noise = 1e-6 * (max(known.values()) - min(known.values()))
+        return max(known, key=lambda amount: known[amount] + noise * (amount == budget))
+
+    def _try(self, budget: float, start: Plan | None) -> None:
+        """Optimise at this budget, and keep the plan unless a better one is known."""
+        limited, known = with_budget(self.problem, self.name, budget), self.plans.setdefault(budget, None)
+        start = start if start and doses(start) else None
+        try:
+            plan = plan_for(Compiled.of(limited), limited.strategy(self.name), self.options, start)
+        except InfeasibleError:
+            if any(plan for amount, plan in self.plans.items() if amount < budget):
+                raise
+            return
+        self.plans[budget] = known if known and self._loss(known) <= self._loss(plan) else plan
+
+    def _outruns_its_price(self, low: float, high: float) -> bool:
+        """Whether the step gains more than its first unit's shadow price allows, if returns only diminish."""
+        less, more = self.plans[low], self.plans[high]
+        if not (less and more):
+            return False
+        price = less.margins.prices[BUDGET][0] if less.margins else 0.0
+        gained, whole = self._loss(less) - self._loss(more), abs(more.record["gain"])
+        return bool(gained > 1.02 * price * (high - low) + 1e-4 * whole)
+
+    def _loss(self, plan: Plan) -> float:
+        return float(plan.record["objective"] * (-1 if isinstance(self.problem.objective, NetBenefit) else 1))
