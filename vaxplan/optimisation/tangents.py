@@ -15,8 +15,8 @@ from vaxplan.optimisation.kernels import ElementKernels, NodeKernels
 from vaxplan.optimisation.mesh import radau
 from vaxplan.optimisation.sweep import Sweep
 
-_CONVERGED = 1e-4**2  # curvature only steers the search, so it need not be as exact as the gradient
-_MOST_ITERATIONS = 12
+_CONVERGED = 3e-5**2  # curvature only steers the search, so it need not be as exact as the gradient
+_MOST_ITERATIONS = 30
 
 
 class Tangents:

@@ -105,7 +105,7 @@ class Task:
         return bool(((used <= self.upper + slack) & (used >= self.lower - slack))[rows].all())
 
     def even_spread(self, only: int | None = None, times: float = 1.0) -> Floats:
-        """The same rate of doses in every period to every target, or `only` one, as limits allow; controls at mid-range.
+        """One rate of doses in every period to every target, or `only` one, as limits allow; controls at mid-range.
 
         Where no limit sets the amount, there are enough to reach everyone so many `times`.
         """
