@@ -120,7 +120,8 @@ class Form:
         if kind == "schedule":
             if not texts.get("schedule"):
                 reading.errors["schedule"] = "Choose a file to see its results."
-            return reading.take("schedule", _json)
+            plan: dict[str, Any] | None = reading.take("schedule", _json)
+            return plan
         if kind not in ("coverage", "optimise"):
             return None
         box = "use" if kind == "coverage" else "optimise"

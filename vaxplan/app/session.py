@@ -21,15 +21,15 @@ from vaxplan.errors import InputError, VaxplanError
 from vaxplan.figures.catalogue import entries
 from vaxplan.model.parameters import entries_in
 from vaxplan.optimisation.openings import plan_for
+from vaxplan.optimisation.optimise import Options
 from vaxplan.planning.limits import Limit
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.scenarios import Scenario
 from vaxplan.report.images import images
 from vaxplan.results.answer import answer
 from vaxplan.results.choice import choice
-from vaxplan.results.plan_in_words import plan_in_words
 from vaxplan.results.result import Result
-from vaxplan.solution.solving import Solution, checked, options_of, plans_of, solve
+from vaxplan.solution.solving import Solution, checked, options_of, plans_of, solved
 from vaxplan.storage.saved import write_tables
 from vaxplan.words import capital
 
@@ -58,22 +58,25 @@ class Session:
     """
 
     def __init__(self, problem: Problem, preview: Callable[[str], None]) -> None:
-        self.problem, self._preview = problem, preview
+        self.problem, self._preview, self._options = problem, preview, Options()
         self._solutions: OrderedDict[Scenario, Solution] = OrderedDict()
         self._drawn: OrderedDict[object, Result] = OrderedDict()  # PSAs and assessments
 
     def results(self, scenario: Scenario) -> dict[str, Any]:
-        solution = self._solved(scenario, preview=True)
-        names = [entry.name for entry in entries(solution.tables, solution.run)]
-        names = [*(name for name in _TITLES if name in names), *(name for name in names if name not in _TITLES)]
-        figures = [(name, _TITLES.get(name) or capital(name.replace("_", " "))) for name in names]
-        return {"html": _results(scenario, solution), "figures": figures}
+        return {"html": _results(scenario, self._solved(scenario, preview=True))}
 
-    def figure(self, scenario: Scenario, name: str) -> dict[str, Any]:
+    def figure(self, scenario: Scenario, wanted: str) -> dict[str, Any]:
+        """The wanted figure, or else the first, and the names and titles of all that can be drawn."""
         solution = self._solved(scenario)
+        captions = {entry.name: entry.caption for entry in entries(solution.tables, solution.run)}
+        titles = {name: title for name, title in _TITLES.items() if name in captions}
+        titles |= {name: capital(name.replace("_", " ")) for name in captions if name not in titles}
+        if not titles:
+            return {"figures": []}
+        name = wanted if wanted in titles else next(iter(titles))
         svg = b64encode(images(solution.plot(name))["svg"]).decode()
-        caption = next(entry.caption for entry in entries(solution.tables, solution.run) if entry.name == name)
-        return {"html": views.render("figure", svg=svg, caption=caption, title=_TITLES.get(name, name))}
+        html = views.render("figure", svg=svg, caption=captions[name], title=titles[name])
+        return {"html": html, "shown": name, "figures": list(titles.items())}
 
     def compare(self, asked: Asked, draws: int) -> dict[str, Any]:
         solutions, faults = self._each_solved(asked)
@@ -150,7 +153,7 @@ class Session:
             if preview and alike[-1].limits == scenario.limits and _worth_a_preview(start, problem):
                 start = _held(start, problem)
                 self._preview(_results(scenario, start, provisional=True))
-        return solve(problem, start=start or next(reversed(self._solutions.values()), None))
+        return solved(problem, None, self._options, start or next(reversed(self._solutions.values()), None))
 
     def _blamed(self, scenario: Scenario) -> Iterator[tuple[str, str]]:
         """The controls whose change is refused even when it is the only one, and why."""
@@ -180,13 +183,12 @@ def _distinct_from_base(scenario: Scenario) -> Scenario:
 
 def _worth_a_preview(start: Solution, problem: Problem) -> bool:
     """Whether only prices or weights have changed, and optimising again will take a while."""
-    compiled, plans = Compiled.of(problem), plans_of(start).values()
-    checked(compiled, None)
-    return (
-        sum(plan.record["seconds"] for plan in plans if plan.strategy.optimise) > _WORTH_A_PREVIEW
-        and all(plan.stands_in(compiled.simulator) for plan in plans)
-        and all(problem.values[name] == start.problem.values.get(name) for name in entries_in(problem.declared(Limit)))
-    )
+    plans, limited = plans_of(start).values(), entries_in(problem.declared(Limit))
+    if sum(plan.record["seconds"] for plan in plans if plan.strategy.optimise) < _WORTH_A_PREVIEW:
+        return False
+    checked(compiled := Compiled.of(problem), None)
+    same_limits = all(problem.values[name] == start.problem.values.get(name) for name in limited)
+    return same_limits and all(plan.stands_in(compiled.simulator) for plan in plans)
 
 
 def _held(solution: Solution, problem: Problem) -> Solution:
@@ -208,10 +210,12 @@ def _results(scenario: Scenario, solution: Solution, provisional: bool = False) 
     for record in run["strategies"].values():
         record["description"] = ""  # shown apart, to keep the first sentence short
     told = {} if provisional else answer(tables, run)
-    lead, focus = told.pop("Best strategy", []), choice(tables, run).focus
+    lead, focus = told.pop("Best strategy", []), (chosen := choice(tables, run)).focus
     told.pop("How sure", None)  # the page has a button for it
     if told and len(columns) == 1 and (verdict := comparison.verdict_on(columns[0], run)):
-        lead, told["The plan"] = [verdict], plan_in_words(tables, run, focus)
+        lead = [verdict]
+        if chosen.best != focus and len(told["The plan"]) > 1:
+            del told["The plan"][0]  # which says why the answer is not about the comparator
     highlights = [pair for c in columns if c.strategy == focus for pair in comparison.highlights(c, run)]
     rows = list(comparison.key_rows(columns, run, limits=not provisional))
     shown = {"lead": lead, "answer": told, "focus": focus, "about": about[focus], "highlights": highlights}

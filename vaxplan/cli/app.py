@@ -13,8 +13,9 @@ import typer
 from vaxplan.cli.console import Interrupts, reporting, say
 from vaxplan.errors import InfeasibleError, InputError, SolverError
 
-# In the order of `vaxplan --help`. Each is the name of a command and of its module.
+# In the order of `vaxplan --help`. Each is the name of a command and of its module, but `app` is in serve.py.
 COMMANDS = (
+    "app",
     "new",
     "list",
     "solve",
@@ -92,6 +93,7 @@ def _overview(
 
     \b
     Examples:
+      vaxplan app
       vaxplan list
       vaxplan new plan.py --country Kenya
       vaxplan solve plan.py --set dose_price=4 --out results/cheap
@@ -110,7 +112,7 @@ def _application() -> typer.Typer:
     )
     app.callback()(_overview)
     for name in COMMANDS:
-        command = importlib.import_module(f"vaxplan.cli.{name}").command
+        command = importlib.import_module(f"vaxplan.cli.{'serve' if name == 'app' else name}").command
         summary = (command.__doc__ or "").partition("\n")[0]  # given whole, or it would be cut to fit one line
         app.command(name, short_help=summary)(_flattened(command))
     return app

@@ -141,6 +141,7 @@ function go(changes = {}, { quietly = false } = {}) {
   $("workspace").classList.toggle("comparing", state.comparing);
   $("upload").value = "";
   $("figures").hidden = true;
+  $("picture").replaceChildren();
   $("answer").innerHTML = state.comparing ? "" : current().html;
   fill(current().form);
   remark();
@@ -253,18 +254,19 @@ async function run() {
   if (state.scenarios.some((other) => other !== scenario && other.form.name.trim() === scenario.form.name.trim())) {
     remark({ name: "Another scenario has this name. Give each its own." }, news.cautions);
   }
-  $("figure").replaceChildren(...news.figures.map(([name, title]) => new Option(title, name, false, name === state.figure)));
-  $("figures").hidden = !news.figures.length;
-  if (news.figures.length) drawFigure();
+  drawFigure();
 }
 
 async function drawFigure() {
-  if ($("results").matches(".stale, [data-state=busy]")) return; // it is drawn when the run ends
   $("picture").classList.add("stale");
-  const news = await work("figure", request($("figure").value, false));
-  if (news?.html) $("picture").innerHTML = news.html;
-  else if (news) $("picture").textContent = news.error ?? "";
-  if (news) $("picture").classList.remove("stale");
+  if ($("results").matches(".stale, [data-state=busy]")) return; // it is drawn when that work ends
+  const news = await work("figure", request(state.figure, false));
+  if (!news) return;
+  if (news.figures) $("figure").replaceChildren(...news.figures.map(([name, title]) => new Option(title, name, false, name === news.shown)));
+  if (news.html) $("picture").innerHTML = news.html;
+  else $("picture").textContent = news.error ?? "";
+  $("figures").hidden = !(news.html || news.error);
+  $("picture").classList.remove("stale");
 }
 
 function download(href, name = "") {
@@ -275,9 +277,9 @@ async function downloadResults(task) {
   const news = await workInView(task, request(state.draws), () => downloadResults(task));
   if (!news) return;
   download(`/jobs/${news.id}/file`);
-  if ($("results").matches(".stale")) await run();
-  else if (!state.comparing && $("picture").matches(".stale")) setTimeout(drawFigure);
   tell(`The ${task} is in your downloads.`);
+  if ($("results").matches(".stale")) run();
+  else if (!state.comparing && $("picture").matches(".stale")) drawFigure();
 }
 
 async function upload() {
