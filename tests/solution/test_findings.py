@@ -84,6 +84,15 @@ def test_under_an_exact_total_more_capacity_only_moves_doses():
     assert net_benefit(vp.solve(problem.set(extra=10))) - net_benefit(solution) == pytest.approx(10 * gain, rel=0.02)
 
 
+def test_capacity_is_priced_when_an_exact_total_needs_all_of_it():
+    extra = vp.Parameter("extra", 0)
+    limits = [vp.Capacity(1000 + extra * vp.during(2026, "2026-02"), per="month"), vp.DoseBudget(exactly=2000)]
+    problem = steady(limits=limits, planning=vp.months(2), strategies=[NONE, vp.Strategy("best", optimise=[OLD])])
+    solution = vp.solve(problem)
+    gain = (net_benefit(vp.solve(problem.set(extra=10))) - net_benefit(solution)) / 10
+    assert figures("from 2026-01-01, where .* about # USD", said(solution)) == pytest.approx([gain], rel=0.02)
+
+
 def test_a_limit_that_is_reached_to_no_cost_gains_nothing_when_raised():
     problem = steady(limits=[*steady().limits, vp.DoseBudget(at_most=BOUND)]).set(bound=24_000)
     solution = vp.solve(problem)

@@ -83,19 +83,23 @@ def least_multipliers(
         return multipliers
     rows, y, sign = binding[tied].toarray(), multipliers[tied], sign[tied]
     null = linalg.null_space(rows[:, side == 0] @ rows[:, side == 0].T, rcond=1e-10)
-    unit = max(abs(y).max(), abs(gain).max(initial=0), 1e-300)
+    rounding = 1e-12 * abs(y).max()
     gross = abs(gain + rows.T @ y).max(initial=0)  # unlike y, this stays bounded where limits pinch
     # Each multiplier keeps its sign, and no variable on a bound comes to gain by leaving it.
     limits = np.vstack([-sign[:, None] * null, -(side[:, None] * (rows.T @ null))[side != 0]])
-    room = np.concatenate([sign * y, -(side * gain)[side != 0]]).clip(0) / unit
+    room = np.concatenate([sign * y, -(side * gain)[side != 0]]).clip(0)
+    # Measure from the smallest y that fits, or the linear program's tolerance would swamp the prices.
+    shift = -null.T @ y
+    y, room = y + null @ shift, room - limits @ shift
+    unit = max(abs(y).max(), gross, 1e-300)
     least: dict[bytes, float] = {}
     prices = multipliers.copy()
     for i in np.flatnonzero(abs(null).max(axis=1, initial=0) > 1e-9):
         length = np.linalg.norm(null[i])
         direction = (null[i] / length).round(7) + 0.0
         if direction.tobytes() not in least:
-            found = linprog(direction, A_ub=limits, b_ub=room, bounds=(None, None))
+            found = linprog(direction, A_ub=limits, b_ub=(room + rounding) / unit, bounds=(None, None))
             least[direction.tobytes()] = np.nan if found.fun is None else found.fun  # it cannot be raised
         price = y[i] + unit * length * least[direction.tobytes()]
-        prices[tied[i]] = 0.0 if abs(price) < max(1e-6 * gross, 1e-12 * unit) else price
+        prices[tied[i]] = 0.0 if abs(price) < max(1e-6 * gross, 10 * rounding) else price
     return prices
