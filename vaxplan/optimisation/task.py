@@ -13,10 +13,10 @@ from vaxplan.model.dates import MOMENT
 from vaxplan.optimisation.budgets import Term
 from vaxplan.optimisation.constraints import constraints_on
 from vaxplan.optimisation.goal import Goal
+from vaxplan.optimisation.rules import decided_levers
 from vaxplan.optimisation.variables import Variables
 from vaxplan.planning.programmes import DELIVERED, FIRST_DOSES, LATER_DOSES
 from vaxplan.planning.strategies import Coverage, Strategy
-from vaxplan.simulation.levers import fixed_levers
 
 
 class Task:
@@ -31,7 +31,7 @@ class Task:
         self.simulator, self.system, self.segments = compiled.simulator, compiled.system, compiled.simulator.segments
         self.goal = Goal.of(compiled)
         self.constraints = constraints_on(compiled, strategy)
-        self.fixed = fixed_levers(self.simulator, strategy)
+        self.fixed = decided_levers(compiled, strategy)
         self.base = self.fixed.at(self.simulator.values)[0]
         ends = accumulate(map(len, self.constraints), initial=0)
         self.rows = [slice(first, last) for first, last in pairwise(ends)]

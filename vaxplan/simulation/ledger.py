@@ -1,7 +1,7 @@
 """The ledger: every flow, and the person-time in every compartment, by period and cell."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -82,6 +82,8 @@ class Ledger:
     timeline: Timeline
     counts: Floats
     states: Floats
+    # The distinct people who came to a programme, kept once counted, as a ledger outlives a change of price.
+    newcomers: dict[Programme, float] = field(default_factory=dict, repr=False)
 
     def total(self, outcome: Outcome) -> float:
         """The undiscounted sum over the evaluation horizon."""

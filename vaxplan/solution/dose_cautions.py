@@ -54,7 +54,9 @@ def repeated_doses(plan: Plan) -> Iterator[str]:
         # Repeats are at most about half the hazard, so a small one spares a simulation.
         if programme.once is None and programme.may_repeat and _hazard(plan, programme, outcome) > 2 * _REPEATS:
             visits = _total(plan, outcome, programme)
-            repeats = visits - distinct_people(plan.compiled.simulator, plan.levels, [programme])[0]
+            if programme not in (known := plan.ledger.newcomers):
+                known[programme] = distinct_people(plan.compiled.simulator, plan.levels, [programme])[0]
+            repeats = visits - known[programme]
             if repeats > _REPEATS * visits:
                 yield (
                     f"In {plan.strategy.name}, {number(repeats)} {name} of {programme.name!r} ({repeats / visits:.0%}) "

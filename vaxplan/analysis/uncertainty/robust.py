@@ -20,6 +20,7 @@ from vaxplan.optimisation.hedging import Hedge, tail_mean
 from vaxplan.optimisation.openings import best_opening, plan_for
 from vaxplan.optimisation.optimise import Options
 from vaxplan.optimisation.plan import Plan
+from vaxplan.optimisation.rules import decided_levers
 from vaxplan.planning.objectives import NetBenefit
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.strategies import Strategy
@@ -29,7 +30,6 @@ from vaxplan.sampling.appraiser import values_at
 from vaxplan.sampling.draws import check_sampling, draw_parameters
 from vaxplan.sampling.workers import Workers
 from vaxplan.simulation.horizon import REACH, carried_on, reaching
-from vaxplan.simulation.levers import fixed_levers
 from vaxplan.solution.solving import Solution, checked, compiled_of, options_for, plans_of, problem_of
 from vaxplan.solution.spending import widest
 from vaxplan.words import number
@@ -152,7 +152,7 @@ def _hedged(
     name, values = strategy.name, values_at(problem, sample)
     longer = Compiled.of(reaching(problem, float(evaluate(problem.horizon, problem.model.population, values).max())))
     own = compiled.simulator
-    fixed = carried_on(fixed_levers(own, strategy), strategy, problem, own, longer.simulator)
+    fixed = carried_on(decided_levers(compiled, strategy), strategy, problem, own, longer.simulator)
     for split in (1, 2, 4, 8):
         hedge = Hedge(longer, fixed, values | {REACH: 0.0}, len(sample), tail, split)
         try:
