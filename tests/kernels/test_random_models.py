@@ -96,7 +96,7 @@ def test_every_kernel_of_random_models(seeds, monkeypatch):
         adjoint_lanes = int(adjoint_lanes) if lanes == 1 else lanes
         _ = kernels.factorise, kernels.predict, kernels.correct
         _ = kernels.nodes.pullback(adjoint_lanes), kernels.correct_adjoint(adjoint_lanes)
-        _ = [runge_kutta._stage(system.dynamics, idle) for idle in (False, True)]
+        _ = [runge_kutta._stage(system.dynamics, idle, lanes) for idle in (False, True)]
         assert len(made) >= 9
         while made:
             check_between_guards(*made.pop(), rng, monkeypatch)

@@ -114,7 +114,10 @@ def read_table(
         raise unknown("kind of table", kind, KINDS)
     _check_options(KINDS[kind], options)
     data = read_bytes(Path(path))
-    read = partial(_read, data, str(Path(path)), KINDS[kind])
+    wanted = KINDS[kind]
+    if kind == "population" and options.groups:  # groups may come without ages
+        wanted = replace(wanted, needs=wanted.needs[1:])
+    read = partial(_read, data, str(Path(path)), wanted)
     try:
         frame, _ = read(options)
     except Question as question:

@@ -29,6 +29,7 @@ _B = np.array([1432997174477, 5161836677717, 1720146321549, 3134564353537, 22778
 # Row i holds the weight of each stage's f in x after stage i. Counts feed nothing, so they need only the last row.
 _BUTCHER = np.cumsum(_B[:, None] * np.linalg.inv(np.eye(5) - np.diag(_A[1:], -1)), axis=0)
 _C, _WEIGHTS = np.append(0, _BUTCHER[:-1].sum(axis=1)), _BUTCHER[-1]
+_MANY_STATES = 200  # beyond these, one draw gets a kernel of one lane, which compiles four times as fast
 
 
 class RungeKutta:
@@ -40,31 +41,8 @@ class RungeKutta:
     def __init__(
         self, dynamics: Dynamics, segments: Segments, steps: Integers, idle: NDArray[np.bool_] | None = None
     ) -> None:
-        kernel, self._constants = dynamics.derived(_stage, False)
-        segment, start, length = segments.divide(steps)
-        segment, start, length = segment[:, None], start[:, None], length[:, None]
-        period, n = segments.period[segment], dynamics.x.shape[0]
-        periods = int(period.max()) + 1
-        self._dynamics, self._per_year = dynamics, segments.per_year[:periods]
-        clock = np.stack(np.broadcast_arrays(start + length * _C, length, _A, _B, length * _WEIGHTS), axis=-1)
-        self._c = buffer(self._constants.nnz_out(0), LANES)
-        self._u = buffer(periods, dynamics.u.shape[0], LANES)
-        self._counts = buffer(periods, dynamics.counting.shape[0], LANES)
-        # Each state lies beside its d, so that the kernel is done with one pair before it takes up the next.
-        self._pairs = buffer(n, 2, LANES)
-        step, stage = np.arange(len(segment))[:, None], np.arange(len(_A))
-        arguments = {
-            "clock": at(np.ascontiguousarray(clock), step, stage),
-            "line": at(np.ascontiguousarray(segments.lines), segment),
-            "u": at(self._u, period),
-            "c": at(self._c),
-            "pairs": at(self._pairs),
-            "counts": at(self._counts, period),
-        }
-        calls = kernel.calls(**arguments)
-        if idle is not None and idle[period].any():
-            calls = dynamics.derived(_stage, True)[0].calls(**arguments).where(idle[period], calls)
-        self._tape = Tape(len(segment), [calls])
+        self._dynamics, self._given = dynamics, (segments, steps, idle)
+        self._recorded: dict[int, _Recording] = {}
 
     def run(self, p: Floats, levels: Floats, starts: Floats | None = None) -> Iterator[tuple[Integers, Floats, Floats]]:
         """For p (parameters x draws) and levels (draws x periods x levers), either of which may have one draw.
@@ -74,22 +52,59 @@ class RungeKutta:
         model's initial states.
         """
         draws = max(p.shape[1], len(levels))
+        width = 1 if draws == 1 and self._dynamics.x.shape[0] > _MANY_STATES else LANES
+        if width not in self._recorded:
+            self._recorded[width] = _Recording(self._dynamics, *self._given, width)
+        run = self._recorded[width]
         starts = call_by_column(self._dynamics.start, p)[0] if starts is None else starts
-        (constants,) = call_by_column(self._constants, p)
-        for first in range(0, draws, LANES):
-            lanes = np.minimum(np.arange(first, first + LANES), draws - 1)
-            self._pairs[:, 0], self._pairs[:, 1] = 0, starts[lanes % len(starts)].T
-            self._c[:] = constants[lanes % len(constants)].T
+        (constants,) = call_by_column(run.constants, p)
+        for first in range(0, draws, width):
+            lanes = np.minimum(np.arange(first, first + width), draws - 1)
+            run.pairs[:, 0], run.pairs[:, 1] = 0, starts[lanes % len(starts)].T
+            run.c[:] = constants[lanes % len(constants)].T
             if first == 0 or len(levels) > 1:
-                chosen = levels[lanes % len(levels), : len(self._u)]
-                self._u[:] = np.moveaxis(chosen * self._per_year, 0, -1)
-            self._counts.fill(0)
-            self._tape.play()
-            used = min(LANES, draws - first)
-            yield lanes[:used], self._counts[:, :, :used], self._pairs[:, 1, :used]
+                chosen = levels[lanes % len(levels), : len(run.u)]
+                run.u[:] = np.moveaxis(chosen * run.per_year, 0, -1)
+            run.counts.fill(0)
+            run.tape.play()
+            used = min(width, draws - first)
+            yield lanes[:used], run.counts[:, :, :used], run.pairs[:, 1, :used]
 
 
-def _stage(dynamics: Dynamics, idle: bool) -> tuple[Kernel, Symbolic]:
+class _Recording:
+    """The tape of every stage of every step, and the arrays that it works in."""
+
+    def __init__(
+        self, dynamics: Dynamics, segments: Segments, steps: Integers, idle: NDArray[np.bool_] | None, lanes: int
+    ) -> None:
+        kernel, self.constants = dynamics.derived(_stage, False, lanes)
+        segment, start, length = segments.divide(steps)
+        segment, start, length = segment[:, None], start[:, None], length[:, None]
+        period, n = segments.period[segment], dynamics.x.shape[0]
+        periods = int(period.max()) + 1
+        self.per_year = segments.per_year[:periods]
+        clock = np.stack(np.broadcast_arrays(start + length * _C, length, _A, _B, length * _WEIGHTS), axis=-1)
+        self.c = buffer(self.constants.nnz_out(0), lanes)
+        self.u = buffer(periods, dynamics.u.shape[0], lanes)
+        self.counts = buffer(periods, dynamics.counting.shape[0], lanes)
+        # Each state lies beside its d, so that the kernel is done with one pair before it takes up the next.
+        self.pairs = buffer(n, 2, lanes)
+        step, stage = np.arange(len(segment))[:, None], np.arange(len(_A))
+        arguments = {
+            "clock": at(np.ascontiguousarray(clock), step, stage),
+            "line": at(np.ascontiguousarray(segments.lines), segment),
+            "u": at(self.u, period),
+            "c": at(self.c),
+            "pairs": at(self.pairs),
+            "counts": at(self.counts, period),
+        }
+        calls = kernel.calls(**arguments)
+        if idle is not None and idle[period].any():
+            calls = dynamics.derived(_stage, True, lanes)[0].calls(**arguments).where(idle[period], calls)
+        self.tape = Tape(len(segment), [calls])
+
+
+def _stage(dynamics: Dynamics, idle: bool, lanes: int) -> tuple[Kernel, Symbolic]:
     clock = ca.SX.sym("clock", 5)
     time, step, a, b, weight = ca.vertsplit(clock)
     terms, c, constants = dynamics.hoisted(dynamics.change, dynamics.counting)
@@ -101,4 +116,4 @@ def _stage(dynamics: Dynamics, idle: bool) -> tuple[Kernel, Symbolic]:
     pairs, next_pairs = (ca.vec(ca.horzcat(*pair).T) for pair in ((d, dynamics.x), (next_d, dynamics.x + b * next_d)))
     inputs = {"clock": clock, "line": line, "u": dynamics.u, "c": c, "pairs": pairs, "counts": counts}
     outputs = {"pairs": next_pairs, "counts": counts + weight * counting}
-    return Kernel(inputs, outputs, LANES, shared=("clock", "line")), constants
+    return Kernel(inputs, outputs, lanes, shared=("clock", "line")), constants
