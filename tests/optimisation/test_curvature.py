@@ -10,6 +10,7 @@ from vaxplan.compilation import Compiled
 from vaxplan.optimisation import condensed, curvature, stopping
 from vaxplan.optimisation.accuracy import fitted_sweep, sweep_on
 from vaxplan.optimisation.mesh import Mesh
+from vaxplan.optimisation.nlp import Point
 from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import Transcription
 from vaxplan.simulation.adaptive import integrate
@@ -32,7 +33,7 @@ def test_it_is_the_hessian_of_the_lagrangian(name):
     transcription = Transcription.at(task, fitted_sweep(task, task.levels(v)), v)
     nlp, n = condensed.program(transcription), len(v)
     y = rng.random(len(nlp.row_lower))
-    banded = curvature.with_curvature(nlp, transcription, y)
+    banded = curvature.with_curvature(nlp, transcription, Point(v, y, 0 * v))
     x, size = np.append(v, np.zeros(len(banded.lower) - n)), len(banded.lower)
     assert size > n
 

@@ -1,6 +1,5 @@
 """The condensed route: the sweep eliminates the states, and IPOPT sees the levers alone."""
 
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -41,15 +40,12 @@ def route(transcription: Transcription, start: Guess, solver: str) -> Optimum:
 
 def _by_newton(transcription: Transcription, start: Optimum, solver: str) -> Optimum:
     nlp, point = program(transcription), transcription.point(start.guess)
-    banded = with_curvature(nlp, transcription, point.rows)
-    # The barrier starts where its own gap, about μ for each variable, is that of the start.
-    barrier = float(
-        np.clip((start.gap or 0) / transcription.unit / len(point.x) * float(os.environ.get("MU", 0.1)), 1e-8, 1e-2)
-    )
+    banded = with_curvature(nlp, transcription, point)
+    # The barrier's own gap, about μ for each variable, starts at a tenth of the start's.
+    barrier = float(np.clip((start.gap or 0) / transcription.unit / len(point.x) / 10, 1e-8, 1e-2))
     options: dict[str, float | str] = {"mu_strategy": "monotone", "mu_init": barrier, "barrier_tol_factor": 100.0}
     options |= {"bound_mult_init_method": "mu-based", "constr_mult_init_max": 0.0}
     options |= dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), barrier)
-    options |= eval(os.environ.get("OPT", "{}"))
     descent = Descent(nlp, transcription.tracker, transcription.origin, transcription.unit, every=4)
     x = np.append(point.x, np.zeros(len(banded.lower) - len(point.x)))
     answer = descent.run(replace(banded, options=options), banded.at(x), solver)

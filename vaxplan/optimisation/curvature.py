@@ -11,7 +11,6 @@ Doses can move the state in only a few ways that matter, so d holds just the lea
 from all earlier variables. Those that are dropped slow the last digits down; the gradient, and so the answer, is exact.
 """
 
-import os
 from itertools import pairwise
 
 import numpy as np
@@ -19,18 +18,23 @@ from scipy import sparse
 
 from vaxplan.arrays import Floats, Integers
 from vaxplan.kernels.tape import LANES
-from vaxplan.optimisation.nlp import Nlp, remembering
+from vaxplan.optimisation.nlp import Nlp, Point, remembering
 from vaxplan.optimisation.tangents import Tangents
 from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import Transcription
 
+_DROPPED = 2e-3  # directions whose singular value is below this share of the largest
+_LEAST_BLOCK = 24  # variables
 _TAIL = 60  # periods in a block that has no variables
 
 
-def with_curvature(nlp: Nlp, transcription: Transcription, multipliers: Floats) -> Nlp:
-    """The condensed program with the further variables and rows after its own. `multipliers` are its rows' so far."""
-    blocks, n, m = _Blocks(transcription), len(nlp.lower), len(nlp.row_lower)
-    rank, multipliers = blocks.rank, multipliers.copy()
+def with_curvature(nlp: Nlp, transcription: Transcription, start: Point) -> Nlp:
+    """The condensed program with the further variables and rows after its own, sized for a start in the former."""
+    n, m, multipliers = len(nlp.lower), len(nlp.row_lower), start.rows.copy()
+    generous = _Blocks(transcription, most_rank(transcription))
+    generous.linearised(start.x, multipliers)
+    rank = min(generous.rank, int(np.quantile(generous.needed or [1], 0.9)) + 1)
+    blocks = _Blocks(transcription, rank)
     zero = np.zeros(rank * (len(blocks.columns) - 1))
     d = [np.zeros(0, np.int64), *(n + np.arange(len(zero)).reshape(-1, rank))]
     own = [np.append(*parts) for parts in zip(d, blocks.columns, strict=True)]
@@ -63,14 +67,19 @@ def with_curvature(nlp: Nlp, transcription: Transcription, multipliers: Floats) 
     return Nlp(*bounds, *row_bounds, values, derivatives, pattern, hessian, (pairs[1], pairs[0]))
 
 
+def most_rank(transcription: Transcription) -> int:
+    """More directions than the levers are likely to need."""
+    return min(len(transcription.sweep.scale), 3 * len(np.unique(transcription.task.variables.lever)) + 16)
+
+
 class _Blocks:
     """Block b runs from period `edges[b]`, and has the variables `columns[b]`."""
 
-    def __init__(self, transcription: Transcription) -> None:
+    def __init__(self, transcription: Transcription, rank: int) -> None:
         self._transcription, task = transcription, transcription.task
         matrix, (_, levers) = task.variables.matrix, task.variables.shape
-        self.rank = min(len(transcription.sweep.scale), int(os.environ.get("RANK", 16)))
-        self._edges = _edges(task, int(os.environ.get("OWN", 24)))
+        self.rank, self._edges = rank, _edges(task, (rank + max(rank, _LEAST_BLOCK)) // LANES * LANES - rank)
+        self.needed: list[int] = []  # directions that mattered, at each block's end
         self.columns = [np.unique(matrix[a * levers : b * levers].indices) for a, b in pairwise(self._edges)]
         width = -(-(self.rank + max(map(len, self.columns))) // LANES) * LANES
         self._by_lever = np.zeros((task.periods, levers, width))
@@ -93,6 +102,7 @@ class _Blocks:
         # A state x with the multiplier μ bends the Lagrangian by about μ / x.
         bends = abs(sweep.adjoint(1).mu[..., 0]).sum(axis=1) / (abs(sweep.states[1:, -1, :, 0]) + 1e-4 * sweep.scale)
         weights = np.sqrt(np.maximum.reduceat(bends, edges[:-1]))
+        self.needed = []
         start, maps, curves = np.zeros((len(sweep.scale), self._by_lever.shape[-1])), [], []
         for b, own in enumerate(self.columns):
             end, curve = self._tangents.through(b, start, weights[b])
@@ -101,7 +111,9 @@ class _Blocks:
             curves.append(curve[used, used] / self._transcription.unit)
             if b + 1 < len(self.columns):
                 weighed = np.nan_to_num(weights[b + 1, :, None] * end[:, used])
-                leading = np.linalg.eigh(weighed.T @ weighed)[1][:, ::-1][:, :rank]
+                squares, directions = np.linalg.eigh(weighed.T @ weighed)
+                self.needed.append(int((squares > _DROPPED**2 * squares[-1]).sum()))
+                leading = directions[:, ::-1][:, :rank]
                 maps.append(np.vstack([leading.T, np.zeros((rank - leading.shape[1], len(leading)))]))
                 start[:, :rank] = end[:, used] @ maps[-1].T
         return maps, curves
