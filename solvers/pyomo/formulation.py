@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import product
 from typing import Any
 
 import casadi as ca
@@ -58,6 +59,7 @@ class Formulation:
         period: When | None = None,
         *,
         ages: str | Sequence[str] | None = None,
+        among: str | Sequence[str] | None = None,
         programmes: Sequence[Programme] | None = None,
         start: When | None = None,
         until: When | None = None,
@@ -79,7 +81,7 @@ class Formulation:
         for programme in programmes or ():
             if programme not in self.task.problem.programmes:
                 raise InputError(f"{what} is for {programme!r}. Give one of the problem's Programme objects.")
-        weights = system.accounts.of(outcome, programmes, system.ages.select(ages, what))
+        weights = system.accounts.of(outcome, programmes, system.cells.select(ages, what, among))
         total = self.model.counts.add(len(self.counted), self._total(times, weights))
         self.counted.append((total, times, weights))
         return total
@@ -93,7 +95,11 @@ class Formulation:
         )
         model.compartments = pyo.Set(initialize=[compartment.name for compartment in system.compartments])
         model.ages = pyo.Set(initialize=system.ages.labels)
-        model.people = pyo.Var(model.compartments, model.ages, model.time)
+        self._state_sets = [model.compartments, model.ages]
+        if system.cells.groups.names:
+            model.groups = pyo.Set(initialize=system.cells.groups.labels)
+            self._state_sets.insert(1, model.groups)
+        model.people = pyo.Var(*self._state_sets, model.time)
         model.change = dae.DerivativeVar(model.people, wrt=model.time, doc=f"people a {self.timeline.period}")
         collocation = pyo.TransformationFactory("dae.collocation")
         collocation.apply_to(model, nfe=len(edges) - 1, ncp=mesh.degree, scheme="LAGRANGE-RADAU")
@@ -104,7 +110,7 @@ class Formulation:
         model.dates = pyo.Set(initialize=list(when))
         model.time_at = pyo.Param(model.dates, initialize=when)
 
-        labels = [(compartment, age) for compartment in model.compartments for age in model.ages]
+        labels = list(product(*self._state_sets))
         self.indices = [[(*label, t) for label in labels] for t in list(model.time)[1:]]  # nodes x states
         for label, people in zip(labels, sweep.states[self.first, -1, :, 0].tolist(), strict=True):
             model.people[*label, 0].fix(people)
@@ -117,9 +123,9 @@ class Formulation:
         """`levels` is periods x levers, with a variable wherever the strategy has a choice."""
         model, task, planning = self.model, self.task, self.timeline.planning
         levers = task.system.levers
-        targets = [(target.programme.name, target.group) for target in task.system.targets]
+        targets = [tuple(target.labels.values()) for target in task.system.targets]
         model.periods = pyo.Set(initialize=self.dates[planning], doc="the first day of each planning period")
-        model.targets = pyo.Set(initialize=targets, dimen=2, doc="programme and age group")
+        model.targets = pyo.Set(initialize=targets, dimen=len(self._state_sets), doc="programme, any group, and age")
         model.control_names = pyo.Set(initialize=[lever.name for lever in levers if isinstance(lever, Control)])
         model.doses = pyo.Var(model.targets, model.periods, doc="first doses planned")
         model.controls = pyo.Var(model.control_names, model.periods)
@@ -171,7 +177,7 @@ class Formulation:
 
         model.terms = pyo.Expression(pyo.Any, doc="parts that several equations share")
         model.counts = pyo.Expression(pyo.Any, doc="the totals that count() has made")
-        model.dynamics = pyo.Constraint(model.compartments, model.ages, model.time)
+        model.dynamics = pyo.Constraint(*self._state_sets, model.time)
         self._counting = []  # nodes x accounts
         for node, (indices, k) in enumerate(zip(self.indices, self.period, strict=True)):
             u = [level * factor for level, factor in zip(levels[k], per_year[k], strict=True)]

@@ -180,3 +180,17 @@ def test_a_message_names_the_flag_that_settles_it(vaxplan, undrawn, content, fla
     assert (ran.status, flag in ran.err) == (2, True)
     assert vaxplan(f"cea t.csv --out out {settled}").status == 0
     assert saved("cea")["cost"].tolist() == [0, 1234]
+
+
+@pytest.mark.parametrize("header", ["County,Population", "Population,Catchment"])
+def test_the_starter_by_region_has_the_files_people(vaxplan, header):
+    rows = [('"Murang\'a"', "400000"), ("Nakuru", "200000")]
+    step = 1 if header.startswith("County") else -1
+    Path("places.csv").write_text("\n".join([header, *(",".join(row[::step]) for row in rows)]))
+    command = "new mine.py --country Kenya --regions places.csv"
+    if step < 0:
+        assert vaxplan(command).status == 2
+        command += " --group Catchment"
+    assert vaxplan(command).status == 0
+    groups = vp.solve(vp.load_problem("mine.py"), ["none"]).groups.set_index("group")["people"]
+    assert groups.to_dict() == pytest.approx({"Murang'a": 400_000, "Nakuru": 200_000}, abs=3)

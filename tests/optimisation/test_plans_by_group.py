@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from examples import JAB, TOWN, town
 
@@ -68,6 +69,31 @@ def test_a_broken_limit_names_its_group():
     ]
 
 
+def test_a_conflict_is_traced_to_one_group_or_mended_in_all():
+    local = vp.Capacity({"A": 9e4, "B": 1e3, "C": 9e4}, per="month", each="region")
+    with pytest.raises(vp.InfeasibleError) as one:
+        vp.solve(regions(local, vp.Uptake(at_least=0.05, each="region")))
+    assert one.value.limits == ("capacity [B]", "uptake [B]")
+    with pytest.raises(vp.InfeasibleError, match=r"lower 'uptake' in every group, by 25(\.\d+)?%") as everywhere:
+        vp.solve(regions(vp.Uptake(at_least=0.1, each="region")))
+    assert everywhere.value.limits == ("dose budget", "uptake")
+
+
+def test_the_other_routes_and_pyomo_know_groups():
+    def for_b(model):
+        model.floor = pyo.Constraint(expr=model.doses["shot", "B", "50+", "2026-01-01"] >= 4_000)
+        model.cap = pyo.Constraint(expr=model.count("first doses", among="C") <= 9_000)
+
+    problem = regions(vp.Share(at_least=0.1, among="A"))
+    assert list(doses(vp.solve(problem, method="full")).values()) == pytest.approx([3_000, 0, 27_000], abs=5)
+    assert list(doses(vp.solve_pyomo(problem, for_b)).values()) == pytest.approx([3_000, 18_000, 9_000], abs=5)
+
+
+def test_a_target_may_be_for_one_group():
+    fit = vp.calibrate_to(regions(), {"risk[B]": (0.001, 1)}, attack_rate=0.1, among="B")
+    assert fit.estimates["value"].item() == pytest.approx(-np.log(0.9), rel=1e-4)
+
+
 def test_a_programme_may_serve_some_groups_or_pool_them():
     assert doses(vp.solve(regions(programme=replace(SHOT, among=["A", "B"])))) == pytest.approx(
         {"A": 0, "B": 3e4}, abs=5
@@ -130,6 +156,8 @@ def test_prices_by_group_and_draws_by_group():
         (lambda: regions(vp.Capacity(1, per="day", each="province")), "Unknown grouping 'province'"),
         (lambda: regions(vp.Capacity(1, per="day", among="D")), "Unknown group 'D'"),
         (lambda: regions(vp.Share(at_least=30, among="A")), "more than all the doses"),
+        (lambda: regions(vp.Share(at_least=0.4, each="region")), "add up to 1.2"),
+        (lambda: regions(vp.Share(at_most=0.9, pro_rata=True, each="region")), "add up to 0.9"),
         (lambda: regions(vp.Share(at_least=0.3, ages="0-49")), "no programme serves"),
         (lambda: regions(fixed=[vp.Campaign(replace(SHOT, each=()), 10, among="A")]), "share the doses"),
         (lambda: regions(fixed=[vp.Campaign(replace(SHOT, among="B"), 10, among="A")]), "only for 'B'"),

@@ -76,6 +76,9 @@ def with_fit(problem: Problem, fit: Result) -> Problem:
     differences = [f"{name} = {then[name]:g}" for name in moved[:5]]
     if (bands := run["inputs"]["age_bands"]) != len(problem.model.population.ages):
         differences.append(f"{bands} age bands")
+    groups = problem.model.population.groups
+    if (groupings := run["inputs"].get("groupings", {})) != dict(zip(groups.names, groups.shape, strict=True)):
+        differences += [f"{size} groups by {name}" for name, size in groupings.items()] or ["no groups"]
     if differences:
         message = f"The fit was made with {listing(differences)}, unlike this problem, and may no longer suit the data."
         warnings.warn(message, VaxplanWarning, stacklevel=2)

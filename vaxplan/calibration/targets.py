@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import optimize
 
+from vaxplan.arrays import Integers
 from vaxplan.calibration import next_generation
 from vaxplan.calibration.next_generation import Named
 from vaxplan.calibration.results import calibration_result, estimates_table, require_problem
@@ -32,6 +33,7 @@ def calibrate_to(
     reproduction_number: float | None = None,
     outcome: str = "cases",
     ages: str | Sequence[str] | None = None,
+    among: str | Sequence[str] | None = None,
     start: When | None = None,
     until: When | None = None,
     infected: Named | Sequence[Named] = (),
@@ -49,7 +51,7 @@ def calibrate_to(
         attack_rate: That count, as a share of the people of those ages at `start`.
         reproduction_number: The reproduction number to reach at `start`.
         outcome: The flow or tally that is counted.
-        ages, start, until: Whom and when to count; by default all ages, over the whole horizon.
+        ages, among, start, until: Whom and when to count; by default all ages and groups, over the whole horizon.
         infected, susceptible: The compartments that `vp.reproduction_number` needs.
         strategy: The fixed strategy to simulate; by default the comparator.
 
@@ -75,6 +77,7 @@ def calibrate_to(
     (name,) = unknowns.names
     simulator = Simulator.of(problem)
     require_effect([name], simulator.system, (), in_levers(simulator, chosen))
+    bands = simulator.system.cells.select(ages, "The target", among)
     if reproduction_number is not None and not infected:
         raise InputError("A reproduction number needs the compartments that hold infection, as in infected=[E, I].")
 
@@ -88,7 +91,7 @@ def calibrate_to(
             return next_generation.reproduction_number(
                 trial, infected, susceptible=susceptible, at=start, strategy=strategy
             )
-        count, people = _count(Simulator.of(trial), chosen, outcome, ages, start, until)
+        count, people = _count(Simulator.of(trial), chosen, outcome, bands, start, until)
         return count if attack_rate is None else count / people
 
     what = kind if reproduction_number is not None else f"{kind} of {outcome}"
@@ -103,20 +106,20 @@ def _count(
     simulator: Simulator,
     strategy: Strategy,
     outcome: str,
-    ages: str | Sequence[str] | None,
+    bands: Integers,
     start: When | None,
     until: When | None,
 ) -> tuple[float, float]:
-    """The outcome's total, and the people at those ages when the counting starts."""
+    """The outcome's total, and the people in those cells when the counting starts."""
     check_model(simulator)
     system, timeline = simulator.system, simulator.timeline
     low, high = timeline.between(start, until, timeline.evaluated, "The target")
     if low < timeline.edges[0] - 1e-9 or high > timeline.edges[-1] + 1e-9:
         raise InputError(f"The target reaches outside the simulation, {timeline.dates[0]} to {timeline.dates[-1]}.")
-    bands, shares = system.ages.select(ages, "The target"), timeline.overlap(low, high)
+    shares = timeline.overlap(low, high)
     weights, periods = system.accounts.of(outcome, bands=bands), np.flatnonzero(shares)
     ledger = integrate(simulator, fixed_levers(simulator, strategy).at(simulator.values)[0], int(periods[-1]) + 1)
-    state = ledger.states[simulator.segments.opening(int(periods[0]))].reshape(-1, len(system.ages))
+    state = ledger.states[simulator.segments.opening(int(periods[0]))].reshape(-1, len(system.cells))
     people = state[[compartment.living for compartment in system.compartments]][:, bands].sum()
     return float(shares @ ledger.counts @ weights), float(people)
 

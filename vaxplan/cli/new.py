@@ -91,11 +91,15 @@ def starter(country: str, year: int, regions: "pd.DataFrame | None" = None) -> s
     contacts = abs(np.linalg.eigvals(population.contacts.matrix)).max()
     capacity = int(float(f"{0.03 * population.people.sum():.2g}"))
     by_region = zip(population.groups.labels, population.people.reshape(-1, len(_AGES)), strict=True)
-    jinja = Environment(loader=PackageLoader("vaxplan.cli", ""), keep_trailing_newline=True, trim_blocks=True, undefined=StrictUndefined)
+    jinja = Environment(
+        loader=PackageLoader("vaxplan.cli", ""), keep_trailing_newline=True, trim_blocks=True, undefined=StrictUndefined
+    )
     return jinja.get_template("starter.py.jinja").render(
         country=population.name,
         year=year,
-        regions={json.dumps(name, ensure_ascii=False): ", ".join(f"{n:_.0f}" for n in row) for name, row in by_region if name},
+        regions={
+            json.dumps(name, ensure_ascii=False): ", ".join(f"{n:_.0f}" for n in row) for name, row in by_region if name
+        },
         ages=", ".join(f'"{label}"' for label in _AGES),
         r0=_R0,
         infectious_days=_INFECTIOUS_DAYS,

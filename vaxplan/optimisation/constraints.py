@@ -17,7 +17,7 @@ from vaxplan.model.signals import Signal
 from vaxplan.optimisation.budgets import Spending, Term, budgeted
 from vaxplan.optimisation.reach import Reach
 from vaxplan.planning import limits
-from vaxplan.planning.each import Evaluator
+from vaxplan.planning.each import Evaluator, name_and_group
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import DELIVERED, FIRST_DOSES, LATER_DOSES, Programme
 from vaxplan.planning.strategies import Strategy
@@ -94,7 +94,24 @@ class Constraint:
 def constraints_on(compiled: Compiled, strategy: Strategy) -> list[Constraint]:
     value_of = Evaluator(compiled.simulator.population, compiled.problem.values)
     made = [_built(compiled, strategy, limit, value_of) for limit in compiled.problem.limits_on(strategy)]
+    _require_room_for_shares(made)
     return [constraint for constraint in made if len(constraint)]
+
+
+def _require_room_for_shares(constraints: list[Constraint]) -> None:
+    """Shares that cannot add up to 1 would be met by giving no doses at all."""
+    parts: dict[str, list[Sharing]] = {}
+    for constraint in constraints:
+        if constraint.share and constraint.limit.each:
+            parts.setdefault(name_and_group(constraint.limit)[0], []).append(constraint.share)
+    for name, shares in parts.items():
+        total, side = sum(share.bound * share.whole.max() for share in shares), shares[0].side
+        everyone = np.array_equal(sum(share.part for share in shares), shares[0].whole > 0)
+        if side * (1 - total) > 1e-9 and (side < 0 or everyone):
+            raise InputError(
+                f"The shares of limit {name!r} add up to {total:.4g} over its groups, so only a plan without doses "
+                f"meets it. Make them add up to 1 or {'less' if side < 0 else 'more'}."
+            )
 
 
 def to_horizon(compiled: Compiled, strategy: Strategy, limit: limits.Limit) -> Constraint:

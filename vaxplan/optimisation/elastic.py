@@ -41,8 +41,11 @@ class Elastic:
         parts = zip(task.constraints, task.rows, strict=True)
         self._sizes = np.array([max(abs(c.bound).max(), task.row_sizes[rows].max()) for c, rows in parts])
 
-    def stretch(self, elastic: Collection[int], firm: Collection[int] = ()) -> Stretch | None:
-        """Limits go by their place in the task; any not named is left out. None if no stretch will do."""
+    def stretch(self, elastic: Collection[int], firm: Collection[int] = (), alike: bool = False) -> Stretch | None:
+        """Limits go by their place in the task; any not named is left out. None if no stretch will do.
+
+        With `alike`, the elastic limits all give way by the same share of their sizes.
+        """
         task, owner = self.task, self._owner
         upper, lower = (np.isfinite(bound) & np.isin(owner, [*elastic, *firm]) for bound in (task.upper, task.lower))
         simulate = self._sweep is not None and task.simulated[upper | lower].any()
@@ -55,6 +58,7 @@ class Elastic:
         sign = np.concatenate([np.ones(upper.sum()), -np.ones(lower.sum())])
         bounds = sign * np.concatenate([task.upper[upper], task.lower[lower]]) / task.row_sizes[rows]
         gives = np.equal.outer(owner[rows], list(elastic)) * (self._sizes[owner] / task.row_sizes)[rows, None]
+        gives = gives.sum(axis=1, keepdims=True) if alike else gives
         found = (self._nonlinear if simulate else self._linear)(rows, sign, bounds, sparse.coo_array(-gives))
         if found is None:
             return None

@@ -10,6 +10,7 @@ from vaxplan.optimisation.elastic import Elastic, Stretch
 from vaxplan.optimisation.sweep import Sweep
 from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import Transcription
+from vaxplan.planning.each import name_and_group
 from vaxplan.planning.limits import Uptake, Window
 from vaxplan.planning.programmes import DELIVERED
 from vaxplan.planning.timeline import Timeline
@@ -48,27 +49,52 @@ def _conflict(elastic: Elastic, limits: list[int]) -> bool:
     return found is not None and found.excess > _MET
 
 
+def _joined(limits: list[list[int]]) -> list[int]:
+    return [part for parts in limits for part in parts]
+
+
+def _filtered(elastic: Elastic, limits: list[list[int]]) -> list[list[int]]:
+    """The deletion filter leaves a conflict from which no limit can be spared."""
+    for limit in list(limits):
+        rest = [other for other in limits if other != limit]
+        limits = rest if _conflict(elastic, _joined(rest)) else limits
+    return limits
+
+
 def _explained(elastic: Elastic, solver: str, sweep: Sweep | None, proven: bool) -> InfeasibleError:
     task = elastic.task
-    everything = conflict = list(range(len(task.constraints)))
-    for limit in everything:  # the deletion filter leaves a set from which no limit can be spared
-        rest = [other for other in conflict if other != limit]
-        conflict = rest if _conflict(elastic, rest) else conflict
-    names = tuple(task.constraints[limit].limit.name for limit in conflict)
-    together = elastic.stretch(conflict)
+    everything, declared = list(range(len(task.constraints))), dict[str, list[int]]()
+    for i in everything:
+        declared.setdefault(name_and_group(task.constraints[i].limit)[0], []).append(i)
+    # A limit that holds in each group is taken whole, unless the conflict lies in a few of its groups.
+    conflict = _filtered(elastic, list(declared.values()))
+    together = elastic.stretch(_joined(conflict))
     assert together is not None
+    pressed = [i for i in _joined(conflict) if together.pressed[task.rows[i]].any()]
+    if max(map(len, conflict)) > 1 and len(pressed) <= len(conflict) + 1 and _conflict(elastic, pressed):
+        conflict = _filtered(elastic, [[i] for i in pressed])
+        together = elastic.stretch(_joined(conflict))
+        assert together is not None
+    limits = [task.constraints[parts[0]].limit for parts in conflict]
+    names = tuple(
+        name_and_group(limit)[0] if len(parts) > 1 else limit.name
+        for limit, parts in zip(limits, conflict, strict=True)
+    )
     lines = [
         f"Strategy {task.strategy.name!r} is infeasible: {'no plan meets' if proven else 'no plan was found to meet'} "
         f"{listing([repr(name) for name in names])}{' together' if len(names) > 1 else ''}."
     ]
-    lines += [_demand(task, task.constraints[i], together.pressed[task.rows[i]]) for i in conflict]
+    for parts in conflict:
+        shown = [i for i in parts if i in pressed] or parts
+        lines += [_demand(task, task.constraints[i], together.pressed[task.rows[i]]) for i in shown[:3]]
+        lines += [f"  and so on, in {len(shown) - 3} more groups."] * (len(shown) > 3)
     exact = Elastic(task, solver, sweep)
     for among, heading in (
         (everything, "The smallest changes that would mend it, each on its own:"),
-        (conflict, "Each of these would settle this conflict, but other limits conflict too:"),
+        (_joined(conflict), "Each of these would settle this conflict, but other limits conflict too:"),
     ):
-        stretched = {i: exact.stretch([i], [other for other in among if other != i]) for i in conflict}
-        if mends := [_mend(task, i, found) for i, found in stretched.items() if found is not None]:
+        stretched = [(parts, exact.stretch(parts, [i for i in among if i not in parts], True)) for parts in conflict]
+        if mends := [_mend_each(task, parts, found) for parts, found in stretched if found is not None]:
             lines += [heading, *mends]
             break
     else:
@@ -96,6 +122,20 @@ def _demand(task: Task, constraint: Constraint, pressed: Floats) -> str:
         total = f" ({number(bounds.sum())} in all)" if each_period else ""
         amount = f"{span} {constraint.unit} at a time{total}"
     return f"  {limit.name!r} {'needs' if least else 'allows'} {amount} in {when}."
+
+
+def _mend_each(task: Task, parts: list[int], found: Stretch) -> str:
+    first = task.constraints[parts[0]]
+    if len(parts) == 1:
+        return _mend(task, parts[0], found)
+    name, bounds = name_and_group(first.limit)[0], [abs(task.constraints[i].bound).max() for i in parts]
+    if not all(bounds) or np.ptp(found.amounts[parts] / bounds) > 1e-6:
+        most = number(_rounded(found.amounts[parts].max(), up=True), 4)
+        return f"  ease {name!r} by up to {most} {first.unit} in every group"
+    lower = any((found.pressed[task.rows[i]] < 0).any() and (task.constraints[i].lower > 0).any() for i in parts)
+    share = number(_rounded(100 * found.amounts[parts[0]] / bounds[0], up=True), 4)
+    whole = "its highest bound" if np.ptp(first.bound) > 1e-9 * bounds[0] else "its bound"
+    return f"  {'lower' if lower else 'raise'} {name!r} in every group, by {share}% of {whole}"
 
 
 def _mend(task: Task, index: int, found: Stretch) -> str:

@@ -11,6 +11,8 @@ from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import Guess, Transcription
 from vaxplan.simulation.levers import as_doses
 
+_FEW_GROUPS = 12  # among more, one alone is seldom a good plan, and each costs a simulation
+
 
 def empty(task: Task) -> Floats:
     """No doses, and the controls at rest."""
@@ -40,12 +42,17 @@ def resumed(task: Task, plan: Plan) -> Guess | None:
 
 
 def rivals(transcription: Transcription) -> Iterator[tuple[str, Floats]]:
-    """Each target alone, and the problem's fixed strategies as nearly as the task's variables can follow them."""
+    """Each age or group alone, and the problem's fixed strategies as nearly as the task's variables can follow them."""
     task, problem = transcription.task, transcription.task.problem
     # Protecting the frail and stopping those who spread are often separate optima, with a ridge between them.
+    by_age: dict[str, list[int]] = {}
+    by_group: dict[str, list[int]] = {}
     for lever in np.unique(task.variables.lever[task.variables.doses]).tolist():
         target = task.system.targets[lever]
-        yield f"{target.programme.name!r} for ages {target.group} alone", task.even_spread(lever)
+        by_age.setdefault(f"{target.programme.name!r} for ages {target.group} alone", []).append(lever)
+        by_group.setdefault(f"{target.among} alone", []).append(lever)
+    for name, levers in (by_age | (by_group if 1 < len(by_group) <= _FEW_GROUPS else {})).items():
+        yield name, task.even_spread(levers)
     run_in = slice(problem.timeline.planning.start)
     for strategy in (*problem.strategies, *problem.references):
         if not strategy.optimise:

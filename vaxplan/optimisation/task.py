@@ -1,5 +1,6 @@
 """One strategy as an optimal control problem: its goal, its variables, and its limits as numbered rows."""
 
+from collections.abc import Sequence
 from functools import cached_property, reduce
 from itertools import accumulate, pairwise
 from operator import add
@@ -7,7 +8,7 @@ from operator import add
 import numpy as np
 from scipy import sparse
 
-from vaxplan.arrays import Floats
+from vaxplan.arrays import Floats, Integers
 from vaxplan.compilation import Compiled
 from vaxplan.model.dates import MOMENT
 from vaxplan.optimisation.budgets import Term
@@ -42,7 +43,9 @@ class Task:
         self.simulated = (
             self.stack([np.full(len(c), not is_) for c, is_ in zip(self.constraints, linear, strict=True)]) > 0
         )
-        pieces = [reduce(add, (sparse.kron(t, self._per_dose(w)[None]) for t, w in c.terms)) for c in self.constraints]
+        pieces = [
+            reduce(add, (sparse.kron(t, self._per_dose(w)[None], "csr") for t, w in c.terms)) for c in self.constraints
+        ]
         on_levels = sparse.csr_array(sparse.vstack([sparse.csr_array((0, self.base.size)), *pieces]))
         self.offset = on_levels @ self.base.ravel()
 
@@ -104,13 +107,13 @@ class Task:
         slack = 1e-7 * np.maximum(self.row_sizes, abs(used))
         return bool(((used <= self.upper + slack) & (used >= self.lower - slack))[rows].all())
 
-    def even_spread(self, only: int | None = None, times: float = 1.0) -> Floats:
-        """One rate of doses in every period to every target, or `only` one, as limits allow; controls at mid-range.
+    def even_spread(self, only: Sequence[int] | None = None, times: float = 1.0) -> Floats:
+        """One rate of doses in every period to every target, or `only` some, as limits allow; controls at mid-range.
 
         Where no limit sets the amount, there are enough to reach everyone so many `times`.
         """
         variables = self.variables
-        given = variables.doses if only is None else variables.lever == only
+        given = variables.doses if only is None else np.isin(variables.lever, only)
         lengths = np.repeat(self.simulator.timeline.lengths, variables.shape[1])
         spans = (sparse.diags_array(lengths) @ (variables.matrix != 0)).max(axis=0).toarray()
         # In proportion to time, but an instant counts as a whole period.
@@ -130,25 +133,35 @@ class Task:
         middle = (variables.lower + variables.upper) / 2
         return np.clip(np.where(variables.doses, amount * one, middle), variables.lower, variables.upper)
 
-    def _per_dose(self, on_accounts: Floats) -> Floats:
-        weights = np.zeros(len(self.system.levers))
+    @cached_property
+    def _first_doses(self) -> tuple[Integers, Integers]:
+        """The accounts of first doses, and the target of each."""
+        accounts, cells = self.system.accounts, len(self.system.cells)
+        targets = {programme.name: np.zeros(cells, dtype=np.int64) for programme in self.problem.programmes}
         for lever, target in enumerate(self.system.targets):
-            delivered = self.system.accounts.of(DELIVERED, [target.programme], target.bands) > 0
-            weights[lever] = on_accounts[delivered].mean()
-        return weights
+            targets[target.programme.name][target.bands] = lever
+        first = np.flatnonzero(accounts.of(FIRST_DOSES))
+        return first, np.array([targets[accounts.programme[a]][accounts.band[a]] for a in first], dtype=np.int64)
+
+    def _per_dose(self, on_accounts: Floats) -> Floats:
+        """For each lever, the mean weight of the doses that it delivers."""
+        (first, target), levers = self._first_doses, len(self.system.levers)
+        delivered = self.system.accounts.of(DELIVERED)[first]
+        sums, counts = (np.bincount(target, delivered * weights, levers) for weights in (on_accounts[first], 1.0))
+        return np.asarray(sums / counts.clip(1))
 
     def _is_linear(self, weights: Floats) -> bool:
         """Whether it weighs all first doses of a target alike, and nothing else that this strategy can produce."""
+        targets, (first, target), accounts = self.system.targets, self._first_doses, self.system.accounts
         covered = {item.programme for item in self.strategy.fixed if isinstance(item, Coverage)}
         running = {p.name for p in self.problem.programmes if p in covered or p in self.strategy.optimise}
-        running |= {t.programme.name for i, t in enumerate(self.system.targets) if self.base[:, i].any()}
-        accounts = self.system.accounts
-        idle = ~np.isin(accounts.programme, ["", *running]) & (accounts.of(LATER_DOSES) == 0)
-        rest = weights * ~idle
-        for target in self.system.targets:
-            first = accounts.of(FIRST_DOSES, [target.programme], target.bands) > 0
-            if target.programme not in covered and np.ptp(rest[first]) == 0:
-                rest = rest * ~first
+        running |= {targets[i].programme.name for i in np.flatnonzero(self.base[:, : len(targets)].any(axis=0))}
+        idle = [p for p in self.problem.programmes if p.name not in running]
+        rest = weights * ~(np.isin(accounts.programme, [p.name for p in idle]) & (accounts.of(LATER_DOSES) == 0))
+        some = np.zeros(len(targets))
+        some[target] = rest[first]
+        uneven = np.bincount(target, rest[first] != some[target], len(targets)) > 0
+        rest[first[~(uneven | np.array([t.programme in covered for t in targets], dtype=bool))[target]]] = 0
         return not rest.any()
 
     def _most_doses(self, linear: sparse.coo_array, variables: int) -> tuple[Floats, np.ndarray]:

@@ -122,7 +122,9 @@ def holds_dates(column: Column) -> bool:
     timely = _DATE.search(phrase(column.header))
 
     def is_date(cell: Cell) -> bool:
-        if TOTAL.fullmatch(plain(cell)) or (timely and whole(cell, *_DAY_NUMBERS) and not meaning(column.header).quantity):
+        if TOTAL.fullmatch(plain(cell)) or (
+            timely and whole(cell, *_DAY_NUMBERS) and not meaning(column.header).quantity
+        ):
             return len(column.sample) > 1  # a row of totals, or a date that a spreadsheet shows as a number
         number = written(cell).values and not (timely and re.match("(?:19|20)\\d\\d", plain(cell)))
         return not number and not year_of(cell) and looks_like_date(cell)

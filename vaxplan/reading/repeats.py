@@ -35,7 +35,8 @@ def series_columns(table: Table, kind: Kind) -> list[Column]:
 def holds_names(column: Column) -> bool:
     """A code such as R1 is a name, although it could be one rand."""
     return any(
-        not is_missing(cell) and (not written(cell).values or (written(cell).currency == "r" and plain(cell)[1:].isdigit()))
+        not is_missing(cell)
+        and (not written(cell).values or (written(cell).currency == "r" and plain(cell)[1:].isdigit()))
         for cell in column.sample
     )
 

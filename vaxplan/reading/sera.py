@@ -36,7 +36,9 @@ def find_results(layout: Layout) -> None:
             c for c in layout.free if re.search(_CUES[name], phrase(c.header)) and not meaning(c.header).marks & unfit
         )
         if name not in known:
-            layout.take_only(name, [c for c in cued if mostly(c, _is_number if name == "prevalence" else _is_count, 0.5)])
+            layout.take_only(
+                name, [c for c in cued if mostly(c, _is_number if name == "prevalence" else _is_count, 0.5)]
+            )
 
     # A size that is the same in every row is that of the whole survey, if another column has each row's.
     if "tested" in known and "tested" not in layout.named and len(known["tested"].distinct) == 1:
@@ -54,7 +56,10 @@ def find_results(layout: Layout) -> None:
         return
     headers = quoted((column.header for column in layout.columns), 20)
     if "positive" not in known:
-        results = sorted((c for c in layout.free if mostly(c, _is_count) and not numbers_rows(c)), key=lambda c: not _holds_results(c))
+        results = sorted(
+            (c for c in layout.free if mostly(c, _is_count) and not numbers_rows(c)),
+            key=lambda c: not _holds_results(c),
+        )
         cause = f"no header says which column holds the positives, or the prevalence: they are {headers}."
         raise layout.source.question(cause, *({"columns": {"positive": column.header}} for column in results))
     if not (known.keys() & {"tested", "negative"} or is_by_person(known)):
