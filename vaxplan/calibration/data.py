@@ -158,7 +158,10 @@ def _tidy(table: Table, value: str, most: float, what: str, corrections: bool = 
         raise InputError(f"{what}: the table needs rows, and a column {value!r}. It has {[*given]}.")
     if "period_start" not in given or ("year" not in given and given["period_start"].isna().all()):
         if "year" not in given:
-            raise InputError(f"{what}: the table has no dates. Add a column year, or period_start and period_end.")
+            raise InputError(
+                f"{what}: the table has no dates. Add a column year, or period_start and period_end; "
+                "or read it with its date, as in when=2024 (--when 2024)."
+            )
         years = _numbers(given, "year", 9998, what)
         given["period_start"], given["period_end"] = years, years + 1
     tidy = pd.DataFrame(index=given.index)

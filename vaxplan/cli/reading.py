@@ -36,6 +36,7 @@ class Reading:
     add_up: Annotated[bool | None, Option("--add-up", help="Add together rows of the same dates and ages.")] = None
     cumulative: Annotated[bool | None, Option(help=_CUMULATIVE)] = None
     period: Annotated[str | None, Option(metavar="LENGTH", help=_PERIOD)] = None
+    when: Annotated[str | None, Option(metavar="DATE", help="The date of a file that has none, such as 2022.")] = None
     weeks: Annotated[str | None, Option(metavar="iso|mmwr", help="How weeks are numbered.")] = None
     season_start: Annotated[str | None, Option(metavar="MONTH", help="When a season such as 2010/11 starts.")] = None
     health: Annotated[str | None, Option(metavar="gained|lost", help="What a column of effects holds.")] = None

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar, Literal
 
+import pandas as pd
+
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.compartments import Compartment
 from vaxplan.model.dates import When, as_date
@@ -21,6 +23,7 @@ class Cost:
         component: The name under which the cost is reported. Costs of one name are added up.
         price: The price of each event, or of a unit of time in a compartment. It may differ by age, and change with
             time, as with `stepwise({2026: 12, 2030: 8})`; each event is charged the price of its own date.
+            A table of costs from `read_table` gives the price in this component's rows.
         per: What is priced: "doses", "first doses", "tests", a flow's name, a tally or a compartment.
         lasting: How long the cost goes on after its event, like the earnings lost by a death. The price is then
             per unit of time.
@@ -46,6 +49,8 @@ class Cost:
 
     def __post_init__(self) -> None:
         what = f"cost {self.component!r}"
+        if isinstance(self.price, pd.DataFrame):
+            object.__setattr__(self, "price", _price_in(self.price, self.component))
         over_time = isinstance(self.per, Compartment) + (self.lasting is not None)
         with_power(self.price, RATE * over_time, f"The price of {what}")
         if self.lasting is not None:
@@ -267,3 +272,16 @@ class Discounting:
     @property
     def for_health(self) -> Quantity:
         return self.cost if self.health is None else self.health
+
+
+def _price_in(table: pd.DataFrame, component: str) -> Quantity:
+    """The one price, or the prices by age, that a table of costs gives a component."""
+    if "cost" not in table:
+        raise InputError(f"The table for cost {component!r} has no column 'cost'. Read it with read_table.")
+    rows = table[table["component"] == component] if "component" in table else table
+    if rows.empty:
+        raise unknown("component in the table of costs:", component, table.get("component", ()))
+    ages = rows["age_group"].tolist() if "age_group" in rows else ["0+"] * len(rows)
+    if len(set(ages)) < len(ages):
+        raise InputError(f"The table has several prices of {component!r} for one age. Choose its rows with where=.")
+    return float(rows["cost"].iloc[0]) if ages == ["0+"] else dict(zip(ages, rows["cost"].tolist(), strict=True))

@@ -62,11 +62,10 @@ class Contacts:
                 f"The contact matrix has bands that break at {ours}, but the population's break at {theirs}. It was "
                 "rebinned, taking people within each of its bands to mix alike. Use the same bands to avoid that."
             )
-            warnings.warn(message, VaxplanWarning, stacklevel=5)
+            warnings.warn(message, VaxplanWarning, stacklevel=4)
 
     def check(self, pyramid: Pyramid, *, reciprocity: bool) -> None:
         """Warn if the matrix looks transposed or, when `reciprocity` matters, is far from reciprocal."""
-        self.check_bands(pyramid.ages)
         people = pyramid.count(self.ages)
         given, transposed = _imbalance(self.matrix, people), _imbalance(self.matrix.T, people)
         if given > _NOTICEABLE and transposed < given / 2:

@@ -90,7 +90,7 @@ class Population:
             raise InputError("The population is empty. Give at least one age band some people.")
         year = None if year is None else amount(year, "The population's year")
         deaths = None if mortality is None else by_year(mortality, Cells(ages), "Mortality")
-        mixing = None if contacts is None else _own_contacts(contacts, labels, pyramid, reciprocal)
+        mixing = None if contacts is None else _own_contacts(contacts, labels, ages, pyramid, reciprocal)
         self._fill(
             ages=ages,
             people=pyramid.people,
@@ -137,7 +137,7 @@ class Population:
         else:
             labelled = isinstance(given, list) and isinstance(given[0], str)
             labels = [str(label) for label in given] if isinstance(given, list) and labelled else bands.labels
-            mixing, credit = _own_contacts(contacts, labels, pyramid, reciprocal), "the user"
+            mixing, credit = _own_contacts(contacts, labels, bands, pyramid, reciprocal), "the user"
         return cls._of_country((country, year, mixing), bands, f"{data.source}; contacts from {credit}")
 
     @cached_property
@@ -310,12 +310,17 @@ def _column_of_people(table: pd.DataFrame) -> Any:
     if table["age_group"].duplicated().any():
         others = [str(column) for column in table.columns if column not in ("age_group", "people")]
         fix = f"Name its grouping, as in groups={others[0]!r}" if others else "Add those rows together"
+        if "year" in table and table["year"].nunique() > 1:
+            fix = f"Choose one year, as with where={{'year': {table['year'].max()}}} in read_table"
         raise InputError(f"The table of people has several rows for one age. {fix}.")
     return table.set_index("age_group")["people"]
 
 
-def _own_contacts(matrix: Matrix, labels: Iterable[str], pyramid: Pyramid, reciprocal: bool) -> Contacts:
+def _own_contacts(
+    matrix: Matrix, labels: Iterable[str], ages: AgeBands, pyramid: Pyramid, reciprocal: bool
+) -> Contacts:
     contacts = contact_matrix(matrix, list(labels))
+    contacts.check_bands(ages)
     contacts.check(pyramid, reciprocity=not reciprocal)
     return contacts.reciprocal(pyramid) if reciprocal else contacts
 

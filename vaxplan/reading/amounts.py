@@ -15,7 +15,7 @@ from vaxplan.reading.numbers import holds_numbers, is_missing, numbers_rows
 from vaxplan.reading.options import Answer, Options, Question, column_option
 
 # How well a header names what is wanted.
-_EXACT, _OWN_NAME, _PLAIN, _LOOSE, _OTHER_EVENT, _UNKNOWN = range(6)
+_EXACT, _OWN_NAME, _PLAIN, _LOOSE, _OTHER_EVENT, _VAGUE, _UNKNOWN = range(7)
 _UNFIT = {"rate", "smoothed", "bound", "code", "scaled"}
 FIRST_DOSE = re.compile(r"\b(?:d|doses?|dosis) 1\b|\b(?:first|1 st|prima|primera) dos")
 _LATER_DOSE = re.compile(r"\b(?:d|doses?|dosis) [2-9]\b|\b(?:second|third|[2-9] [a-z]+) dos|booster|\bfully\b")
@@ -35,7 +35,12 @@ def best_columns(columns: Sequence[Column], name: str, quantity: str | None) -> 
     plainly = {column: rank for column, rank in fit.items() if rank < _UNKNOWN}
     fit = {column: rank for column, rank in plainly.items() if "cumulative" not in said[column].marks} or plainly or fit
     best = min(fit.values(), default=_UNKNOWN)
-    return [column for column in fit if fit[column] == best], best
+    tied = [column for column in fit if fit[column] == best]
+    bare = [column for column in tied if said[column].words == meaning(quantity or QUANTITIES[name]).words]
+    # Beside "total", "pop_male" is a part. But "count" need not be the whole of "deaths_male".
+    if meaning(quantity or QUANTITIES[name]).quantity == QUANTITIES[name]:
+        bare = bare or [column for column in tied if not said[column].others and best == _LOOSE]
+    return (bare if bare and name != "cost" else tied), best
 
 
 def _rank(column: Column, said: Meaning, name: str, quantity: str | None) -> int | None:
@@ -61,8 +66,11 @@ def _rank(column: Column, said: Meaning, name: str, quantity: str | None) -> int
     if said.quantity is None:
         if quantity and wanted.words <= said.words:
             return _LOOSE
-        general = not narrowed and (name not in ("cost", "effect") or said.words & _LOOSELY.get(name, set()))
-        return _LOOSE if general and said.words.isdisjoint({"day", "week", "month", "year"}) else _UNKNOWN
+        if narrowed or not said.words.isdisjoint({"day", "week", "month", "year"}) or "difference" in said.marks:
+            return _UNKNOWN
+        if name in ("cost", "effect"):
+            return _LOOSE if said.words & _LOOSELY.get(name, set()) else _UNKNOWN
+        return _VAGUE if name == "count" and len(said.marks) == len(said.words) else _LOOSE  # "total", or "value"
     if said.quantity == family or (family is None and wanted.words <= said.words):
         return _LOOSE
     if name == "count" and not quantity and said.quantity in EVENTS:  # a table of "cases" may count other events

@@ -141,7 +141,8 @@ def _find_dates(layout: Layout, options: Options) -> None:
     for name in DATE_PARTS[1:]:  # a column "week" may hold whole dates
         if name in known and holds_dates(known[name]) and (name not in options.columns or "year" not in known):
             column = known.pop(name)
-            if name in options.columns:
+            finer = any(len(c.distinct) > len(column.distinct) and holds_dates(c) for c in layout.free)
+            if name in options.columns or not (finer or name == "week"):
                 known["period_start"] = column
                 return
     chosen = not options.columns.keys().isdisjoint(DATE_PARTS)

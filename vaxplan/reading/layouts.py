@@ -9,7 +9,7 @@ from vaxplan.reading.cells import Column, Source, counted, plain, quoted, text_o
 from vaxplan.reading.headers import UNIT, Sheet
 from vaxplan.reading.journeys import find_journeys
 from vaxplan.reading.keys import Layout, find_keys, find_years
-from vaxplan.reading.kinds import QUANTITIES, Kind
+from vaxplan.reading.kinds import DATES, QUANTITIES, Kind
 from vaxplan.reading.meaning import SCALE
 from vaxplan.reading.numbers import written
 from vaxplan.reading.options import Options, column_option, listed
@@ -71,6 +71,9 @@ def lay_out(sheet: Sheet, kind: Kind, options: Options, effects: Sheet | None = 
         find_amounts(layout, kind, kind.values[0], options)
     if kind.name in ("serology", "population"):
         find_years(layout)
+    if options.when and "period_start" in kind.keys and {*layout.known, layout.axis}.isdisjoint((*DATES, "year")):
+        rows = sheet.columns[0].rows
+        layout.known["period_start"] = Column(sheet.source, "when (--when)", [options.when] * len(rows), rows)
     lacking = layout.lacking(kind)
     if lacking and (kind.name, lacking) == ("cases", ["period_start"]) and {"age_group", "age_min"} & {*layout.known}:
         return layout

@@ -108,6 +108,7 @@ def meaning(header: Cell) -> Meaning:
     if SCALE.search(plain(header)):
         marks.add("scaled")
     own = _QUANTITIES[held[0]] if held else "$^"
+    own += "|confirmed|reported|notified" if held and held[0] in EVENTS else ""
     others = [word for word in found if not (word in marked or re.fullmatch(own, word) or _FILLER.fullmatch(word))]
     if "discounted" in marks:  # the rate of discount narrows nothing
         others = [word for word in others if not word.isdigit() and word != "at"]

@@ -35,6 +35,7 @@ class Options:
     add_up: bool = False
     cumulative: bool | None = None
     period: str | None = None
+    when: str | None = None
     weeks: str | None = None
     season_start: str | None = None
     health: str | None = None

@@ -6,6 +6,7 @@ two files with a column for each strategy, as SAVI takes them.
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from vaxplan.reading.amounts import best_columns, find_amounts
 from vaxplan.reading.cells import Cell, Column, Source, counted, plain, quoted
 from vaxplan.reading.keys import Layout
 from vaxplan.reading.kinds import KINDS, match
-from vaxplan.reading.meaning import health_direction, meaning
+from vaxplan.reading.meaning import health_direction, meaning, phrase
 from vaxplan.reading.numbers import CURRENCY_CODES, holds_numbers, numbers_rows, whole, written
 from vaxplan.reading.options import Options, column_option, option
 
@@ -76,9 +77,16 @@ def _split(header: str) -> tuple[str, str]:
     return re.sub(r"_d$", " discounted", found["measure"]).removeprefix("t_"), found["strategy"]
 
 
-def is_difference(name: str) -> bool:
-    said = meaning(name)
-    return "difference" in said.marks and (not said.others or not said.words.isdisjoint({"v", "versu", "minu"}))
+def differences_among(names: Iterable[str]) -> list[str]:
+    """The names that are no strategy's: "Incremental", or "B vs A" beside B and A."""
+    said = {name: phrase(name) for name in names}
+
+    def is_difference(name: str) -> bool:
+        pair = re.fullmatch(r"(?:(?:inc|diff|delta)\w* )?(.+) (?:vs|versus|minus) (.+)", said[name])
+        alone = "difference" in meaning(name).marks and not meaning(name).others and said[name] != "additional"
+        return alone or name in ("d", "Δ") or bool(pair and set(pair.groups()) <= set(said.values()))
+
+    return list(filter(is_difference, said))
 
 
 def _find_blocks(layout: Layout, options: Options) -> bool:
@@ -89,7 +97,7 @@ def _find_blocks(layout: Layout, options: Options) -> bool:
         measure, strategy = _split(column.header)
         if measure and strategy and not _SPREAD.fullmatch(plain(strategy)):
             measures[strategy][replace(column, header=measure)] = column
-    differences = [name for name in measures if is_difference(name) or name in ("d", "Δ")]
+    differences = differences_among(measures)
     blocks: list[tuple[str, dict[str, list[Column]]]] = []
     partial: list[tuple[str, dict[str, list[Column]]]] = []
     for strategy, columns in measures.items():
@@ -256,7 +264,7 @@ def _pair_files(costs: Layout, effects: Layout, options: Options) -> None:
         )
     costs.axis = "strategy"
     for strategy in cost:
-        if is_difference(strategy):
+        if strategy in differences_among(cost):
             costs.source.left_out.append(f"the differences {strategy!r}")
             continue
         costs.blocks.append((strategy, {"cost": cost[strategy], "effect": effect[strategy]}))

@@ -43,7 +43,9 @@ def find_results(layout: Layout) -> None:
     # A size that is the same in every row is that of the whole survey, if another column has each row's.
     if "tested" in known and "tested" not in layout.named and len(known["tested"].distinct) == 1:
         sizes = [c for c in layout.free if re.search(_CUES["tested"], phrase(c.header)) and len(c.distinct) > 1]
-        layout.take_only("tested", [column for column in (*sizes, known["tested"]) if mostly(column, _is_count)])
+        size = whole(known["tested"].cells[0], 0, 10**9) or 0
+        parts = [c for c in sizes if mostly(c, _is_count) and sum(whole(x, 0, 10**9) or 0 for x in c.cells) <= size]
+        layout.take_only("tested", [*parts, known["tested"]])
     if "prevalence" not in known:
         find("positive")
         if "positive" in known and "tested" not in known:

@@ -45,6 +45,7 @@ def read_table(
     add_up: bool = False,
     cumulative: bool | None = None,
     period: str | None = None,
+    when: str | int | None = None,
     weeks: str | None = None,
     season_start: str | int | None = None,
     health: str | None = None,
@@ -81,6 +82,7 @@ def read_table(
         add_up: Add together rows of the same dates and ages, such as those of each sex or district.
         cumulative: True takes differences of running totals. False says that rising counts are not such totals.
         period: The time that a row with one date covers: "day", "week", "month", "quarter" or "year".
+        when: The date of every row, if the file has no dates: 2022, "2022-03" or "1993-1994".
         weeks: How weeks are numbered: "iso" (from Monday) or "mmwr" (from Sunday).
         season_start: The month in which a season such as 2010/11 starts.
         health: Whether the effect is health "gained" or "lost", in place of what its header says.
@@ -105,6 +107,7 @@ def read_table(
         add_up=add_up,
         cumulative=cumulative,
         period=period,
+        when=None if when is None else str(when),
         weeks=weeks,
         season_start=None if season_start is None else str(season_start),
         health=health,

@@ -11,16 +11,16 @@ from vaxplan.arrays import Floats
 from vaxplan.errors import InputError
 from vaxplan.population.ages import parse_band
 from vaxplan.reading.bands import UNKNOWN, read_labels, read_ranges, read_starts
-from vaxplan.reading.cells import Cell, Column, Faults, counted, plain, text_of
+from vaxplan.reading.cells import Cell, Column, Faults, counted, plain, quoted, text_of
 from vaxplan.reading.kinds import DATE_PARTS, DATES, Kind
 from vaxplan.reading.layouts import Table
 from vaxplan.reading.meaning import words
 from vaxplan.reading.measures import read_draws, read_extra, read_measures
 from vaxplan.reading.numbers import Notation, written
-from vaxplan.reading.options import Options, column_option
+from vaxplan.reading.options import Options, column_option, option
 from vaxplan.reading.periods import read_periods, read_year
 from vaxplan.reading.repeats import check_repeats, holds_names, series_columns, without_totals, without_wider_bands
-from vaxplan.reading.samples import IN_ORDER, is_difference
+from vaxplan.reading.samples import IN_ORDER, differences_among
 from vaxplan.reading.sera import is_by_person, pooled
 from vaxplan.reading.series import added_up, rows_of_quantity, running_totals, warn_of_series
 
@@ -93,10 +93,10 @@ def tidy(table: Table, kind: Kind, notation: Notation, options: Options) -> tupl
 def _only_strategies(table: Table, options: Options) -> Table:
     """Without rows of differences, or a last draw that the end of the file cuts short."""
     strategy, source = table.known["strategy"], table.source
-    differences = {cell for cell in strategy.distinct if is_difference(text_of(cell))}
+    differences = differences_among(map(text_of, strategy.distinct))
     if differences and len(strategy.distinct) - len(differences) > 1:
-        source.warn(f"the rows of {text_of(min(differences, key=str))!r} hold differences, and were left out.")
-        table = table.take([i for i, cell in enumerate(strategy.cells) if cell not in differences])
+        source.warn(f"the rows of {quoted(differences)} hold differences, and were left out.")
+        table = table.take([i for i, cell in enumerate(strategy.cells) if text_of(cell) not in differences])
     if options.columns.get("draw") == IN_ORDER and not table.across:
         draws, size = table.known["draw"], table.known["draw"].cells.count(1.0)
         whole = len(table) - len(table) % size
@@ -137,10 +137,13 @@ def _read_keys(table: Table, kind: Kind, notation: Notation, options: Options, f
             keys["period_start"], ends = read_periods(table, kind.name, options)
             if ends is not None:
                 keys["period_end"] = ends
+        elif kind.name == "serology":
+            table.source.notes.append("no dates")
+            table.source.offers["date the survey, as a fit needs"] = {"when": "YEAR"}
         elif kind.name == "cases":
             table.source.warn(
                 "it names no period, so period_start and period_end are empty. "
-                f"Add a year column, or name the dates' header with {column_option('period_start')}."
+                f"Give {option('when', '2025')}, or name the dates' header with {column_option('period_start')}."
             )
             keys["period_start"] = keys["period_end"] = [None] * len(table)
     return {name: keys[name] for name in (*_ORDER[kind.name], *groups) if name in keys}

@@ -55,6 +55,12 @@ def cea(
         raise InputError("The EVPPI needs the parameters' draws. Give them with parameters= (--parameters).")
     if parameters is not None and draws < 2:
         raise InputError("The parameters need draws to go with, and the table has none. Add a column 'draw'.")
+    read = {} if parameters is None else parameters.attrs.get("read", {})
+    if read and "draw" not in read["columns"] and read["rows"] != draws:
+        raise InputError(
+            f"{read['file']} has {read['rows']:,} rows, but the costs and effects have {draws:,} draws. With no "
+            "column of draws, rows are paired by their order, so give a row of parameters for every draw."
+        )
     compared = tables["cea"].query("verdict == 'comparator'")["strategy"].unique()
     run: dict[str, Any] = {
         "analysis": "cea",
