@@ -19,8 +19,6 @@ from vaxplan.errors import InputError, unknown
 from vaxplan.words import listing
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from vaxplan.loading import ProblemFile
     from vaxplan.storage.scenarios import ScenarioFile
 
@@ -146,24 +144,6 @@ class Solving(Job):
 
     def folder(self, *tables: str, inputs: Iterable[Path | None] = ()) -> Path:
         return super().folder(*SOLVE_TABLES, *tables, inputs=inputs)
-
-
-@dataclass(kw_only=True)
-class Reading:
-    """The options by which a user settles what a table leaves ambiguous."""
-
-    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook to read.")] = None
-    encoding: Annotated[str | None, Option(metavar="NAME", help="The file's code page, such as cp1251.")] = None
-    decimal: Annotated[str | None, Option(metavar=".|,", help="The file's decimal mark.")] = None
-    dates: Annotated[str | None, Option(metavar="day-first|month-first", help="How to read 03/04/2025.")] = None
-    columns: Annotated[
-        list[str] | None,
-        Option("--column", metavar="NAME=HEADER", help="The file's header for a column. Repeatable."),
-    ] = None
-
-    def read(self, path: Path, kind: str) -> "pd.DataFrame":
-        options: dict[str, Any] = {**vars(self), "columns": _pairs(self.columns, "--column", "cost=Total")}
-        return vp.read_table(path, kind, **options)
 
 
 def _pairs(given: Iterable[str] | None, flag: str, example: str) -> dict[str, str]:

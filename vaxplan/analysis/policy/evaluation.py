@@ -18,6 +18,7 @@ from vaxplan.planning.timeline import Timeline
 from vaxplan.results.result import Result, extended
 from vaxplan.simulation.levers import fixed_levers, running_time
 from vaxplan.simulation.simulator import Simulator
+from vaxplan.solution.files_read import files_read
 from vaxplan.solution.solving import Solution, checked, compiled_of, options_for, plans_of, problem_of
 from vaxplan.solution.spending import doses, programme_cost, value
 from vaxplan.words import health_gain, improvement, listing, number
@@ -78,7 +79,9 @@ def evaluate(
     )
     told = [*(_sentence(row, solution) for _, row in table.iterrows()), *told]
     shown = [*solution.run["shown"], "evaluation"]
-    return extended(solution, "evaluate", {"evaluation": table}, shown=shown, findings={"evaluation": told})
+    return extended(
+        solution, "evaluate", {"evaluation": table}, shown=shown, findings={"evaluation": told}, **files_read(schedule)
+    )
 
 
 def _paired(
