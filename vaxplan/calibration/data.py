@@ -53,7 +53,7 @@ class Counts:
 
     def __post_init__(self) -> None:
         given = (self.outcome,) if isinstance(self.outcome, Compartment) else self.outcome
-        held = () if isinstance(given, str) or not isinstance(given, Sequence) else tuple(given)
+        held: tuple[Any, ...] = () if isinstance(given, str) or not isinstance(given, Sequence) else tuple(given)
         if not isinstance(given, str) and not (held and all(isinstance(part, Compartment) for part in held)):
             raise InputError('Counts start with the name of an outcome or a compartment, as in Counts("cases", table).')
         name = self.name or (given if isinstance(given, str) else f"people in {' + '.join(c.name for c in held)}")

@@ -23,7 +23,7 @@ _FEWEST_SUMS = 6  # fewer would lose the shape of an outbreak, so its days are f
 
 def usable_rows(simulator: Simulator, data: Data, needing: Sequence[str], notes: list[str]) -> pd.DataFrame:
     """The columns group, age_group, period_start, period_end and the values. Rows without `needing` are gaps."""
-    table = data.table.assign(group=group_labels(data.labels, simulator.population.groups))
+    table: pd.DataFrame = data.table.assign(group=group_labels(data.labels, simulator.population.groups))
     dates, what = simulator.timeline.dates, f"Data {data.name!r}"
     first, last = pd.Timestamp(dates[0]), pd.Timestamp(dates[-1])
     if table[list(needing)].isna().all(axis=None):

@@ -99,7 +99,7 @@ def calibrate_to(
     told = f"With {name} = {number(value_at(z), 4)}, the {what} is {number(measured(z), 4)}."
     tables = {"estimates": estimates_table(problem.entries, {name: value_at(z)})}
     record = {"method": "target", "strategy": chosen.name, "measure": what, "target": target, "reached": measured(z)}
-    return calibration_result(problem, tables, {"calibration": [told]}, None, **record)
+    return calibration_result(problem, tables, {"calibration": [told]}, None, None, **record)
 
 
 def _count(

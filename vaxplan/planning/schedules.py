@@ -23,7 +23,7 @@ def row_shares(table: pd.DataFrame, timeline: Timeline) -> tuple[list[int], Floa
     dates are apart. A row may also be an `instant`.
     """
     starts = [as_date(when) for when in table["period_start"]]
-    ends = [None if pd.isna(when) else as_date(when) for when in table.get("period_end", [None] * len(table))]
+    ends = [None if pd.isna(when) else as_date(when) for when in table.reindex(columns=["period_end"])["period_end"]]
     instants = table["instant"].isin([True, "True", "TRUE", "true"]) if "instant" in table else [False] * len(table)
     rows = list(zip(starts, ends, instants, strict=True))
     implied = _implied_ends(sorted({start for start, end, instant in rows if not (end or instant)}), timeline, table)
