@@ -2,8 +2,11 @@
 
 import json
 
+import pandas as pd
 import pytest
 
+import vaxplan as vp
+from benchmarks import groups, italy
 from benchmarks.__main__ import main
 from benchmarks.measuring import Measurement, measure
 from benchmarks.rows import AGREEMENT, ROWS
@@ -49,3 +52,26 @@ def test_every_peer_agrees_with_us_on_a_shortened_problem(tmp_path):
 def test_a_slow_contender_is_stopped():
     found = measure("optimise_by_peer", {"short": True, "peer": "opti"}, timeout=1e-3)
     assert found.capped and found.megabytes > 10 and not found.answer
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scenario", [6, 7])
+def test_italy_agrees_with_a_separate_simulation_of_the_published_plan(shared, scenario):
+    folder = shared / "data" / "italy"
+    plan = pd.read_csv(folder / "optimal_allocations.csv").query("scenario == @scenario")
+    plan = plan.assign(
+        group=plan["id"].map(pd.read_csv(folder / "provinces.csv")["province"]),
+        age_group="0+",
+        period_start=pd.Timestamp("2021-01-04") + pd.to_timedelta(plan["day"], "D"),
+    )
+    problem = italy.problem(folder, scenario).replace(references=[vp.Strategy("theirs", fixed=[vp.Schedule(plan)])])
+    found = vp.solve(problem, ["theirs"]).totals.query("outcome == 'infections'")["value"]
+    right = pd.read_csv(folder / "recomputed_totals.csv", index_col="scenario").loc[scenario]
+    expected = right[["infections_no_vaccine", "published_plan_continuous_dosing"]]
+    assert found.tolist() == pytest.approx(expected.tolist(), abs=1)
+
+
+def test_koreas_provinces_have_their_own_people(shared):
+    population = groups.korea(shared / "data" / "korea-provinces").model.population
+    assert (len(population.groups), len(population.ages)) == (17, 8)
+    assert population.people.sum() == pytest.approx(51_175_725)

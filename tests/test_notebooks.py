@@ -86,7 +86,19 @@ def explorer(problem, study, sliders, what_if):
     print(globals()["latest"]._repr_html_(), end="")
 
 
-CLAIMS = dict(zip(NOTEBOOKS, (korea, own_problem, calibration, explorer), strict=True))
+def groups(regions, hpv, outcomes):
+    doses = regions.allocation.groupby(["strategy", "group"])["doses"].sum()
+    averted = regions.totals.query("outcome == 'cases'").set_index("strategy")["averted"]
+    assert doses["optimal", "North"] < 1
+    assert averted["optimal"] > averted["fair"] > averted["pro rata"]
+    men = outcomes.query("outcome == 'cancers' and sex == 'male'").groupby("strategy")["value"].sum()
+    assert men["60% of girls"] < 0.8 * men["none"]
+    more = hpv.totals.pivot_table("value", "strategy", "outcome")
+    more = (more - more.loc["60% of girls"]).eval("-cancers / doses")
+    assert more["90% of girls"] > more["60% of both"] > 0
+
+
+CLAIMS = dict(zip(NOTEBOOKS, (korea, own_problem, calibration, explorer, groups), strict=True))
 
 
 def caught(notebook):

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from examples import JAB, TOWN, town
@@ -87,6 +88,13 @@ def test_the_other_routes_and_pyomo_know_groups():
     problem = regions(vp.Share(at_least=0.1, among="A"))
     assert list(doses(vp.solve(problem, method="full")).values()) == pytest.approx([3_000, 0, 27_000], abs=5)
     assert list(doses(vp.solve_pyomo(problem, for_b)).values()) == pytest.approx([3_000, 18_000, 9_000], abs=5)
+
+
+def test_counts_by_group_recover_each_groups_rate():
+    counts = pd.DataFrame({"group": ["C", "A", "B"], "year": 2026, "count": [12_000, 10_000, 3_000]})
+    fit = vp.calibrate(regions(), vp.Counts("cases", counts), {"risk": (1e-3, 0.2)}, starts=1, profile=False)
+    found = fit.estimates.set_index("parameter")["value"][["risk[A]", "risk[B]", "risk[C]"]]
+    assert found.tolist() == pytest.approx(-np.log1p(-np.array([0.02, 0.01, 0.06])), rel=3e-3)
 
 
 def test_a_target_may_be_for_one_group():

@@ -126,6 +126,9 @@ class RandomPath(Expression):
     def time_power(self) -> int:
         return self.last.time_power
 
+    def axes(self, scope: Symbols) -> frozenset[str]:
+        return frozenset().union(*(scope.axes(expression(level)) for level in self.past.values()))
+
     @property
     def last(self) -> Expression:
         """The level of the last ordinary year."""
