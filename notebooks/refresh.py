@@ -22,6 +22,14 @@ def execute(notebook: nbformat.NotebookNode) -> None:
         kernel = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **local)
         client = NotebookClient(notebook, kernel, timeout=900, record_timing=False)
         client.execute(cwd=folder, cleanup_kc=True)
+    wipe_progress(notebook)
+
+
+def wipe_progress(notebook: nbformat.NotebookNode) -> None:
+    """A line of progress overwrites itself and ends blank, so a reader never sees it. Warnings stay."""
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = [o for o in cell.outputs if not (o.get("name") == "stderr" and "\n" not in o.text)]
 
 
 def tidy(notebook: nbformat.NotebookNode) -> None:
