@@ -51,7 +51,7 @@ def test_every_figure_comes_as_svg_and_png_with_names_as_typed():
 
 def test_it_opens_with_the_answer_and_loses_no_finding():
     page = files()["report.html"].decode()
-    order = "decision glance question allocation limits burden cea budget model parameters verification cheers"
+    order = "decision glance question allocation burden cea budget limits model parameters verification cheers"
     assert re.findall('<section id="(.*?)"', page) == order.split()
     opening, findings = unescape(section(page, "decision")), busy().run["findings"]
     assert all(sentence in opening for told in (*busy().answer.values(), findings["cautions"]) for sentence in told)

@@ -121,7 +121,8 @@ FIGURES = (
           "most (EVPPI). It peaks where the choice changes.",
           when=uncertainty.has_choice),
     Entry("evppi", uncertainty.evppi, "voi", "uncertainty",
-          "The most that it is worth paying to learn each parameter before choosing (EVPPI). The values do not add up.",
+          "The most that it is worth paying to learn each parameter before choosing (EVPPI). The values do not add up. "
+          "Those worth nothing alone are left out.",
           when=uncertainty.has_evppi),
     Entry("evsi", studies.evsi, "evsi", "study",
           "The expected value of a study by its size (EVSI), with a 95% band for the Monte Carlo error. It rises "

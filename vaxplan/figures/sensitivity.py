@@ -65,7 +65,7 @@ def tornado(tables: Tables, run: Run) -> Figure:
         zero_line(axes, vertical=True)
         categories(axes.yaxis, list(rows["parameter"]))
         axes.use_sticky_edges = False
-        axes.margins(x=0.11)
+        axes.margins(x=0.17)
         axes.set_ylim(len(rows) - 0.4, -0.6)
         axes.grid(False, axis="y")
         axes.grid(axis="x", color=FAINT, linewidth=0.6)

@@ -146,8 +146,9 @@ def evpi(tables: Tables, run: Run) -> Figure:
 
 def evppi(tables: Tables, run: Run) -> Figure:
     stated = tables["voi"][tables["voi"]["wtp"] == run["wtp"]]
+    stated = stated[(stated["value"] > 0) | (stated["measure"] == "evpi")]
     parts = {title: rows.nlargest(_MOST_BARS + 1, "value") for title, rows in by_perspective(stated).items()}
-    figure, all_axes = panels(list(parts), columns=1, height=0.5 + 0.19 * max(map(len, parts.values())), sharex=True)
+    figure, all_axes = panels(list(parts), columns=1, height=0.7 + 0.19 * max(map(len, parts.values())), sharex=True)
     for axes, rows in zip(all_axes, parts.values(), strict=True):
         whole = (rows["measure"] == "evpi").to_numpy()
         for which, colour in ((whole, MUTED), (~whole, _PARAMETER)):

@@ -38,6 +38,7 @@ class Opening:
     cautions: list[str]
     conventions: list[str]
     setting: dict[str, str]
+    words: dict[str, str]  # those that the report uses, with their meanings
     strategies: list[tuple[str, str, str]]  # name, colour and description
 
 
@@ -64,6 +65,7 @@ def of(tables: Tables, run: Run) -> Opening:
         cautions=[*cautions, *(warning for read in run.get("read", ()) for warning in read.get("warnings", ()))],
         conventions=conventions,
         setting=setting(run),
+        words=_words(tables, run) if first else {},
         strategies=_strategies(tables, run),
     )
 
@@ -100,6 +102,21 @@ def setting(run: Run) -> dict[str, str]:
     if changed := inputs.get("set"):
         facts["Set for this run"] = ", ".join(f"{name} = {value:g}" for name, value in changed.items())
     return facts
+
+
+def _words(tables: Tables, run: Run) -> dict[str, str]:
+    unit, valued = run.get("health_unit"), "cea" in tables
+    units = {
+        "DALY": "Disability-adjusted life year: a year of healthy life lost, to illness or early death.",
+        "QALY": "Quality-adjusted life year: a year of life in full health, or its equal.",
+    }
+    words = {"Base case": "The result with every input at its stated value."} | ({unit: units[unit]} if unit else {})
+    if valued:
+        words["ICER"] = f"Incremental cost-effectiveness ratio: added cost per {health_gain(run, plural=False)}."
+        words["Net benefit"] = "The health gained, valued at the threshold, less the added cost."
+    if "psa" in tables:
+        words["PSA, draws"] = "Probabilistic sensitivity analysis. Each draw runs the model at other plausible inputs."
+    return words
 
 
 def _date(iso: str) -> str:

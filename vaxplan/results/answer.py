@@ -180,7 +180,8 @@ def _money(tables: Tables, run: Run, strategy: str, figures: Mapping[Any, Any]) 
             each = f"{_amount(price['highest_price'], run)} for each of the {price['per']}"
             yield f"It is {sure} if the price of {price['component']!r} is at most {each}."
         elif price["highest_price"] < 0:
-            yield f"Even if {price['component']!r} were free, it would not be {sure}."
+            chance = f"its chance of being cost-effective would be under {percent(price['probability'])}"
+            yield f"Even if {price['component']!r} were free, {chance}."
 
 
 def _how_sure(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
@@ -208,13 +209,13 @@ def _how_sure(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
         yield f"Inputs that can each change the base case's choice: {listing(names, most=4)}." if names else varied
     if "scenarios" in tables and (usual := choice(tables, run, "cea").best):
         rows = tables["scenarios"].query("perspective == @view and best").iloc[1:]  # the first is the base case
-        changed = rows[rows["strategy"] != usual]
+        changed, scope = rows[rows["strategy"] != usual], "At base-case values, " * ("psa" in tables)
         for name, some in changed.groupby("strategy", sort=False):
             which = listing([repr(scenario) for scenario in some["scenario"]])
-            yield f"{name!s} is the best value in the scenario{'s' * (len(some) > 1)} {which}."
+            yield f"{scope}{name!s} is the best in the scenario{'s' * (len(some) > 1)} {which}."
         if count := len(rows) - len(changed):
             rest = f"{count if count > 1 else 'one'}{' other' * bool(len(changed))} scenario{'s' * (count > 1)}"
-            yield f"{usual} is the best value in the {rest}, at base-case values."
+            yield f"{scope}{usual} is the best in the {rest}."
 
 
 def _easing(tables: Tables, run: Run, strategy: str) -> Iterator[str]:
@@ -226,8 +227,9 @@ def _easing(tables: Tables, run: Run, strategy: str) -> Iterator[str]:
         if row := tried.get(name):
             move = f"{'Raising' if row['change'] > 0 else 'Lowering'} {name!r} by {abs(row['change']):.0%}"
             effect, cost = row["incremental_effect"], row["incremental_cost"]
-            gained = f"{roughly(abs(effect))} {'fewer' if effect < 0 else 'more'} {health_gain(run)}"
-            text = f"{move} would give {gained}, and {'save' if cost < 0 else 'cost'} {_amount(cost, run)}"
+            gained = f"{roughly(abs(effect))} {'fewer' if effect < 0 else 'more'} {run['health_unit']}s"
+            verb = "avert" if run["health_unit"] == "DALY" else "gain"
+            text = f"{move} would {verb} {gained}, and {'save' if cost < 0 else 'cost'} {_amount(cost, run)}"
             if run["wtp"] is not None:
                 net = run["wtp"] * effect - cost
                 text += f": a net {'loss' if net < 0 else 'gain'} of {_amount(net, run)} at the threshold"

@@ -112,7 +112,11 @@ class Result:
         return [part for name in names for part in readable(name, self._tables[name], self._run)]
 
     def _findings(self) -> list[Sequence[str]]:
-        return [sentences for sentences in self._run.get("findings", {}).values() if sentences]
+        findings = self._run.get("findings", {})
+        brief = self._run.get("analysis") == "assess"  # the rest would bury its answer, and is in its report
+        return [
+            told for topic, told in findings.items() if told and (not brief or topic in ("cautions", "conventions"))
+        ]
 
 
 def extended(

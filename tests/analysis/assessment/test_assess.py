@@ -11,6 +11,7 @@ from showcase import plain, without_figures
 
 import vaxplan as vp
 from vaxplan.analysis.assessment.reach import herd_effects
+from vaxplan.analysis.assessment.variations import under_scenarios
 from vaxplan.cli import main
 from vaxplan.solution.solving import compiled_of, plans_of
 from vaxplan.storage.saved import write_result
@@ -103,7 +104,15 @@ def test_scenarios_and_eased_limits_are_what_solving_by_hand_gives():
     eased = vp.solve(town(vp.Capacity(33_000, per="month")), start=plain())
     before, after = (solution.cea.set_index("strategy").loc["optimal", "effect"] for solution in (plain(), eased))
     assert result.easing["incremental_effect"].item() == pytest.approx(after - before, rel=1e-3)
-    assert result.answer["Worth easing"][0].startswith("Raising 'capacity' by 10% would give")
+    assert result.answer["Worth easing"][0].startswith("Raising 'capacity' by 10% would avert")
+
+
+def test_a_scenario_that_cannot_move_the_plan_is_valued_as_if_solved_again():
+    base, scenario = vp.solve(town(objective=vp.Minimise("deaths"))), vp.Scenario("x", discounting={"cost": 0.2})
+    again = vp.solve(scenario.apply(base.problem), start=base)
+    quick, slow = (under_scenarios(base, [scenario], in_hand)[0] for in_hand in ({}, {scenario: again}))
+    assert quick["net_cost"].tolist() == pytest.approx(slow["net_cost"].tolist(), rel=1e-4, nan_ok=True)
+    assert quick["net_cost"][3] != pytest.approx(quick["net_cost"][1], rel=0.01)
 
 
 def test_default_scenarios_are_other_discount_rates_with_none_on_health():

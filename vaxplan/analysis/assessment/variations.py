@@ -4,23 +4,27 @@ import logging
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from vaxplan.compilation import Compiled
 from vaxplan.errors import InputError, VaxplanError, VaxplanWarning, require_distinct
 from vaxplan.model.expressions import expression
 from vaxplan.model.model import members
-from vaxplan.planning.limits import Limit
+from vaxplan.optimisation.goal import Goal
+from vaxplan.planning.limits import Budget, Limit
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.scenarios import Scenario
 from vaxplan.results.choice import breaking, choice, worth_easing
 from vaxplan.results.key_figures import key_figures, payer
-from vaxplan.solution.solving import Solution, options_of, plans_of, solved
+from vaxplan.solution.solving import Solution, compiled_of, options_of, plans_of, solved
 
 BASE_CASE = "Base case"
 _EASED_BY = 0.1
+_MOST_STATES = 500  # a larger model takes too long to solve again unasked, and its shadow prices are told instead
 _log = logging.getLogger("vaxplan")
 
 
@@ -58,14 +62,26 @@ def under_scenarios(
     parts, failures = [_scenario_rows(BASE_CASE, "", base)], []
     for scenario in scenarios:
         _log.info("Scenario: %s", scenario.name)
-        names = None if scenario.plan else list(plans_of(base))
         try:
-            solution = in_hand.get(scenario) or solved(scenario.apply(base.problem), names, options_of(base), base)
+            solution = in_hand.get(scenario) or _solved_under(scenario, base)
             parts.append(_scenario_rows(scenario.name, scenario.describe(), solution))
         except VaxplanError as error:
             failures.append(f"Scenario {scenario.name!r} has no answer, and is left out: {error}")
             warnings.warn(failures[-1], VaxplanWarning, stacklevel=3)
     return pd.concat(parts, ignore_index=True), failures
+
+
+def _solved_under(scenario: Scenario, base: Solution) -> Solution:
+    """A change of valuation that neither the objective nor a limit sees leaves every plan as it is."""
+    problem, plans = scenario.apply(base.problem), plans_of(base)
+    optimised = any(plan.strategy.optimise for plan in plans.values())
+    if optimised and not (scenario.values or scenario.limits or scenario.plan or problem.setup_costs):
+        compiled = Compiled.of(problem)
+        before, after = (Goal.of(one).terms for one in (compiled_of(base), compiled))
+        same_aim = len(before) == len(after) and all(map(np.array_equal, chain(*before), chain(*after)))
+        if same_aim and not problem.declared(Budget):
+            return Solution(compiled, [replace(plan, compiled=compiled) for plan in plans.values()], options_of(base))
+    return solved(problem, None if scenario.plan else list(plans), options_of(base), base)
 
 
 def _scenario_rows(name: str, changes: str, solution: Solution) -> pd.DataFrame:
@@ -85,7 +101,10 @@ def easing(base: Solution, strategy: str) -> pd.DataFrame:
     problem, tables, run, rows = base.problem, base.tables, base.run, []
     own = problem.strategy(strategy)
     before = key_figures(tables, run).set_index("strategy")
-    for name, gain in worth_easing(tables, strategy).items() if "cea" in tables and strategy in before.index else ():
+    wanted = (
+        "cea" in tables and strategy in before.index and compiled_of(base).system.dynamics.x.shape[0] <= _MOST_STATES
+    )
+    for name, gain in worth_easing(tables, strategy).items() if wanted else ():
         change = _EASED_BY * float(np.sign(gain))
         if name not in {limit.name for limit in (*problem.limits, *own.limits)}:
             continue  # it was added in Pyomo
