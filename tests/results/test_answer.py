@@ -61,7 +61,7 @@ def test_a_strategy_that_breaks_a_limit_is_never_the_answer():
     problem = fixed(small=small, large=large)
     result = vp.solve(problem)
     assert result.answer["Best strategy"][0].startswith("small is the best value")
-    assert "large does not meet the limits, or would be better value." in result.answer["Best strategy"]
+    assert "large would be better value, but does not meet the limits." in result.answer["Best strategy"]
     assert result.answer["The plan"] == ["January to March 2025: 60,000 first doses to ages 0-19."]
     dear = vp.solve(problem.set(dose_price=5000), start=result)
     assert dear.answer["Best strategy"][0].startswith("none is the best value")
@@ -117,3 +117,5 @@ def test_many_bands_are_joined_and_many_groups_are_counted():
     doses = {("0+", name): [(1000.0 - i) * (i < 12)] * 2 for i, name in enumerate(regions["group"])}
     (told,) = described(doses, groups=regions)
     assert told.endswith("to all ages, mostly in 12 of the 107 groups, led by R0, R1 and R2.")
+    (told,) = described({("0+", name): [50.0] for name in regions["group"]}, groups=regions)
+    assert told.endswith("in every group by its size.")

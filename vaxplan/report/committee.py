@@ -119,7 +119,7 @@ def files_read(tables: Tables, run: Run) -> Summary:
 SUMMARIES = (
     ("glance", at_a_glance),
     ("allocation", coverage),
-    ("allocation", by_group),
+    ("groups", by_group),
     ("budget", yearly_outlay),
     ("model", compartment_key),
     ("read", files_read),

@@ -27,6 +27,7 @@ TITLES = {
     "sensitivity": "One input at a time",
     "scenarios": "Scenarios",
     "limits": "Limits, and what they cost",
+    "groups": "Group by group",
     "study": "The value of a study",
     "calibration": "Fit to the data",
     "reproduction": "Against the published study",

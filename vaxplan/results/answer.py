@@ -76,9 +76,11 @@ def _best(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
         subject = "It" if focus == best else f"{_named(focus, run)} comes closest to being worth its cost. It"
         yield f"{subject} {_trade(float(row['incremental_cost']), float(row['incremental_effect']), run)}."
         yield from _other_views(tables, run, best)
-    if barred := [name for name in dict.fromkeys([*chosen.barred, focus]) if name in breaking(tables, run)]:
-        does = "does" if len(barred) == 1 else "do"
-        yield f"{listing(barred)} {does} not meet the limits{', or would be better value' * bool(chosen.barred)}."
+    if chosen.barred:
+        does = "does" if len(chosen.barred) == 1 else "do"
+        yield f"{listing(chosen.barred, most=4)} would be better value, but {does} not meet the limits."
+    elif focus in breaking(tables, run):
+        yield f"{focus} does not meet the limits."
 
 
 def _trade(cost: float, effect: float, run: Run) -> str:
@@ -159,11 +161,9 @@ def _money(tables: Tables, run: Run, strategy: str, figures: Mapping[Any, Any]) 
     if pd.isna(paid):
         yield f"{opening} {balance} is {_amount(net, run)}{values}."
     else:
-        yield (
-            f"{opening} programme {'frees' if paid < 0 else 'costs an extra'} {_amount(paid, run)}, and "
-            f"{'adds' if saved < 0 else 'saves'} {_amount(saved, run)} in other {view} costs: a {balance} of "
-            f"{_amount(net, run)}{values}."
-        )
+        other = f", and {'adds' if saved < 0 else 'saves'} {_amount(saved, run)} in other {view} costs"
+        rest = f"{other}: a {balance} of {_amount(net, run)}" if saved else ""
+        yield f"{opening} programme {'frees' if paid < 0 else 'costs an extra'} {_amount(paid, run)}{rest}{values}."
         years = tables["spending"].query("perspective == @view").pivot(index="year", columns="strategy")
         outlay = years["programme_outlay"][strategy] - years["programme_outlay"][run["comparator"]]
         if (outlay > 0.01 * outlay.max()).sum() > 1 and outlay.max() > 0:

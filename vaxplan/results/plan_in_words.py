@@ -111,6 +111,9 @@ def _who(doses: pd.DataFrame, tables: Tables) -> str:
     if not len(sizes := group_sizes(tables)):
         return ages
     groups = _main_shares(doses, "group")
+    per_head = (doses.sum().groupby(level="group").sum().reindex(sizes.index, fill_value=0) / sizes).dropna()
+    if per_head.min() > 0.9 * per_head.max():
+        return f"{ages}, in every group by its size"
     if len(groups) == len(sizes):
         return f"{ages}, in every group"
     if len(groups) <= 3:
