@@ -16,6 +16,7 @@ from showcase import ODD, busy, plain
 
 import vaxplan as vp
 from vaxplan.figures import catalogue, marks, style
+from vaxplan.figures.tidy import by_youngest
 
 
 def labels(figure):
@@ -160,7 +161,7 @@ def test_a_calendar_axis_always_says_the_year(start, until, expected):
 
 def test_ages_in_months_come_before_ages_in_years():
     table = pd.DataFrame({"age_group": ["10+", "5-9", "6-59m", "<6m"]})
-    assert marks.by_youngest(table)["age_group"].tolist() == ["<6m", "6-59m", "5-9", "10+"]
+    assert by_youngest(table)["age_group"].tolist() == ["<6m", "6-59m", "5-9", "10+"]
 
 
 def test_a_notebook_shows_a_figure_and_nothing_global_changes():

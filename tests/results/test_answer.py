@@ -63,6 +63,10 @@ def test_a_strategy_that_breaks_a_limit_is_never_the_answer():
     assert result.answer["Best strategy"][0].startswith("small is the best value")
     assert "large would be better value, but does not meet the limits." in result.answer["Best strategy"]
     assert result.answer["The plan"] == ["January to March 2025: 60,000 first doses to ages 0-19."]
+    drawn = vp.psa(result, 8, vary="dose_price", workers=1)
+    assert drawn.answer["How sure"][0].startswith("Of the strategies that meet the limits, small is the best in 100%")
+    kept = vp.solve(problem.replace(comparator="small"), ["none"], start=result)
+    assert kept.answer["The plan"] == ["Under small:", *result.answer["The plan"], "none gives no doses."]
     dear = vp.solve(problem.set(dose_price=5000), start=result)
     assert dear.answer["Best strategy"][0].startswith("none is the best value")
     assert "small comes closest" in text(dear, "Best strategy") and "about small" in text(dear, "The plan")

@@ -47,9 +47,9 @@ def burden(tables: Tables, run: Run) -> Figure:
     figure, all_axes = panels([capital(name) for name in outcomes], height=height, sharey=True)
     size, rows = min(6.0, 60 * height / len(people)), np.arange(len(rates))
     for axes, outcome in zip(all_axes, outcomes, strict=True):
-        axes.hlines(rows, 0, rates[outcome].max(axis=1), color=FAINT, linewidth=0.6, zorder=1)
+        axes.hlines(rows, 0, rates[[outcome]].max(axis=1), color=FAINT, linewidth=0.6, zorder=1)
         for name, look in looks.items():
-            axes.plot(rates[outcome][name], rows, **look | {"markersize": size, "mew": 0, "alpha": 0.85})
+            axes.plot(rates[outcome][name], rows, look["marker"], color=look["color"], ms=size, mew=0, alpha=0.85)
         horizontal_layout(axes, len(rates))
         number_axis(axes.xaxis, 4)
         axes.set_xlabel("For each 100,000 people at the start")

@@ -104,8 +104,8 @@ def controls(tables: Tables, run: Run) -> Figure:
 
 def marginal_values(tables: Tables, run: Run) -> Figure:
     keys = ["strategy", "programme", "age_group", "period_start"]
-    values = tables["marginal_values"].groupby(keys, sort=False)["value"].max()  # in the group where it is highest
-    table = _with_targets(values.to_frame().join(tables["allocation"].groupby(keys)["doses"].sum()).reset_index(), run)
+    highest = tables["marginal_values"].groupby(keys, sort=False)["value"].max()  # in the group where it is highest
+    table = _with_targets(highest.to_frame().join(tables["allocation"].groupby(keys)["doses"].sum()).reset_index(), run)
     table = table[table["period_start"] < run["inputs"]["planning_until"]]
     names = strategies(run, table["strategy"])
     sizes = table.groupby("strategy")["target"].nunique()[names].clip(upper=12)

@@ -58,9 +58,7 @@ def tornado(tables: Tables, run: Run) -> Figure:
                 x = np.interp(switch["value"], curve["value"], curve["incremental_net_benefit"])
                 look: dict[str, Any] = looks[name] | {"mew": 0.8, "markeredgecolor": INK, "markersize": 7}
                 entries[f"{name} becomes the best"] = axes.plot(x, place, **look, zorder=4)[0]
-        axes.annotate(
-            "ICER, low to high", (1, 1), (8, 3), "axes fraction", **_COLUMN | {"weight": "bold", "va": "bottom"}
-        )
+        axes.annotate("ICER, low to high", (1, 1), (8, 6), "axes fraction", weight="bold", **_COLUMN)
         entries["Base case"] = axes.axvline(rows["net_benefit"].iloc[0], color=INK, linewidth=0.9)
         zero_line(axes, vertical=True)
         categories(axes.yaxis, list(rows["parameter"]))

@@ -51,7 +51,8 @@ def whole_periods(dates: "pd.Series[Any]", run: Run) -> "pd.Series[pd.Timestamp]
     if period_name(run) == "month":
         return dates.dt.to_period("M").dt.start_time
     start, length = pd.Timestamp(run["inputs"]["start"]), pd.Timedelta(days=7 if period_name(run) == "week" else 1)
-    return pd.Series(start + (dates - start) // length * length)
+    starts: pd.Series[pd.Timestamp] = start + (dates - start) // length * length
+    return starts
 
 
 def group_sizes(tables: Tables) -> "pd.Series[float]":
@@ -76,5 +77,6 @@ def pooled_limits(tables: Tables) -> pd.DataFrame:
     parts = table.assign(size=table["shadow_price"].abs().fillna(-1)).groupby(keys, sort=False)
     pooled = parts[["bound", "used"]].sum(min_count=1)
     pooled["shadow_price"] = table["shadow_price"].loc[parts["size"].idxmax()].to_numpy()
-    pooled.loc[(parts.size() > 1) & pooled.index.get_level_values("unit").map(is_share), ["bound", "used"]] = math.nan
-    return pooled.reset_index()
+    pooled = pooled.reset_index()
+    pooled.loc[pooled["unit"].map(is_share) & (parts.size().to_numpy() > 1), ["bound", "used"]] = math.nan
+    return pooled

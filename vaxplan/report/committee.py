@@ -73,9 +73,9 @@ def yearly_outlay(tables: Tables, run: Run) -> Summary:
     spans = rows["year"].map(lambda year: later if later and year >= years[_YEARS] else str(year))
     outlays = rows.groupby([spans, "strategy"], sort=False)[["programme_outlay", "other_outlay"]].sum()
     programme, net = (part.unstack(sort=False) for part in (outlays["programme_outlay"], outlays.sum(axis=1)))
-    cells = []
+    cells: list[pd.DataFrame] = []
     for amounts in (programme, net):
-        added = amounts.sub(amounts[comparator], axis=0).drop(columns=comparator)
+        added: pd.DataFrame = amounts.sub(amounts[comparator], axis=0).drop(columns=comparator)
         added = pd.concat([added, added.sum().to_frame("In all").T])
         cells.append(added.where(added.abs() > 1e-6 * added.abs().max(), 0).map(roughly))
     text = (cells[0] + " (" + cells[1] + ")").rename_axis("Year").reset_index(allow_duplicates=True)

@@ -117,7 +117,7 @@ def herd_note(tables: Tables, run: Run) -> str:
 def price_note(tables: Tables, run: Run) -> str:
     row = tables["highest_price"].iloc[0]
     return (
-        f"The price is that of {row['component']!r}, for each of the {row['per']}. Each strategy is judged against "
+        f"The price is that of {row['component']!r}, per {one(row['per'])}. Each strategy is judged against "
         f"{run['comparator']} at the threshold, with its plan held fixed. Another strategy may be better still."
     )
 

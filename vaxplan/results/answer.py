@@ -12,7 +12,7 @@ from vaxplan.figures.tidy import Run, Tables, headline_outcomes
 from vaxplan.results.choice import Choice, breaking, choice, worth_easing
 from vaxplan.results.key_figures import key_figures, payer
 from vaxplan.results.plan_in_words import NO_DOSES, plan_in_words
-from vaxplan.words import health_gain, improvement, listing, number, percent, roughly
+from vaxplan.words import health_gain, improvement, listing, number, one, percent, roughly
 
 _ANALYSES = ("solve", "psa", "sensitivity", "assess", "evsi")  # the others ask another question
 
@@ -30,11 +30,12 @@ def answer(tables: Tables, run: Run) -> dict[str, list[str]]:
         return {}
     chosen = choice(tables, run)
     plan = plan_in_words(tables, run, chosen.focus)
-    idle = plan == [NO_DOSES] and chosen.best not in (None, chosen.focus)
-    if idle:
-        plan = [f"{chosen.focus} gives no doses."]
-    elif chosen.best not in (None, chosen.focus):
-        plan.insert(0, f"The rest of this answer is about {chosen.focus}, in case it is chosen all the same.")
+    idle = False
+    if chosen.best is not None and chosen.best != chosen.focus:  # the comparator is best, and may vaccinate too
+        own, idle = plan_in_words(tables, run, chosen.best), plan == [NO_DOSES]
+        own = [] if own == [NO_DOSES] else [f"Under {chosen.best}:", *own]
+        rest = f"The rest of this answer is about {chosen.focus}, in case it is chosen all the same."
+        plan = [*own, f"{chosen.focus} gives no doses."] if idle else [*own, rest, *plan]
     told = {"Best strategy": list(_best(tables, run, chosen)), "The plan": plan}
     if chosen.focus != run["comparator"]:
         figures = key_figures(tables, run).set_index("strategy").to_dict("index")[chosen.focus]
@@ -72,9 +73,11 @@ def _best(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
         view = f", from the {payer(run)} perspective" * (len(run["perspectives"]) > 1)
         threshold = f"{number(run['wtp'])} {run['currency']} per {health_gain(run, plural=False)}"
         yield f"{_named(best, run)} is the best value at {threshold}, {basis}{view}."
-        row = chosen.rows.loc[focus]
-        subject = "It" if focus == best else f"{_named(focus, run)} comes closest to being worth its cost. It"
-        yield f"{subject} {_trade(float(row['incremental_cost']), float(row['incremental_effect']), run)}."
+        row = chosen.rows.to_dict("index")[focus]
+        subject = "It" if focus == best else _named(focus, run)
+        if focus != best and focus not in chosen.barred and row["incremental_effect"] > 0:
+            subject += " comes closest to being worth its cost. It"
+        yield f"{subject} {_trade(row['incremental_cost'], row['incremental_effect'], run)}."
         yield from _other_views(tables, run, best)
     if chosen.barred:
         does = "does" if len(chosen.barred) == 1 else "do"
@@ -177,7 +180,7 @@ def _money(tables: Tables, run: Run, strategy: str, figures: Mapping[Any, Any]) 
     if price := _interval(tables, "highest_price", strategy, perspective=view):
         sure = f"cost-effective against {run['comparator']} in {percent(price['probability'])} of draws"
         if price["highest_price"] >= 0:
-            each = f"{_amount(price['highest_price'], run)} for each of the {price['per']}"
+            each = f"{_amount(price['highest_price'], run)} per {one(price['per'])}"
             yield f"It is {sure} if the price of {price['component']!r} is at most {each}."
         elif price["highest_price"] < 0:
             chance = f"its chance of being cost-effective would be under {percent(price['probability'])}"
@@ -189,11 +192,7 @@ def _how_sure(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
     if "ceac" not in tables:
         yield "No probabilistic sensitivity analysis was run, so how likely this is to be right is not known."
     elif best is not None:
-        curves = tables["ceac"][(tables["ceac"]["perspective"] == view) & (tables["ceac"]["wtp"] == run["wtp"])]
-        shares, draws = curves.set_index("strategy")["probability"], tables["psa"]["draw"].nunique()
-        others = shares.drop(best).loc[lambda share: share > 0].nlargest(1)
-        rival = "".join(f", and {name} in {percent(share)}" for name, share in others.items())
-        yield f"{best} is the best in {percent(shares[best])} of {draws:,} draws of the uncertain inputs{rival}."
+        yield _share_of_draws(tables, run, best)
     if "psa_limits" in tables:
         breaches = tables["psa_limits"].query("strategy == @chosen.focus and share > 0")
         for row in breaches.nlargest(1, "share").to_dict("records"):
@@ -202,7 +201,7 @@ def _how_sure(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
         held = held.query("perspective == @view and strategy == @chosen.focus and influence >= 0.01")
         if len(held):
             yield f"The draws leave out doubt about other inputs that matter: {listing([*held['parameter']], most=3)}."
-    if "thresholds" in tables:
+    if "thresholds" in tables and not breaking(tables, run):  # it too lets every strategy compete
         rows = tables["thresholds"].query("perspective == @view and criterion == 'best'")
         names = list(rows.loc[rows["holds"] == "above", "parameter"].unique())
         varied = f"None of the {rows['parameter'].nunique()} inputs varied changes the base case's choice by itself."
@@ -216,6 +215,23 @@ def _how_sure(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
         if count := len(rows) - len(changed):
             rest = f"{count if count > 1 else 'one'}{' other' * bool(len(changed))} scenario{'s' * (count > 1)}"
             yield f"{scope}{usual} is the best in the {rest}."
+
+
+def _share_of_draws(tables: Tables, run: Run, best: str) -> str:
+    curves = tables["ceac"][(tables["ceac"]["perspective"] == payer(run)) & (tables["ceac"]["wtp"] == run["wtp"])]
+    shares, draws, among = curves.set_index("strategy")["probability"], tables["psa"]["draw"].nunique(), ""
+    if barred := breaking(tables, run).intersection(shares.index) - {best}:
+        # The acceptability curves let these compete, and the choice does not.
+        names, among = [best, *shares.index.difference([best, *barred])], "Of the strategies that meet the limits, "
+        if len(names) == 1:
+            return f"{best} is the only strategy that meets the limits."
+        sample = tables["psa"][tables["psa"]["perspective"] == payer(run)]
+        benefit = sample.assign(benefit=run["wtp"] * sample["effect"] - sample["cost"])
+        winners = benefit.pivot(index="draw", columns="strategy", values="benefit")[names].idxmax(axis=1)
+        shares = winners.value_counts(normalize=True).reindex(names, fill_value=0)
+    others = shares.drop(best)
+    rival = "".join(f", and {name} in {percent(share)}" for name, share in others[others > 0].nlargest(1).items())
+    return f"{among}{best} is the best in {percent(shares[best])} of {draws:,} draws of the uncertain inputs{rival}."
 
 
 def _easing(tables: Tables, run: Run, strategy: str) -> Iterator[str]:

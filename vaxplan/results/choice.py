@@ -41,7 +41,8 @@ def choice(tables: Tables, run: Run, table: str | None = None, perspective: str 
     allowed = benefit.drop(index=list(broken), errors="ignore")
     best = str((allowed if len(allowed) else benefit).idxmax())
     barred = [str(other) for other in benefit.index[benefit > benefit[best]]]
-    focus, others = best, rows.drop(index=comparator, errors="ignore")
+    focus = best
+    others: pd.DataFrame = rows.drop(index=comparator, errors="ignore")
     if best == comparator and len(others):
         others = others if broken.issuperset(others.index) else others[~others.index.isin(broken)]
         ratios = others.loc[others["incremental_effect"] > 0, "icer_vs_comparator"].dropna()

@@ -93,7 +93,7 @@ def _dates(doses: pd.DataFrame, run: Run, yearly: bool) -> str:
 def _main_shares(doses: pd.DataFrame, level: str) -> "pd.Series[float]":
     """The shares of the ages or groups that get nearly all the doses, from the largest down."""
     sums = doses.sum().groupby(level=level, sort=False).sum()
-    shares = (sums / sums.sum()).sort_values(ascending=False, kind="stable")
+    shares: pd.Series[float] = (sums / sums.sum()).sort_values(ascending=False, kind="stable")
     main = shares.cumsum().shift(fill_value=0) < _MAIN
     return shares[main | (shares > 0.5 * shares[main].min())]
 

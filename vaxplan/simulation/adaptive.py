@@ -40,7 +40,7 @@ def integrate(
     states[0] = call_by_column(dynamics.start, p)[0][0]
     u, line, y = np.zeros(rates.shape[1]), np.zeros(segments.lines.shape[1]), np.zeros(n + counts.shape[1])
     smallest = 1e-14 * float(system.model.population.people.sum())
-    solver = ode(_RightHandSide(dynamics, u, line, p).at)
+    solver = ode(RightHandSide(dynamics, u, line, p).at)
     # Its first step is tried whole and cut down, which is cheaper than growing one from nothing.
     first = float(timeline.lengths.max())
     solver.set_integrator("dop853", rtol=TOLERANCE, atol=smallest, nsteps=100_000, first_step=first)
@@ -69,7 +69,7 @@ def integrate(
     return Ledger(system.accounts, timeline, counts, np.maximum(states, 0))
 
 
-class _RightHandSide:
+class RightHandSide:
     """y' for y = (states, counts). CasADi reads `u` and `line` in place, so the caller may change them."""
 
     def __init__(self, dynamics: Dynamics, u: Floats, line: Floats, p: Floats) -> None:

@@ -17,7 +17,7 @@ from vaxplan.model.expressions import find
 from vaxplan.model.flows import Flow
 from vaxplan.model.scope import Scope, call_by_column
 from vaxplan.planning.programmes import Programme
-from vaxplan.simulation.adaptive import TOLERANCE, _RightHandSide
+from vaxplan.simulation.adaptive import TOLERANCE, RightHandSide
 from vaxplan.simulation.balance import Balance
 from vaxplan.simulation.dynamics import Dynamics
 from vaxplan.simulation.simulator import Simulator
@@ -38,7 +38,7 @@ def static_totals(
     u, line = np.zeros(rates.shape[1]), np.zeros(segments.lines.shape[1])
     y = np.append(call_by_column(dynamics.start, simulator.p)[0][0], np.zeros(len(flows)))
     accuracy = {"rtol": TOLERANCE, "atol": 1e-14 * simulator.population.people.sum(), "nsteps": 100_000}
-    solver = ode(_RightHandSide(dynamics, u, line, simulator.p).at).set_integrator("dop853", **accuracy)
+    solver = ode(RightHandSide(dynamics, u, line, simulator.p).at).set_integrator("dop853", **accuracy)
     for segment, period in enumerate(segments.period):
         if segment == segments.opening(timeline.planning.start):
             y[n:] = 0  # the run-in does not count

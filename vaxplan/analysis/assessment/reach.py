@@ -28,7 +28,7 @@ def coverage(compiled: Compiled, plans: Mapping[str, Plan]) -> pd.DataFrame:
             )
     if not rows:
         return pd.DataFrame(columns=["strategy", "programme", "age_group", "people", "delivered", "coverage"])
-    table = pd.DataFrame(rows)
+    table: pd.DataFrame = pd.DataFrame(rows)
     table["coverage"] = table["delivered"] / table["people"].where(table["people"] > 0)
     table = table[table.groupby(["strategy", "programme"])["delivered"].transform("sum") > 1e-7 * table["people"].max()]
     return table.reset_index(drop=True)

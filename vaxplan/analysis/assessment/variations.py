@@ -93,7 +93,7 @@ def _scenario_rows(name: str, changes: str, solution: Solution) -> pd.DataFrame:
         "within_limits": ~figures["strategy"].isin(breaking(tables, run)),
         "best": figures["strategy"] == choice(tables, run).best,
     }
-    return pd.DataFrame({**labels, **figures.to_dict("series"), **verdicts})
+    return pd.DataFrame(labels, figures.index).join(figures).assign(**verdicts)
 
 
 def easing(base: Solution, strategy: str) -> pd.DataFrame:
