@@ -83,7 +83,13 @@ class Browser:
 
     def until(self, condition):
         """Wait until a JavaScript expression is true."""
-        self.value(f"new Promise(met => {{ const look = () => ({condition}) ? met() : setTimeout(look, 10); look() }})")
+        self.value(
+            f"""new Promise((met, failed) => {{
+                const look = () => ({condition}) ? met() : setTimeout(look, 10);
+                setTimeout(() => failed(new Error(document.body.innerText)), 100_000);
+                look();
+            }})"""
+        )
 
     def of(self, selector, what):
         return self.value(f"document.querySelector({json.dumps(selector)}).{what}")
@@ -92,7 +98,7 @@ class Browser:
         """With the mouse, so the element must be in view and uncovered."""
         self.of(selector, "scrollIntoView({block: 'center'})")
         box = self.of(selector, "getBoundingClientRect().toJSON()")
-        assert box["width"], f"{selector} is hidden"
+        assert self.of(selector, "checkVisibility()"), f"{selector} is hidden"
         place = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
         for kind in ("mousePressed", "mouseReleased"):
             self.call("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1, **place)

@@ -10,7 +10,9 @@ transmission = vp.Parameter("transmission", 0.017, distribution=vp.LogNormal(cv=
 model = vp.Model(
     population,
     flows=[
-        vp.Flow("infections", S, E, rate=vp.force_of_infection(transmission, I)),
+        vp.Flow(
+            "infections", S, E, rate=vp.force_of_infection(transmission, I, mixing=[vp.Mixing("region", within=0.9)])
+        ),
         vp.Flow("cases", E, I, rate=1 / vp.days(5)),
         vp.Flow("recoveries", I, R, rate=0.999 / vp.days(8)),
         vp.Flow("deaths", I, None, rate=0.001 / vp.days(8)),

@@ -16,7 +16,7 @@ def doubt_about(*plans):
         scenario = vp.Scenario(name, plan={"strategy": "plan"})
         sample = pd.DataFrame({"draw": [1, 2, 3, 4] * 2, "strategy": ["none"] * 4 + ["plan"] * 4})
         sample = sample.assign(perspective="healthcare", cost=[base] * 4 + [base + 150] * 4, effect=[0] * 4 + effects)
-        drawn[scenario] = vp.Result({"psa": sample}, RUN)
+        drawn[scenario] = vp.Result({"psa": sample, "psa_parameters": sample[["draw"]], "parameters": sample[:0]}, RUN)
         columns.append(Column(scenario, "plan", {"wtp": 100}, broken, False))
     found = doubt(columns, drawn)
     return found.verdict, {title: [cell.share for cell in cells] for title, cells in found.rows}

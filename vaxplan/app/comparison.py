@@ -99,6 +99,7 @@ class Doubt:
     """How sure the choice is, from a PSA of each scenario at the same draws."""
 
     verdict: str
+    scope: str
     rows: list[Row]
 
 
@@ -122,9 +123,14 @@ def doubt(columns: Sequence[Column], drawn: Mapping[Scenario, Result]) -> Doubt:
         (f"{capital(health_gain(run))}, 95% of draws", [_interval(draws) for draws in effect]),
         (f"Net cost, {run['currency']}, 95% of draws", [_interval(draws) for draws in cost]),
     ]
+    result = next(iter(drawn.values()))
+    varied, inputs = result.psa_parameters.shape[1] - 1, len(result.parameters)
+    scope = f"The draws vary {varied} of the {inputs} inputs. The others, and the model itself, are taken as certain."
     thresholds = np.array([column.figures["wtp"] for column in columns])
     if np.isnan(thresholds).any():
-        return Doubt("Give every scenario a willingness to pay, to see how likely each plan is to be worth it.", rows)
+        return Doubt(
+            "Give every scenario a willingness to pay, to see how likely each plan is to be worth it.", scope, rows
+        )
     benefit = thresholds[:, None] * effect - cost
     rows += [
         (f"Mean net benefit, {run['currency']}", [_amount(mean) for mean in benefit.mean(axis=1)]),
@@ -133,7 +139,7 @@ def doubt(columns: Sequence[Column], drawn: Mapping[Scenario, Result]) -> Doubt:
     first = base[columns[0].scenario]
     if np.ptp(thresholds) or not all(np.allclose(other, first, rtol=1e-6, atol=0) for other in base.values()):
         reason = f"The scenarios differ in the threshold, or in what happens under {run['comparator']}"
-        return Doubt(f"{reason}, so they are not options to choose between. Read each column by itself.", rows)
+        return Doubt(f"{reason}, so they are not options to choose between. Read each column by itself.", scope, rows)
     # The comparator comes first, with no net benefit. Plans that break a limit are not open to choice.
     rivals = np.vstack([np.zeros(len(shared)), benefit])
     rivals[[False, *(bool(column.broken) for column in columns)]] = -np.inf
@@ -144,11 +150,13 @@ def doubt(columns: Sequence[Column], drawn: Mapping[Scenario, Result]) -> Doubt:
             [Cell("") if c.broken else _chance(w) for c, w in zip(columns, wins[1:], strict=True)],
         )
     )
+    if any((s.values, s.prices) != (columns[0].scenario.values, columns[0].scenario.prices) for s in drawn):
+        scope += " The scenarios' inputs differ, so the ranking holds only if those are yours to choose."
     best = int(rivals.mean(axis=1).argmax())
     name = _title(columns[best - 1]) if best else f"Staying with {run['comparator']}"
     among = ", of the plans within the limits" * any(column.broken for column in columns)
     chance = f"{percent(wins[best])} of {len(shared):,} draws"
-    return Doubt(f"{name} is the best value on average{among}. It is the best in {chance}.", rows)
+    return Doubt(f"{name} is the best value on average{among}. It is the best in {chance}.", scope, rows)
 
 
 def _title(column: Column) -> str:

@@ -165,7 +165,7 @@ def _valuation(problem: Problem) -> Iterator[Field]:
     for cost in problem.costs:
         if isinstance(cost.price, int | float) and components.count(cost.component) == 1:
             per = getattr(cost, "per", None)
-            unit = problem.currency + (f" for each of {getattr(per, 'name', per)}" if per else "")
+            unit = problem.currency + (f" each, for {getattr(per, 'name', per)}" if per else "")
             yield Field("prices", cost.component, COSTS, capital(cost.component), cost.price, unit)
     if problem.health and (problem.wtp is None or isinstance(problem.wtp, int | float)):
         unit = f"{problem.currency} per {problem.health.unit}"

@@ -3,9 +3,9 @@
 import io
 import json
 import tempfile
-import warnings
 from collections.abc import Mapping
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 import pandas as pd
 
@@ -18,19 +18,19 @@ from vaxplan.storage.xlsx import write_workbook
 from vaxplan.words import listing, number
 
 _COLUMNS = ("programme", "group", "age_group", "period_start", "period_end", "instant", "doses")
+_OPTIONS = ("sheet", "dates", "decimal", "period", "encoding")
 _TEMPLATE_PERIODS = 12
 
 
-def read_upload(content: bytes, options: Mapping[str, str]) -> dict[str, str]:
-    """The form's controls for an uploaded schedule: the plan as JSON, and a summary of what was read.
+def read_upload(content: bytes, problem: Problem, options: Mapping[str, str]) -> dict[str, str]:
+    """The form's controls for an uploaded schedule: the plan as JSON, a summary, and how the file was read.
 
-    `options` has the file's `name`, and may have a `sheet`, `dates`, `decimal` and `strategy` to settle doubts.
+    `options` has the file's `name`. To settle doubts, it may have a `strategy` and some arguments of `read_table`.
     """
     name = PureWindowsPath(options.get("name", "")).name[:100] or "schedule"
-    suffix = Path(name).suffix.lower()
-    chosen = {key: options[key] for key in ("sheet", "dates", "decimal") if options.get(key)}
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as doubts:
-        warnings.simplefilter("always")
+    suffix, groupings = Path(name).suffix.lower(), problem.model.population.groups.names
+    chosen: dict[str, Any] = {key: options[key] for key in _OPTIONS if options.get(key)}
+    with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"upload{suffix if suffix[1:].isalnum() else ''}")  # the name never becomes a path
         path.write_bytes(content)
 
@@ -38,21 +38,19 @@ def read_upload(content: bytes, options: Mapping[str, str]) -> dict[str, str]:
             return str(message).replace(str(path), name).replace(path.name, name)
 
         try:
-            table = read_table(path, "schedule", **chosen)  # type: ignore[arg-type]
+            table = read_table(path, "schedule", groups=[*groupings, "group"] if groupings else (), **chosen)
         except InputError as error:
             raise InputError(renamed(error)) from None
-    table = _one_strategy(table, options.get("strategy", "").strip(), name)
-    table = table[[column for column in _COLUMNS if column in table]]
+    read, table = table.attrs["read"], _one_strategy(table, options.get("strategy", "").strip(), name)
+    table = table[[column for column in (*_COLUMNS, *groupings) if column in table]]
     plan = Scenario("upload", plan={"schedule": table, "file": name}).plan
     first, last = (f"{date:%B %Y}" for date in table["period_start"].agg(["min", "max"]))
-    ages, when = (
-        listing(list(table["age_group"].unique())),
-        f"in {first}" if first == last else f"from {first} to {last}",
-    )
-    summary = f"{name} has {number(table['doses'].sum())} first doses for ages {ages}, {when}."
+    when, ages = f"in {first}" if first == last else f"from {first} to {last}", list(table["age_group"].unique())
+    summary = f"{name} has {number(table['doses'].sum())} first doses for ages {listing(ages)}, {when}."
     return {
         "schedule": json.dumps(plan),
-        "schedule_summary": " ".join([summary, *(renamed(d.message) for d in doubts)]),
+        "schedule_summary": " ".join([summary, *map(renamed, read["warnings"])]),
+        "schedule_reading": renamed(read["summary"]),
     }
 
 

@@ -96,7 +96,7 @@ class Site:
 
     async def upload(self, request: Request, offer: Offer) -> dict[str, Any]:
         content = await limited_body(request, MOST_UPLOAD)
-        return {"typed": await run_in_threadpool(schedules.read_upload, content, request.query_params)}
+        return {"typed": await run_in_threadpool(schedules.read_upload, content, offer.problem, request.query_params)}
 
     async def open(self, request: Request, offer: Offer) -> dict[str, Any]:
         saved = parse_scenarios(await limited_body(request, MOST_REQUEST), request.query_params.get("name", "It"))

@@ -3,6 +3,7 @@
 import dataclasses
 import io
 import logging
+import warnings
 from base64 import b64encode
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
@@ -17,7 +18,7 @@ from vaxplan.app import comparison, views
 from vaxplan.app.form import FieldErrors
 from vaxplan.app.shelf import slug
 from vaxplan.compilation import Compiled
-from vaxplan.errors import InputError, VaxplanError
+from vaxplan.errors import InputError, VaxplanError, VaxplanWarning
 from vaxplan.figures.catalogue import entries
 from vaxplan.model.parameters import entries_in
 from vaxplan.optimisation.openings import plan_for
@@ -60,10 +61,12 @@ class Session:
     def __init__(self, problem: Problem, preview: Callable[[str], None]) -> None:
         self.problem, self._preview, self._options = problem, preview, Options()
         self._solutions: OrderedDict[Scenario, Solution] = OrderedDict()
+        self._warnings: dict[Scenario, list[str]] = {}
         self._drawn: OrderedDict[object, Result] = OrderedDict()  # PSAs and assessments
 
     def results(self, scenario: Scenario) -> dict[str, Any]:
-        return {"html": _results(scenario, self._solved(scenario, preview=True))}
+        solution = self._solved(scenario, preview=True)
+        return {"html": _results(scenario, solution, self._warnings[scenario])}
 
     def figure(self, scenario: Scenario, wanted: str) -> dict[str, Any]:
         """The wanted figure, or else the first, and the names and titles of all that can be drawn."""
@@ -138,9 +141,13 @@ class Session:
     def _solved(self, scenario: Scenario, preview: bool = False) -> Solution:
         if scenario not in self._solutions:
             try:
-                self._solutions[scenario] = self._solve(scenario, preview)
-            except InputError as error:
-                raise FieldErrors(dict(self._blamed(scenario)) or {"": str(error)}) from None
+                with warnings.catch_warnings(record=True, action="always", category=VaxplanWarning) as caught:
+                    self._solutions[scenario] = self._solve(scenario, preview)
+                self._warnings[scenario] = [str(w.message) for w in caught if w.category is VaxplanWarning]
+            except InputError:
+                if blamed := dict(self._blamed(scenario)):
+                    raise FieldErrors(blamed) from None
+                raise
         return _used(self._solutions, scenario)
 
     def _solve(self, scenario: Scenario, preview: bool) -> Solution:
@@ -203,7 +210,7 @@ def _held(solution: Solution, problem: Problem) -> Solution:
     return Solution(compiled, plans, options)
 
 
-def _results(scenario: Scenario, solution: Solution, provisional: bool = False) -> str:
+def _results(scenario: Scenario, solution: Solution, warned: Sequence[str] = (), provisional: bool = False) -> str:
     """The answer first, then the key figures. A provisional answer has the figures alone."""
     tables, run, columns = solution.tables, solution.run, comparison.columns_of(scenario, solution)
     about = {name: record["description"] for name, record in run["strategies"].items()}
@@ -219,6 +226,7 @@ def _results(scenario: Scenario, solution: Solution, provisional: bool = False) 
     highlights = [pair for c in columns if c.strategy == focus for pair in comparison.highlights(c, run)]
     rows = list(comparison.key_rows(columns, run, limits=not provisional))
     shown = {"lead": lead, "answer": told, "focus": focus, "about": about[focus], "highlights": highlights}
+    shown["cautions"] = list(dict.fromkeys([*warned, *run["findings"]["cautions"], *run["notes"]]))
     return views.render("results", columns=columns, rows=rows, run=run, provisional=provisional, **shown)
 
 

@@ -40,4 +40,4 @@ def _sections(fields: Iterable[Field]) -> Iterator[tuple[str, list[list[Field]]]
 
 
 def _when(start: str) -> str:
-    return start if len(start) == 4 else f"{dt.date.fromisoformat(f'{start}-01'[:10]):%B %Y}"
+    return start if len(start) == 4 else f"{dt.date.fromisoformat(f'{start}-01'[:10]):%b %Y}"

@@ -137,7 +137,7 @@ def _serve(pipe: Connection) -> None:
     from vaxplan.app.session import Session
 
     logger, sessions = logging.getLogger("vaxplan"), dict[bytes, Session]()
-    warnings.simplefilter("ignore", VaxplanWarning)  # each is also among the findings, which the page shows
+    warnings.simplefilter("ignore", VaxplanWarning)  # they are for the page, and not the terminal
     logger.setLevel(logging.INFO)
     logger.addHandler(_Progress(pipe))
     with suppress(EOFError, OSError):

@@ -25,6 +25,7 @@ _KINDS = {"strategy": (), "optimise": ("aim", "hold"), "coverage": (), "schedule
 _COVERAGE = ("programme", "ages", "among", "share", "start", "months")
 _AIMS = {"net-benefit": "the best value", "health": "the most health"}
 _DATES = ("period_start", "period_end")
+_GAPS = (None, pd.NaT)
 
 
 def plain_number(value: object, what: str) -> float:
@@ -179,7 +180,9 @@ def _checked_schedule(schedule: object) -> dict[str, list[Any]]:
         raise InputError("The schedule's columns differ in length. Give each a value in every row.")
     for name, cells in columns.items():
         if name in _DATES:
-            columns[name] = [as_date(cell).isoformat() for cell in cells]
+            columns[name] = [
+                None if name == "period_end" and cell in _GAPS else as_date(cell).isoformat() for cell in cells
+            ]
         elif name == "doses":
             columns[name] = [plain_number(cell, "A number of doses in the schedule") for cell in cells]
         else:

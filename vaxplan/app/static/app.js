@@ -109,11 +109,14 @@ function freeName(wanted) {
 }
 
 /** Add a file's scenarios to those in the page, which are never replaced, unless nothing has been done to them. */
-function merge({ forms, current: selected, remark: doubt }) {
+async function merge({ forms, current: selected, remark: doubt }) {
   const same = (a, b) => Object.keys({ ...a, ...b }).every((name) => a[name] === b[name]);
   if (state.scenarios.length === 1 && same(current().form, blank().form)) state.scenarios = [];
+  // Saving and opening the page's own scenarios writes them as the file's are written, so that repeats can be found.
+  const saved = state.scenarios.length ? await ask("save", request()) : {};
+  const own = (saved.text && (await ask("open", saved.text)).forms) || state.scenarios.map(({ form }) => form);
   const places = forms.map((form) => {
-    const place = state.scenarios.findIndex((scenario) => same(scenario.form, form));
+    const place = own.findIndex((other) => same(other, form));
     return place >= 0 ? place : state.scenarios.push({ form: { ...form, name: freeName(form.name) }, html: "" }) - 1;
   });
   Object.assign(state, { current: places[selected], comparing: false });
@@ -352,7 +355,7 @@ $("opened").onchange = async () => {
   const opened = await ask(`open?${new URLSearchParams({ name: file.name })}`, file);
   $("opened").value = "";
   if (opened.error) return notify(opened.error);
-  merge(opened);
+  await merge(opened);
   go();
 };
 
@@ -365,7 +368,7 @@ addEventListener("focus", () => {
 });
 
 if (settings.opening && state.opened !== settings.opening.digest) {
-  merge(settings.opening);
+  await merge(settings.opening);
   state.opened = settings.opening.digest;
 }
 go();
