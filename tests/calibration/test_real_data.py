@@ -49,7 +49,7 @@ def test_the_boarding_school_of_1978(shared, period):
     assert [day * value for value in values(fit).values()] == pytest.approx(
         least_squares(misses, [1.5, 0.5]).x, rel=1e-3
     )
-    assert day * values(fit)["beta"] == pytest.approx(1.66, rel=0.01)  # Keeling and Rohani 2008, section 2.1
+    assert day * values(fit)["beta"] == pytest.approx(1.66, rel=0.01)
     assert "in_bed" in fit.run["read"][0]["summary"]
 
 

@@ -51,6 +51,7 @@ def first_suggestion(message):
         ("cases,hospitalized,icu", "hospitalisations", 2),
         ("cases,severe,deaths", "severe", 2),
         ("Faelle_gesamt,Todesfaelle_neu,Todesfaelle_gesamt", "deaths", 2),
+        ("active_cases,casesIncrease,cases", "cases", 2),
         ("weekly_rate,value,population", "admissions", 2),
     ],
 )
@@ -158,6 +159,32 @@ def test_series_in_rows_and_in_columns(read):
     assert by_age.age_group.tolist() == ["0-4", "5-9", "10+"]
 
 
+@pytest.mark.parametrize(
+    ("kind", "text", "column", "values"),
+    [
+        ("cases", "year,0-4,5+,Total|2020,-,3,3|2021,2,,2", "count", [0, 3, 2, 0]),
+        ("schedule", "age,2025-01,2025-02|65+,100,|0-64,,50", "doses", [0, 50, 100, 0]),
+        ("schedule", "age,date,cumulative doses|65+,2025-01-07,100|65+,2025-01-14,350", "doses", [100, 250]),
+        ("serology", "age,seroprevalence|1-4,0.5|5+,57.3", "prevalence", [0.005, 0.573]),
+        ("cases", "year,week,cases_m,cases_f|2025,1,4,5|2025,2,6,7", "count", [4, 6]),
+    ],
+)
+def test_the_flags_that_a_question_suggests_work(read, tmp_path, kind, text, column, values):
+    with pytest.raises(vp.InputError) as asked:
+        read(kind, text)
+    assert first_suggestion(str(asked.value)).read(tmp_path / "table.csv", kind)[column].tolist() == values
+
+
+@pytest.mark.parametrize("text", ['"[0,20)",20+|9,6|2,8', '"","[0,20)",20+|1,9,6|2,2,8'])
+def test_a_matrix_with_ages_only_along_its_top(read, text):
+    assert read("contacts", text).query("participant_age == '0-19'").contacts.tolist() == [9, 6]
+
+
+def test_withheld_counts_are_gaps(read):
+    with pytest.warns(VaxplanWarning, match="'<5' were read as not reported"):
+        assert read("cases", "year,cases|2020,<5|2021,12")["count"].isna().tolist() == [True, False]
+
+
 def test_sera_by_person(read):
     table = read("serology", "id,age,IgG|1,1.2,negative|2,1.9,positive|3,30.5,positive|4,30.1,equivocal|5,1.5,0")
     assert table[["age_group", "positive", "tested"]].to_numpy().tolist() == [["1", 1, 3], ["30", 1, 1]]
@@ -169,6 +196,7 @@ def test_sera_by_person(read):
         "e.Usual.care,c.Usual.care,e.Vaccine,c.Vaccine|7.0,9000,7.2,13800|7.2,11000,7.5,16200",
         "sim,cost_A,cost_B,qaly_A,qaly_B,inc_cost,inc_qaly|1,9000,13800,7,7.2,4800,.2|2,11000,16200,7.2,7.5,5200,.3",
         "A_Cost,A_Eff,B_Cost,B_Eff,cost_diff,qaly_diff,pFail|0,1,5000,1.25,5000,.25,.4",
+        ",Cost,,QALYs,|sim,A,B,A,B|1,0,4000,1,1.2|2,0,6000,1,1.3",
         "sim,delta_e,delta_c|1,0.2,4800|2,0.3,5200",
         "Strategy,Cost,Discounted cost,QALYs,Discounted QALYs|A,5000,3000,30.0,18.0|B,8000,5000,30.3,18.1",
         "Policy,Total cost,QALY losses|A,1000,0.5|B,3000,0.4",

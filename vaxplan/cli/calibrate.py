@@ -165,7 +165,8 @@ def _declared(
     kinds = ["serology" if name in prevalences else "cases" for name in names]
     reading = reading.for_population(problem.model.population)
     for name, kind, (_, path) in zip(names, kinds, sources, strict=True):
-        label = name if names.count(name) == 1 else f"{name} in {path.name}"
+        label = name if name in (*outcomes, *prevalences) else f"people in {name}"
+        label += f" in {path.name}" * (names.count(name) > 1)
         own = replace(reading.for_data(name, names, kind, kinds), quantity=reading.quantity or name)
         options = {"reporting": fractions.get(name, 1), "likelihood": likelihood, "name": label}
         if name in prevalences:

@@ -35,6 +35,7 @@ class Reading:
     groups: Annotated[list[str] | None, Option("--group", metavar="NAME", help=_GROUP)] = None
     add_up: Annotated[bool | None, Option("--add-up", help="Add together rows of the same dates and ages.")] = None
     cumulative: Annotated[bool | None, Option(help=_CUMULATIVE)] = None
+    blanks: Annotated[str | None, Option(metavar="zero|missing", help="What a dash or an empty amount means.")] = None
     period: Annotated[str | None, Option(metavar="LENGTH", help=_PERIOD)] = None
     when: Annotated[str | None, Option(metavar="DATE", help="The date of a file that has none, such as 2022.")] = None
     weeks: Annotated[str | None, Option(metavar="iso|mmwr", help="How weeks are numbered.")] = None

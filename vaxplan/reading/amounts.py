@@ -16,7 +16,7 @@ from vaxplan.reading.options import Answer, Options, Question, column_option
 
 # How well a header names what is wanted.
 _EXACT, _OWN_NAME, _PLAIN, _LOOSE, _OTHER_EVENT, _VAGUE, _UNKNOWN = range(7)
-_UNFIT = {"rate", "smoothed", "bound", "code", "scaled"}
+_UNFIT = {"rate", "standing", "smoothed", "bound", "code", "scaled"}
 FIRST_DOSE = re.compile(r"\b(?:d|doses?|dosis) 1\b|\b(?:first|1 st|prima|primera) dos")
 _LATER_DOSE = re.compile(r"\b(?:d|doses?|dosis) [2-9]\b|\b(?:second|third|[2-9] [a-z]+) dos|booster|\bfully\b")
 _LOOSELY = {"cost": {"price", "amount"}, "contacts": {"rate"}}
@@ -107,6 +107,8 @@ def find_amounts(layout: Layout, kind: Kind, name: str, options: Options) -> Non
         return
     if pattern := options.columns.get(name):
         return _spread(layout, name, pattern, options)
+    if name == "contacts" and _find_bare_matrix(layout):
+        return None
     quantity = options.quantity if name == kind.values[-1] else None
     best, rank = best_columns(layout.free, name, quantity)
     totals = all(TOTAL.fullmatch(plain(column.header)) for column in best)
@@ -162,9 +164,15 @@ def _all_together(name: str, parts: Sequence[Column], numeric: Sequence[Column])
     headers = [column.header for column in parts]
     start, end = (commonprefix([header[::way] for header in headers])[::way] for way in (1, -1))  # noqa: RUF071
     pattern = f"{start if len(start) > 2 else ''}*{end if end[:1] in '_ .' else ''}"
+    if len({year for header in headers for year in re.findall(r"(?:19|20)\d\d", header)}) > 1:
+        return None  # different years are no parts of one whole
     picked = [column for column in numeric if fnmatchcase(column.header, pattern)]
     narrow = all(meaning(header).others for header in headers) and name not in ("cost", "effect", "contacts")
-    return {"columns": {name: pattern}, "add_up": True} if narrow and len(parts) > 1 and picked == parts else None
+    return (
+        {"columns": {name: pattern}, "add_up": True}
+        if narrow and len(set(headers)) == len(parts) > 1 and picked == parts
+        else None
+    )
 
 
 def _spread(layout: Layout, name: str, pattern: str, options: Options) -> None:
@@ -218,6 +226,19 @@ def _find_axis(layout: Layout, kind: Kind, quantity: str | None) -> bool:
             ]
             return True
     return False
+
+
+def _find_bare_matrix(layout: Layout) -> bool:
+    """A square of contacts with ages along its top, and down its side nothing or row numbers, as R writes it."""
+    first, *rest = layout.columns
+    square = rest if not first.header and first.cells[0] in ("1", 1.0) and numbers_rows(first) else layout.columns
+    labels = [column.header for column in square]
+    if layout.known or len(square) != len(first.cells) or not all(map(is_age, labels)):
+        return False
+    layout.known["participant_age"] = Column(layout.source, "", labels, first.rows)
+    layout.axis, layout.blocks = "contact_age", [(column.header, {"contacts": column}) for column in square]
+    layout.source.notes.append("the rows are participants, of the same ages as the columns")
+    return True
 
 
 def _label(column: Column, name: str, quantity: str | None) -> str:

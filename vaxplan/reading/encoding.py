@@ -92,7 +92,7 @@ def _ask_if_chinese(data: bytes, source: Source) -> None:
     words = re.findall(r"[\u4e00-\u9fff]{2,}", chinese)
     syllables = [letter for letter in set(korean) if letter.isalpha() and not letter.isascii()]
     common = sum(letter in _COMMON_HANGUL for letter in syllables)
-    if words and common < 0.75 * len(syllables) and not _is_western(data.decode("cp1252", errors="replace")):
+    if words and common < 0.6 * len(syllables) and not _is_western(data.decode("cp1252", errors="replace")):
         answers = [{"encoding": "gbk"}, *[{"encoding": "cp949"}] * ("\ufffd" not in korean)]
         # The everyday characters are the rows B0-D7 of GB 2312. Other scripts stray outside them.
         pairs = [letter.encode("gbk") for letter in set("".join(words))]

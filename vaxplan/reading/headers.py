@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 from vaxplan.reading.bands import is_age
 from vaxplan.reading.cells import Cell, Column, Grid, Source, counted, plain, quoted, text_of
@@ -43,6 +44,10 @@ def cut(grid: Grid, known: Callable[[Row], int]) -> Sheet:
     if not rows:
         raise source.error("it is empty.")
     at = _find_header(source, rows[:HEAD], known)
+    for upper in range(max(at - 1, 0), min(at + 1, len(rows) - 2)):
+        if joined := _two_rows(rows[upper][1], rows[upper + 1][1], rows[at][1]):
+            rows[upper : upper + 2], at = [(rows[upper][0], joined)], upper
+            break
     (top, header), body = rows[at], rows[at + 1 :]
     last = len(body)
     while last and _filled(header) > 1 == _filled(body[last - 1][1]) and body[last - 1][1][0] != "":
@@ -106,6 +111,25 @@ def _find_header(source: Source, rows: Sequence[tuple[int, Row]], known: Callabl
             f"the table has no header: it starts with {shown}. Add a row that names the columns.", number
         )
     return best
+
+
+def _two_rows(upper: Row, lower: Row, header: Row) -> Row | None:
+    """A header whose upper cells each stand over several lower ones: "Cost" over "A" and "B".
+
+    It is tried only where the `header` that was found, one of the two, repeats itself or has gaps.
+    """
+    width = max(j for row in (upper, lower) for j, cell in enumerate(row, 1) if cell != "")
+    own = [*header, *[""] * width][1:width]
+    if (
+        ("" not in own and len(set(own)) == len(own))
+        or _filled(upper) < 2
+        or any(map(_is_value, lower))
+        or _holds_units(lower)
+    ):
+        return None
+    above = accumulate([*upper, *[""] * width][:width], lambda last, cell: last if cell == "" else cell)
+    joined = [f"{text_of(a)} {text_of(b)}".strip() for a, b in zip(above, [*lower, *[""] * width], strict=False)]
+    return joined if len(set(joined)) == width and _filled(lower) + 1 >= width else None
 
 
 def _filled(row: Row) -> int:

@@ -183,7 +183,13 @@ def _find_ages(layout: Layout) -> None:
     known = layout.known
     if known.keys().isdisjoint(("age_group", "age_min")):
         free = [column for column in layout.free if not looks_like_date(column.header) and mostly(column, is_age, 0.6)]
-        banded = [c for c in free if mostly(c, is_band, 0.5) and any(re.search(r"\d", plain(x)) for x in c.sample)]
+        banded = [
+            c
+            for c in free
+            if not meaning(c.header).quantity
+            and mostly(c, is_band, 0.5)
+            and any(re.search(r"\d", plain(x)) for x in c.sample)
+        ]
         cued = [c for c in free if re.search(_AGE, phrase(c.header)) and not is_age(c.header)]
         plainly = [column for column in cued if column in banded or _ONLY_AGE.fullmatch(phrase(column.header))]
         layout.take_only("age_group", plainly or banded)

@@ -41,7 +41,7 @@ KINDS = {
         Kind(
             "serology",
             (*_AGE, *_PERIOD),
-            ("tested", "positive", "negative", "prevalence"),
+            ("tested", "positive", "negative", "prevalence", "percent"),
             (_SOME_AGE, ("prevalence", "positive")),
         ),
         Kind("population", (*_AGE, "year"), ("people",), (_SOME_AGE, ("people",)), ("age_group", "year")),
@@ -115,7 +115,9 @@ def _ranks(name: str) -> dict[str, int]:
     return {_key(h): rank for rank, tier in reversed(list(enumerate(tiers))) for h in tier.split(",") if h}
 
 
-_RANKS = {name: _ranks(name) for kind in KINDS.values() for name in kind.columns if name not in QUANTITIES}
+_RANKS = {
+    name: _ranks(name) for kind in KINDS.values() for name in kind.columns if name not in (*QUANTITIES, "percent")
+}
 
 
 def match(header: Cell, kind: Kind) -> tuple[str, int] | None:

@@ -33,7 +33,7 @@ _QUANTITIES = {
 }
 EVENTS = ("cases", "deaths", "admissions", "intensive care", "visits")
 _MARKS = {
-    "new": r"new|neue?|nuovi|nuevos|novos|nouveaux|incident|신규",
+    "new": r"new|neue?|nuovi|nuevos|novos|nouveaux|incident|increase|신규",
     "total": r"total[ei]?|tot|gesamt|all|overall",
     "cumulative": r"cum|cumul\w*|ac+umula\w+|kumul\w+|running|ytd|누적",
     "discounted": r"discount(?:ed)?|disc|dis",
@@ -42,6 +42,7 @@ _MARKS = {
     "rate": r"rates?|ratio|percent\w*|pct|perc|proportion|prop|share|positivity|coverage|prevalence|density|capita"
     r"|anteil|inzidenz|taux|tasa|taxa|\w*률",
     "mean": r"mean|average|avg|expected",
+    "standing": r"active|current(?:ly)?|occupancy|occupied|census|prevalent|attualmente|activos",
     "smoothed": r"smoothed|rolling|moving",
     "bound": r"lower|upper|[lu]c[li]|[lu]b|ci|cri|sd|se|std|stdev|variance",
     "code": r"id|code|fips|iso|istat|index|lat|latitude|lon|long|longitude",

@@ -1,5 +1,6 @@
 """The numeric columns of each kind of table, checked against what they can be."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,17 +8,21 @@ from numpy.typing import NDArray
 
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError
-from vaxplan.reading.cells import Column, Faults, text_of
+from vaxplan.reading.cells import Cell, Column, Faults, plain, text_of
 from vaxplan.reading.kinds import Kind
 from vaxplan.reading.layouts import Table
 from vaxplan.reading.meaning import in_percent
 from vaxplan.reading.numbers import Notation, is_missing, written
+from vaxplan.reading.options import CHOICES, option
 from vaxplan.reading.sera import read_results
+
+_DASHES = ("-", "–", "—")
+_WITHHELD = re.compile(r"(?:<|≤|<=) ?\d+|\*+|suppressed")
 
 
 def read_measures(table: Table, kind: Kind, notation: Notation) -> dict[str, Floats]:
     if kind.name == "serology":
-        return read_results(table.known, notation)
+        return read_results(table.known, notation, "percent" in table.named)
     if kind.name == "parameters":
         return _parameters(table, notation)
     measures, faults = {}, Faults()
@@ -38,7 +43,7 @@ def _amounts(table: Table, name: str, notation: Notation) -> Floats:
             raise column.error(0, "the column holds no numbers. Fill it in, or name another column.")
         column.source.warn(
             f"{gaps.size:,} of the counts are empty, the first in {column.place(int(gaps[0]))}. "
-            "They were read as not reported, not as zero."
+            f"They were read as not reported, not as zero. If they are zero, give {option('blanks', 'zero')}."
         )
     if name == "effect":
         signs = np.array([-1.0 if column.header_at(i) in table.lost else 1.0 for i in range(len(values))])
@@ -60,6 +65,28 @@ def _amounts(table: Table, name: str, notation: Notation) -> Floats:
             "the people are not whole numbers. If they are in thousands, as the UN's are, multiply them."
         )
     return values
+
+
+def with_blanks(column: Column, name: str, blanks: str | None) -> Column:
+    """Dashes and empty cells as the user says to read them. Counts withheld for privacy are not reported."""
+    dashes = [cell for cell in column.distinct if cell in _DASHES]
+    withheld = [cell for cell in column.distinct if name == "count" and _WITHHELD.fullmatch(plain(cell))]
+    if not blanks and (unclear := dashes or [cell for cell in column.distinct if cell == "" and name == "doses"]):
+        cause = f"{'a dash' if dashes else 'an empty cell'} can mean zero, or not reported."
+        answers = ({"blanks": choice} for choice in CHOICES["blanks"][: 1 + (name == "count")])
+        raise column.question(column.cells.index(unclear[0]), cause, *answers)
+    if withheld:
+        column.source.warn(
+            f"counts such as {withheld[0]!r} were read as not reported. They are the small ones, so a fit to the "
+            "rest may run high."
+        )
+    read_as: dict[Cell, Cell] = dict.fromkeys([*withheld, *dashes], "")
+    if blanks == "zero":
+        read_as |= dict.fromkeys(["", *dashes], "0")
+        column.source.notes.append("dashes and empty cells are zero")
+    elif name == "count" and "" in column.distinct:
+        column.source.offers["read empty counts as zero"] = {"blanks": "zero"}
+    return replace(column, cells=[read_as.get(cell, cell) for cell in column.cells]) if read_as else column
 
 
 def read_draws(column: Column, notation: Notation) -> NDArray[np.int64]:

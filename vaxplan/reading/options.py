@@ -16,6 +16,7 @@ CHOICES = {
     "period": ("day", "week", "month", "quarter", "year"),
     "weeks": ("iso", "mmwr"),
     "health": ("gained", "lost"),
+    "blanks": ("zero", "missing"),
 }
 _FLAGS = {"columns": "column", "groups": "group"}
 
@@ -34,6 +35,7 @@ class Options:
     groups: tuple[str, ...] = ()
     add_up: bool = False
     cumulative: bool | None = None
+    blanks: str | None = None
     period: str | None = None
     when: str | None = None
     weeks: str | None = None

@@ -49,7 +49,7 @@ def read_periods(table: Table, kind: str, options: Options) -> tuple[Dates, Date
         return starts, _given_ends(table, closing, periods, calendar.read(closing, empty=empty))
     if not any(period and period.is_day for period in periods) or (empty and not options.period):
         return starts, [period and period.end for period in periods]
-    if kind == "schedule" and not options.period:
+    if kind == "schedule" and not (options.period or options.cumulative):
         return starts, None
     return _from_days(table, column, periods, options)
 

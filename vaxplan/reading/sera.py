@@ -29,6 +29,8 @@ _CUES = {
 def find_results(layout: Layout) -> None:
     """Find by their words those columns of results that no usual header gave."""
     known = layout.known
+    if "percent" in known:
+        known["prevalence"] = known.pop("percent")
 
     def find(name: str) -> None:
         unfit = {"bound", "code"} if name == "prevalence" else {"bound", "code", "rate"}
@@ -99,7 +101,7 @@ def pooled(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return sums.assign(prevalence=sums["positive"] / sums["tested"])
 
 
-def read_results(known: Mapping[str, Column], notation: Notation) -> dict[str, Floats]:
+def read_results(known: Mapping[str, Column], notation: Notation, percent: bool) -> dict[str, Floats]:
     if is_by_person(known):
         results, source = np.array(known["positive"].parse(_result)), known["positive"].source
         source.notes.append("each row is one person")
@@ -123,10 +125,13 @@ def read_results(known: Mapping[str, Column], notation: Notation) -> dict[str, F
     if column := known.get("prevalence"):
         given = notation.read(column, empty=True, percent=True)
         signed = np.array([written(cell).percent for cell in column.cells])
-        if in_percent(column.header):
+        if percent or in_percent(column.header):
             given = np.where(signed, given, [percent_to_share(value) for value in given])
         elif signed.any():
             column.refuse(~signed & (given > 0), "has no percent sign, unlike other cells. Add it.")
+        elif 1 < np.nanmax(given, initial=0) <= 100:
+            cause = "a prevalence is above 1. If these are percentages, put % in the header, or say so."
+            raise column.question(int(np.nanargmax(given)), cause, {"columns": {"percent": column.header}})
         column.refuse(
             (given < 0) | (given > 1),
             "is not a share from 0 to 1. For percentages, from 0 to 100, put % in the header.",

@@ -44,6 +44,7 @@ def read_table(
     groups: str | Sequence[str] = (),
     add_up: bool = False,
     cumulative: bool | None = None,
+    blanks: str | None = None,
     period: str | None = None,
     when: str | int | None = None,
     weeks: str | None = None,
@@ -81,6 +82,7 @@ def read_table(
         groups: Columns that tell apart a population's groups, such as "region". They are never added over.
         add_up: Add together rows of the same dates and ages, such as those of each sex or district.
         cumulative: True takes differences of running totals. False says that rising counts are not such totals.
+        blanks: Whether dashes and empty cells among amounts are "zero", or "missing".
         period: The time that a row with one date covers: "day", "week", "month", "quarter" or "year".
         when: The date of every row, if the file has no dates: 2022, "2022-03" or "1993-1994".
         weeks: How weeks are numbered: "iso" (from Monday) or "mmwr" (from Sunday).
@@ -106,6 +108,7 @@ def read_table(
         groups=(groups,) if isinstance(groups, str) else tuple(groups),
         add_up=add_up,
         cumulative=cumulative,
+        blanks=blanks,
         period=period,
         when=None if when is None else str(when),
         weeks=weeks,
@@ -141,7 +144,12 @@ def _check_options(kind: Kind, options: Options) -> None:
     for header, uses in Counter(options.columns.values()).items():
         if uses > 1:
             raise InputError(f"columns (--column) gives the header {header!r} twice. Use it for one column.")
-    for name, kinds in (("add_up", ADDITIVE), ("cumulative", ["cases"]), ("health", ["cea"]), ("effects", ["cea"])):
+    for name, kinds in (
+        ("add_up", ADDITIVE),
+        ("cumulative", ["cases", "schedule"]),
+        ("health", ["cea"]),
+        ("effects", ["cea"]),
+    ):
         if getattr(options, name) and kind.name not in kinds:
             raise InputError(f"{name} (--{name.replace('_', '-')}) has no use in a table of {kind.name}. Leave it out.")
 

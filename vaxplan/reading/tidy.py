@@ -15,7 +15,7 @@ from vaxplan.reading.cells import Cell, Column, Faults, counted, plain, quoted, 
 from vaxplan.reading.kinds import DATE_PARTS, DATES, Kind
 from vaxplan.reading.layouts import Table
 from vaxplan.reading.meaning import words
-from vaxplan.reading.measures import read_draws, read_extra, read_measures
+from vaxplan.reading.measures import read_draws, read_extra, read_measures, with_blanks
 from vaxplan.reading.numbers import Notation, written
 from vaxplan.reading.options import Options, column_option, option
 from vaxplan.reading.periods import read_periods, read_year
@@ -48,6 +48,8 @@ def tidy(table: Table, kind: Kind, notation: Notation, options: Options) -> tupl
         table = rows_of_quantity(table, kind, options)
     elif kind.name == "cea":
         table = _only_strategies(table, options)
+    for name in table.known.keys() & {"count", "doses", "people", "contacts", "share"}:
+        table = replace(table, known=table.known | {name: with_blanks(table.known[name], name, options.blanks)})
     table = without_totals(table, kind, options.groups, notation)
     faults = Faults()
     keys = _read_keys(table, kind, notation, options, faults)
@@ -83,8 +85,9 @@ def tidy(table: Table, kind: Kind, notation: Notation, options: Options) -> tupl
         frame = pooled(frame, [*keys])
     elif options.add_up:
         frame = added_up(frame, [*keys], kind.values[0], series, table.source)
-    if kind.name == "cases":
-        frame = running_totals(frame, [*apart, *(name for name in keys if name not in _SPAN)], anchor, options)
+    if kind.name in ("cases", "schedule"):
+        within = [*apart, *(name for name in keys if name not in _SPAN)]
+        frame = running_totals(frame, kind.values[0], within, anchor, options)
     if pooling or (kind.across and kind.name != "costs"):
         frame = _in_order(frame, [*apart, *(name for name in options.groups if name in keys)], [*keys])
     return frame.reset_index(drop=True), table, [column for column in extras if pooling or column not in series]
