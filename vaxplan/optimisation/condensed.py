@@ -9,40 +9,51 @@ from scipy.sparse.linalg import lsqr
 from vaxplan.arrays import Floats
 from vaxplan.kernels.tape import LANES
 from vaxplan.optimisation.accuracy import refine
-from vaxplan.optimisation.curvature import with_curvature
+from vaxplan.optimisation.curvature import most_rank, with_curvature
 from vaxplan.optimisation.nlp import Nlp, Point, remembering
-from vaxplan.optimisation.stopping import WORTH_MORE_WORK, Descent
+from vaxplan.optimisation.stopping import WORTH_MORE_WORK, Descent, gap
 from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import Guess, Optimum, Transcription, loss_gradient
 
+CURVATURE = "bringing in exact curvature"
+_MOST_RANK = 100  # with more directions, one iteration with curvature costs as much as dozens without
 _HOPE = 0.2  # of the gain: the most that Newton's method is expected to add where L-BFGS has stalled
 
 
 def route(transcription: Transcription, start: Guess, solver: str) -> Optimum:
     """L-BFGS first, since its iterations are cheap; then Newton's method, if that leaves something worth gaining."""
     nlp, point, tracker = program(transcription), transcription.point(start), transcription.tracker
-    descent = Descent(nlp, tracker, transcription.origin, transcription.unit, impatient=True)
     warm = start.rows is not None
+    if warm and tracker.curved and np.isinf(start.to_beat):
+        left = transcription.unit * gap(nlp, start.v)
+        if np.isfinite(left):
+            tracker.step(CURVATURE)
+            if (sharp := _by_newton(transcription, start, left, solver)).solved or tracker.out_of_time:
+                return sharp
+    affordable = most_rank(transcription) <= _MOST_RANK
+    descent = Descent(nlp, tracker, transcription.origin, transcription.unit, impatient=affordable)
     answer = descent.run(nlp, _repriced(nlp, point) if warm else point, solver, warm)
     rough = transcription.optimum(answer, descent.gap)
     if tracker.out_of_time or not np.isfinite(descent.gap):
         return rough
-    if answer.solved and descent.within(WORTH_MORE_WORK, answer.point.x):
-        return rough
+    close = descent.within(WORTH_MORE_WORK, answer.point.x)
+    if not affordable or (answer.solved and close):
+        return replace(rough, solved=rough.solved or close)
     if rough.loss - min(descent.gap, _HOPE * abs(tracker.gain(start.to_beat))) > start.to_beat:
         return rough
-    tracker.step("bringing in exact curvature")
+    tracker.step(CURVATURE)
+    tracker.curved = True
     refine(transcription.task, transcription.sweep, transcription.task.levels(rough.guess.v))
-    sharp = _by_newton(transcription.rescaled(rough.guess.v), rough, solver)
+    sharp = _by_newton(transcription.rescaled(rough.guess.v), rough.guess, descent.gap, solver)
     keep = rough.solved and not (sharp.solved and sharp.loss <= transcription.loss(rough.guess.v) + descent.gap)
     return rough if keep else sharp
 
 
-def _by_newton(transcription: Transcription, start: Optimum, solver: str) -> Optimum:
-    nlp, point = program(transcription), transcription.point(start.guess)
+def _by_newton(transcription: Transcription, start: Guess, left: float, solver: str) -> Optimum:
+    nlp, point = program(transcription), transcription.point(start)
     banded = with_curvature(nlp, transcription, point)
     # The barrier's own gap, about μ for each variable, starts at a tenth of the start's.
-    barrier = float(np.clip((start.gap or 0) / transcription.unit / len(point.x) / 10, 1e-8, 1e-2))
+    barrier = float(np.clip(left / transcription.unit / len(point.x) / 10, 1e-8, 1e-2))
     options: dict[str, float | str] = {"mu_strategy": "monotone", "mu_init": barrier, "barrier_tol_factor": 100.0}
     options |= {"bound_mult_init_method": "mu-based", "constr_mult_init_max": 0.0}
     options |= dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), barrier)
@@ -58,7 +69,7 @@ def _repriced(nlp: Nlp, point: Point) -> Point:
     gradient, entries = nlp.derivatives(point.x)
     if not (np.isfinite(gradient).all() and np.isfinite(entries).all()):
         return point
-    jacobian = sparse.csr_array((entries, nlp.jacobian_pattern), shape=(len(point.rows), len(point.x)))
+    jacobian = _jacobian(nlp, point.x)
     low, high, equal = point.x <= nlp.lower, point.x >= nlp.upper, nlp.row_lower == nlp.row_upper
     free, active, rows = ~(low | high), np.flatnonzero((point.rows != 0) | equal), point.rows.copy()
     if len(active) and free.any():
@@ -67,6 +78,23 @@ def _repriced(nlp: Nlp, point: Point) -> Point:
     return Point(
         point.x, rows, -(gradient + rows @ jacobian).clip(np.where(high, -np.inf, 0), np.where(low, np.inf, 0))
     )
+
+
+def nudged(transcription: Transcription, v: Floats) -> Floats:
+    """The least change that puts the limits which bind, or are just broken, on their bounds; to first order."""
+    nlp = program(transcription)
+    rows, jacobian = nlp.values(v)[1], _jacobian(nlp, v)
+    # Aimed a little inside, so that what is left of the second order cannot break them again.
+    wanted = rows.clip(nlp.row_lower, nlp.row_upper)
+    wanted += np.where(nlp.row_lower < nlp.row_upper, (wanted - rows) / 10, 0)
+    tight = np.flatnonzero(np.minimum(rows - nlp.row_lower, nlp.row_upper - rows) < 1e-4)
+    room = np.sqrt(np.minimum(v - nlp.lower, nlp.upper - v).clip(0, 1))  # a variable on its bound stays there
+    step = lsqr(jacobian[tight] @ sparse.diags_array(room), (wanted - rows)[tight], atol=1e-12, btol=1e-12)[0]
+    return np.asarray(np.clip(v + room * np.nan_to_num(step), nlp.lower, nlp.upper))
+
+
+def _jacobian(nlp: Nlp, x: Floats) -> sparse.csr_array:
+    return sparse.csr_array((nlp.derivatives(x)[1], nlp.jacobian_pattern), shape=(len(nlp.row_lower), len(x)))
 
 
 def program(transcription: Transcription) -> Nlp:

@@ -154,14 +154,19 @@ class _Attempt:
             if (check := self._checked(transcription, optimum.guess.v)).passed:
                 return self._reported(transcription, optimum, check)
             transcription = self._corrected(transcription, optimum.guess.v, check)
+            if optimum.complete and check.broken and check.error <= TOLERANCE:
+                # The limits differ in the simulation by collocation's error, which is not worth another solve.
+                v = condensed.nudged(transcription, optimum.guess.v)
+                if abs(v - optimum.guess.v).max(initial=0) < 1e-2 and (again := self._checked(transcription, v)).passed:
+                    return self._reported(transcription, replace(optimum, guess=replace(optimum.guess, v=v)), again)
             if not optimum.solved or self.tracker.out_of_time:
                 break
             self.tracker.step(f"solving again on {len(transcription.sweep.mesh):,} elements, to match the simulation")
             with self.clock.stage("solve"):
-                again = self.search.local(transcription, optimum.guess)
-            if not (again.solved or (again.complete and transcription.allows(again.guess.v))):
+                found = self.search.local(transcription, optimum.guess)
+            if not (found.solved or (found.complete and transcription.allows(found.guess.v))):
                 break
-            optimum = again
+            optimum = found
         return self._salvaged(transcription, optimum, check)
 
     def _opening(self, start: Plan | None) -> tuple[Guess, Transcription]:
@@ -175,6 +180,7 @@ class _Attempt:
             sweep = fitted_sweep(task, task.levels(guess.v))
         transcription = replace(Transcription.at(task, sweep, guess.v), tracker=tracker)
         levels = task.levels(guess.v)
+        tracker.curved = bool(start and condensed.CURVATURE in start.record.get("steps", ()))
         tracker.noise = 1e-11 * task.goal.size(sweep.run(levels)[..., 0], levels)
         tracker.idle_loss = self.search.loss(transcription, empty(task))
         return guess, transcription

@@ -50,6 +50,7 @@ class Tracker:
     unit: str = ""
     idle_loss: float = math.nan  # with no doses, and the controls at rest
     noise: float = 0.0  # what rounding can do to the loss
+    curved: bool = False  # whether L-BFGS is known to stall on this problem
     iterations: int = 0
     steps: list[str] = field(default_factory=list)
 
@@ -155,7 +156,10 @@ class Descent:
         gaps, losses = np.array(self._history).T
         if len(gaps) <= 2 or not math.isfinite(self.gap):
             return None
-        standing = np.ptp(losses[-3:]) <= self._allowed(NEGLIGIBLE, x)
+        # The longer a run has lasted, the less its last digits are worth waiting for.
+        standing = np.ptp(losses[-3:]) <= self._allowed(
+            NEGLIGIBLE * min(100.0, max(1.0, self._iterations / 50) ** 4), x
+        )
         # A run that cuts the gap, or gains a good part of it, is still finding its way.
         crawling = gaps[-2:].min() > gaps[:-2].min() / 3 and losses[-3] - loss < self.gap / 2
         return STALLED if standing or (self.impatient and crawling) else None
