@@ -173,7 +173,7 @@ class ByLabel(Expression):
         if all(isinstance(value, Constant) for value in self.values.values()):  # the usual case, and quick
             return ca.SX([cast(Constant, value).value for value in chosen])
         columns = {value: ca.densify(scope(value)).nonzeros() for value in self.values.values()}
-        return ca.vcat([ca.SX(columns[value][cell % len(columns[value])]) for cell, value in enumerate(chosen)])
+        return ca.vcat([columns[value][cell % len(columns[value])] for cell, value in enumerate(chosen)])
 
     def axes(self, scope: Symbols) -> frozenset[str]:
         varying = (value for value in self.values.values() if not isinstance(value, Constant))

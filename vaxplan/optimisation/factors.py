@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Iterator
+from functools import partial
 from graphlib import TopologicalSorter
 
 import casadi as ca
@@ -24,13 +25,13 @@ class Factors:
     def __init__(self, matrix: Symbolic) -> None:
         rows, columns = matrix.sparsity().get_triplet()
         self._rows: list[dict[int, Symbolic]] = [{} for _ in range(matrix.shape[0])]
-        for row, column, entry in zip(rows, columns, matrix.nonzeros(), strict=True):
+        for row, column, entry in zip(rows, columns, ca.vertsplit(matrix.nz[:]), strict=True):
             self._rows[row][column] = entry
         self._blocks = [self._eliminate(block) for block in _blocks(rows, columns, matrix.shape[0])]
         varying = [(row, column) for row in self._rows for column in row if not row[column].is_constant()]
-        self.numbers = ca.vcat([ca.SX(0, 1), *(ca.SX(row[column]) for row, column in varying)])
+        self.numbers = ca.vcat([ca.SX(0, 1), *(row[column] for row, column in varying)])
         self.symbols = ca.SX.sym("factors", len(varying))
-        for (row, column), symbol in zip(varying, self.symbols.nonzeros(), strict=True):
+        for (row, column), symbol in zip(varying, ca.vertsplit(self.symbols) if varying else (), strict=True):
             row[column] = symbol
 
     def solve(self, right: Symbolic, transposed: bool = False) -> Symbolic:
@@ -38,21 +39,21 @@ class Factors:
             probe = ca.SX.sym("probe", right.shape[0])
             seed = ca.SX.sym("seed", right.shape[0])
             return ca.substitute(ca.jtimes(self.solve(probe), probe, seed, True), seed, right)
-        x = ca.densify(right).nonzeros()
+        x = ca.vertsplit(ca.densify(right))
         for block in self._blocks:
             later = set(block)
             for i in block:
                 for column, entry in self._rows[i].items():
                     if column not in later:
-                        x[i] = x[i] - entry * x[column]
+                        x[i] = _minus(x[i], _times(entry, x[column]))
                 later.remove(i)
             for i in reversed(block):
                 for column, entry in self._rows[i].items():
                     if column in later:
-                        x[i] = x[i] - entry * x[column]
-                x[i] = x[i] * self._rows[i][i]
+                        x[i] = _minus(x[i], _times(entry, x[column]))
+                x[i] = _times(x[i], self._rows[i][i])
                 later.add(i)
-        return ca.vcat([*map(ca.SX, x)])
+        return ca.vcat(x)
 
     def _eliminate(self, block: list[int]) -> list[int]:
         """Leaves the multipliers below the diagonal, and the inverse of each pivot on it. Gives the pivots' order."""
@@ -60,11 +61,11 @@ class Factors:
         for i, below, right in _pivots({i: self._rows[i].keys() & members for i in block}):
             order.append(i)
             pivot = self._rows[i]
-            pivot[i] = _ONE / pivot[i]
+            pivot[i] = _over(_ONE, pivot[i])
             for row in (self._rows[r] for r in below):
-                row[i] = row[i] * pivot[i]
+                row[i] = _times(row[i], pivot[i])
                 for column in right:
-                    row[column] = row.get(column, _ZERO) - row[i] * pivot[column]
+                    row[column] = _minus(row.get(column, _ZERO), _times(row[i], pivot[column]))
         return order
 
 
@@ -114,7 +115,9 @@ def _pivots(right: dict[int, set[int]]) -> Iterator[tuple[int, list[int], list[i
             heapq.heappush(queue, (len(below[touched]) * len(right[touched]), touched))
 
 
-_ZERO, _ONE = ca.SX([0, 1]).nonzeros()
+_ZERO, _ONE = ca.SX(0), ca.SX(1)
+# Eight times as fast as the operators, which try every type that CasADi has.
+_minus, _times, _over = (partial(ca.SX.binary, op) for op in (ca.OP_SUB, ca.OP_MUL, ca.OP_DIV))
 
 
 def _blocks(rows: list[int], columns: list[int], size: int) -> list[list[int]]:

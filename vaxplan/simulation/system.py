@@ -196,7 +196,7 @@ class System(Reusing):
             if not rate.is_zero()
         ]
         outcomes, programmes, bands, rates = zip(*kept, strict=True)
-        return Accounts(outcomes, programmes, np.array(bands), events, names), ca.vcat([*map(ca.SX, rates)])
+        return Accounts(outcomes, programmes, np.array(bands), events, names), ca.vcat(list(rates))
 
     def _initial(self, x: Symbolic) -> Symbolic:
         shares: dict[Compartment, Symbolic] = dict.fromkeys(self.compartments, self.balance.zeros())
