@@ -77,7 +77,7 @@ def check_between_guards(kernel, inputs, outputs, lanes, shared, rng, monkeypatc
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(8), *(pytest.param(range(n, n + 50), marks=pytest.mark.slow) for n in range(8, 208, 50))]
+    "seeds", [range(5), *(pytest.param(range(n, n + 50), marks=pytest.mark.slow) for n in range(5, 205, 50))]
 )
 def test_every_kernel_of_random_models(seeds, monkeypatch):
     made, original = [], Kernel.__init__

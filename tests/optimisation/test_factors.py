@@ -42,12 +42,13 @@ def regions(n, moving):
     )
 
 
-@pytest.mark.parametrize(("moving", "growth"), [(False, 2), (True, 4)])
+@pytest.mark.parametrize(("moving", "growth"), [(False, 2), pytest.param(True, 4, marks=pytest.mark.slow)])
 def test_factors_grow_no_faster_than_the_flows(moving, growth):
     small, large = (kernels_for(System.of(regions(n, moving)), 2, 1).size for n in (12, 24))
     assert large <= growth * small
 
 
+@pytest.mark.slow
 def test_strata_that_all_exchange_people_give_the_plan_of_one_region():
     one, many = (vp.solve(regions(n, True)).run["strategies"]["best"]["objective"] for n in (1, 12))
     assert many == pytest.approx(one, rel=1e-3)

@@ -80,6 +80,7 @@ def test_a_conflict_is_traced_to_one_group_or_mended_in_all():
     assert everywhere.value.limits == ("dose budget", "uptake")
 
 
+@pytest.mark.slow
 def test_the_other_routes_and_pyomo_know_groups():
     def for_b(model):
         model.floor = pyo.Constraint(expr=model.doses["shot", "B", "50+", "2026-01-01"] >= 4_000)
@@ -102,6 +103,7 @@ def test_a_target_may_be_for_one_group():
     assert fit.estimates["value"].item() == pytest.approx(-np.log(0.9), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_programme_may_serve_some_groups_or_pool_them():
     assert doses(vp.solve(regions(programme=replace(SHOT, among=["A", "B"])))) == pytest.approx(
         {"A": 0, "B": 3e4}, abs=5
@@ -129,6 +131,7 @@ def test_fixed_plans_by_group_and_their_schedules(fixed, expected):
         assert again.totals["value"].tolist() == pytest.approx(solution.totals["value"].tolist(), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_identical_groups_get_the_ungrouped_plan_and_value():
     population = TOWN.population.split("region", {"A": 0.7, "B": 0.3})
     (infectious,) = TOWN.initial.keys() - JAB.protects.keys()

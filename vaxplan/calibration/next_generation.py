@@ -89,7 +89,7 @@ def reproduction_number(
         time_infected = leaving.solve(infections.reshape(size, -1))
         direction = np.zeros((len(x), time_infected.shape[1]))
         direction[states] = time_infected
-        return call_by_column(new, *point, direction)[0].T[held]
+        return np.asarray(call_by_column(new, *point, direction)[0].T[held])
 
     if not (most := abs(generation(np.ones(size))).max()):
         return 0.0

@@ -76,10 +76,10 @@ class Mixing:
         return f"The mixing by {self.grouping}"
 
     def meeting(self, scope: Symbols, inner: Exposure, present: Present) -> Symbolic:
-        activity = scope.not_negative(scope.by_age(expression(self.activity)), f"{self._what}: the activity")
+        activity = scope.not_negative(scope.by_cell(expression(self.activity)), f"{self._what}: the activity")
         if self.within is None:
             return activity * (_along(scope.cells, self.grouping, self._shares(scope), self._what) @ inner(present))
-        own = scope.not_negative(scope.by_age(expression(self.within)), f"{self._what}: within")
+        own = scope.not_negative(scope.by_cell(expression(self.within)), f"{self._what}: within")
         rest = scope.not_negative(1 - own, f"{self._what}: one minus within")
         met = 0 if own.is_zero() else own * inner(present)
         if not rest.is_zero():
@@ -98,7 +98,7 @@ class Mixing:
             what = f"{self._what}: the share of {labels[row]!r} with {labels[column]!r}"
             if scope(given := with_power(value, NUMBER, what)).shape[0] > 1:
                 raise InputError(f"{what} differs by age or group. Give one number, which may change with time.")
-            shares[row, column] = scope.not_negative(scope.by_age(given), what)[0]
+            shares[row, column] = scope.not_negative(scope.by_cell(given), what)[0]
         sums = ca.densify(ca.sum2(shares))[scope.cells.index_by([self.grouping]).tolist(), 0]
         scope.always_one[f"{self._what}: the shares of contacts" + " " * len(scope.always_one)] = sums
         return shares
@@ -152,8 +152,8 @@ class Commuting:
         residents = np.bincount(cells.index_by([self.grouping]), scope.population.people).astype(float)
         journeys = mobility.journeys(self.journeys, dict(cells.groups.groupings)[self.grouping], residents, what)
         away = _along(cells, self.grouping, _sparse(journeys), what)
-        leaving = scope.not_negative(scope.by_age(expression(self.leaving)), f"{what}: leaving")
-        entering = scope.not_negative(scope.by_age(expression(self.entering)), f"{what}: entering")
+        leaving = scope.not_negative(scope.by_cell(expression(self.leaving)), f"{what}: leaving")
+        entering = scope.not_negative(scope.by_cell(expression(self.entering)), f"{what}: entering")
         home = scope.not_negative(1 - leaving * (away @ entering), f"{what}: the share left at home")
         still = ca.vcat([ca.SX(0, 1), *(scope.people_in(part) for whole in self._staying for part in whole.parts)])
 

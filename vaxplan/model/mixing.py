@@ -43,7 +43,7 @@ class Total(Expression):
             own = frozenset([AGE])
         once = chosen[np.unique(cells.index_by(own | kept)[chosen], return_index=True)[1]]
         index = cells.index_by(kept)
-        sums = scope.coupling(summing(index)[:, once.tolist()] @ scope.by_age(self.terms)[once.tolist(), 0])
+        sums = scope.coupling(summing(index)[:, once.tolist()] @ scope.by_cell(self.terms)[once.tolist(), 0])
         return sums[index.tolist(), 0] if kept else sums
 
     def axes(self, scope: Symbols) -> frozenset[str]:
@@ -69,7 +69,7 @@ class ContactsWith(Expression):
         meet = partial(_by_age, scope)
         for mixing in reversed(in_order(self.mixing, scope.cells.groups)):
             meet = partial(mixing.meeting, scope, meet)
-        return meet(Present(scope.by_age(self.others), scope.by_age(self.out_of) if self.out_of else scope.living()))
+        return meet(Present(scope.by_cell(self.others), scope.by_cell(self.out_of) if self.out_of else scope.living()))
 
 
 def _by_age(scope: Symbols, present: Present) -> Symbolic:

@@ -43,7 +43,7 @@ class Scope:
             self._known[key] = quantity.symbolic(self)
         return self._known[key]
 
-    def by_age(self, quantity: Expression) -> Symbolic:
+    def by_cell(self, quantity: Expression) -> Symbolic:
         value = self(quantity)
         return value if value.shape[0] == len(self.cells) else ca.repmat(value, len(self.cells))
 

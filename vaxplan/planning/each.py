@@ -29,7 +29,7 @@ class InCell(Expression):
         return self.quantity.time_power
 
     def symbolic(self, scope: Symbols) -> Symbolic:
-        return scope.by_age(self.quantity)[self.cell]
+        return scope.by_cell(self.quantity)[self.cell]
 
 
 class Evaluator:

@@ -38,7 +38,7 @@ class Balance:
 
     def amount(self, quantity: Quantity, what: str, bands: Integers | None = None) -> Symbolic:
         """A quantity by age that may never be negative; zero outside `bands`."""
-        value = self.scope.by_age(expression(quantity))
+        value = self.scope.by_cell(expression(quantity))
         self.never_negative[what] = value if bands is None else value * self.inside(bands)
         return self.never_negative[what]
 

@@ -52,7 +52,7 @@ def _held_if_far_reaching(scope: Scope, rate: Symbolic) -> Symbolic:
 
 def add_tally(balance: Balance, tally: Tally) -> None:
     scope, rate = balance.scope, weighed_by_stratum(expression(tally.rate))
-    balance.count(tally.name, scope.by_age(rate) * balance.by_size(scope.axes(rate)))
+    balance.count(tally.name, scope.by_cell(rate) * balance.by_size(scope.axes(rate)))
 
 
 def add_demography(balance: Balance, model: Model) -> None:
@@ -60,7 +60,7 @@ def add_demography(balance: Balance, model: Model) -> None:
     scope, population = balance.scope, model.population
     if model.newborns is None or population.births is None or population.mortality is None:
         return
-    mortality = scope.by_age(VitalRate(population.mortality))
+    mortality = scope.by_cell(VitalRate(population.mortality))
     ageing = 1 / (scope.ages.upper - scope.ages.lower)[scope.cells.band]  # zero in each group's open band
     for compartment, people in balance.people.items():
         if compartment.living:
