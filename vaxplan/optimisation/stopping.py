@@ -157,7 +157,8 @@ class Descent:
         if len(gaps) <= 2 or not math.isfinite(self.gap):
             return None
         # The longer a run has lasted, the less its last digits are worth waiting for.
-        standing = np.ptp(losses[-3:]) <= self._allowed(
+        share = NEGLIGIBLE * min(100.0, max(1.0, self._iterations / 50) ** 4)
+        standing = np.ptp(losses[-3:]) <= self._allowed(share, x)
             NEGLIGIBLE * min(100.0, max(1.0, self._iterations / 50) ** 4), x
         )
         # A run that cuts the gap, or gains a good part of it, is still finding its way.

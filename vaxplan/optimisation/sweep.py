@@ -120,8 +120,10 @@ class Sweep:
     def gradient(self, seeds: Floats) -> Floats:
         """∂(Σ seeds x counts)/∂levels at the last run, as periods x levers x lanes. One trajectory may serve many."""
         seeds = seeds[: self.periods]
-        gradient = self.adjoint(seeds.shape[-1]).run(seeds, abs(seeds * self._counts).sum(axis=(0, 1)))
-        return gradient * self.mesh.segments.per_year[: self.periods, :, None]
+        adjoint = self.adjoint(seeds.shape[-1])
+        if adjoint.counts is not self._counts or not np.array_equal(adjoint.seeds, seeds):
+            adjoint.run(seeds, self._counts)
+        return adjoint.gradient * self.mesh.segments.per_year[: self.periods, :, None]
 
     def adjoint(self, lanes: int) -> "Adjoint":
         if lanes not in self._adjoints:
@@ -168,6 +170,7 @@ class Adjoint:
 
     def __init__(self, sweep: Sweep, lanes: int) -> None:
         mesh, kernels, n = sweep.mesh, sweep.kernels, len(sweep.scale)
+        self.counts = self.gradient = np.zeros(0)  # of the last run
         self._mesh, self._first, node = mesh, sweep._first, np.arange(mesh.degree)
         element = np.arange(mesh.opening(sweep._first), len(mesh))[::-1, None]
         self.seeds = buffer(sweep.periods, sweep._g.shape[2], lanes)
@@ -193,7 +196,8 @@ class Adjoint:
         )
         self._tape = Tape(len(element), [*sweep.factorising(element), pullback, correct])
 
-    def run(self, seeds: Floats, size: Floats) -> Floats:
+    def run(self, seeds: Floats, counts: Floats) -> None:
+        self.counts, size = counts, abs(seeds * counts).sum(axis=(0, 1))
         # A total that hardly hangs on the states, such as doses delivered, leaves multipliers that are mere
         # rounding. So they converge against the total's own `size` as well as their own.
         self._floor[:] = (1e-3 * size) ** 2 + 1e-300
@@ -207,4 +211,4 @@ class Adjoint:
         self._tape.play(len(mesh) - mesh.opening(max(last + 1, self._first)))
         gradient = np.add.reduceat(self._by_u.sum(axis=1), np.searchsorted(mesh.period, range(len(seeds))))
         gradient[:, :, ~(self._progress[:, 1] <= 1e4 * CONVERGED).all(axis=0)] = np.nan
-        return gradient
+        self.gradient = gradient
