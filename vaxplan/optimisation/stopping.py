@@ -159,8 +159,6 @@ class Descent:
         # The longer a run has lasted, the less its last digits are worth waiting for.
         share = NEGLIGIBLE * min(100.0, max(1.0, self._iterations / 50) ** 4)
         standing = np.ptp(losses[-3:]) <= self._allowed(share, x)
-            NEGLIGIBLE * min(100.0, max(1.0, self._iterations / 50) ** 4), x
-        )
         # A run that cuts the gap, or gains a good part of it, is still finding its way.
         crawling = gaps[-2:].min() > gaps[:-2].min() / 3 and losses[-3] - loss < self.gap / 2
         return STALLED if standing or (self.impatient and crawling) else None
