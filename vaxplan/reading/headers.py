@@ -127,8 +127,8 @@ def _two_rows(upper: Row, lower: Row, header: Row) -> Row | None:
         or _holds_units(lower)
     ):
         return None
-    above = accumulate([*upper, *[""] * width][:width], lambda last, cell: last if cell == "" else cell)
-    joined = [f"{text_of(a)} {text_of(b)}".strip() for a, b in zip(above, [*lower, *[""] * width], strict=False)]
+    above = accumulate([*map(text_of, upper), *[""] * width][:width], lambda last, text: text or last)
+    joined = [f"{a} {text_of(b)}".strip() for a, b in zip(above, [*lower, *[""] * width], strict=False)]
     return joined if len(set(joined)) == width and _filled(lower) + 1 >= width else None
 
 
