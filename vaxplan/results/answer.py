@@ -192,7 +192,7 @@ def _how_sure(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
     if "ceac" not in tables:
         yield "No probabilistic sensitivity analysis was run, so how likely this is to be right is not known."
     elif best is not None:
-        yield _share_of_draws(tables, run, best)
+        yield _share_of_draws(tables, run, view, best)
     if "psa_limits" in tables:
         breaches = tables["psa_limits"].query("strategy == @chosen.focus and share > 0")
         for row in breaches.nlargest(1, "share").to_dict("records"):
@@ -217,15 +217,15 @@ def _how_sure(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
             yield f"{scope}{usual} is the best in the {rest}."
 
 
-def _share_of_draws(tables: Tables, run: Run, best: str) -> str:
-    curves = tables["ceac"][(tables["ceac"]["perspective"] == payer(run)) & (tables["ceac"]["wtp"] == run["wtp"])]
+def _share_of_draws(tables: Tables, run: Run, view: str, best: str) -> str:
+    curves = tables["ceac"][(tables["ceac"]["perspective"] == view) & (tables["ceac"]["wtp"] == run["wtp"])]
     shares, draws, among = curves.set_index("strategy")["probability"], tables["psa"]["draw"].nunique(), ""
     if barred := breaking(tables, run).intersection(shares.index) - {best}:
         # The acceptability curves let these compete, and the choice does not.
         names, among = [best, *shares.index.difference([best, *barred])], "Of the strategies that meet the limits, "
         if len(names) == 1:
             return f"{best} is the only strategy that meets the limits."
-        sample = tables["psa"][tables["psa"]["perspective"] == payer(run)]
+        sample = tables["psa"][tables["psa"]["perspective"] == view]
         benefit = sample.assign(benefit=run["wtp"] * sample["effect"] - sample["cost"])
         winners = benefit.pivot(index="draw", columns="strategy", values="benefit")[names].idxmax(axis=1)
         shares = winners.value_counts(normalize=True).reindex(names, fill_value=0)
