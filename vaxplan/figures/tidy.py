@@ -49,7 +49,7 @@ def period_name(run: Run) -> str:
 def whole_periods(dates: "pd.Series[Any]", run: Run) -> "pd.Series[pd.Timestamp]":
     """The start of the month, week or day that holds each date. A campaign's dates may have cut it into parts."""
     if period_name(run) == "month":
-        return dates.dt.to_period("M").dt.start_time
+        return dates.dt.normalize() - pd.to_timedelta(dates.dt.day - 1, unit="D")
     start, length = pd.Timestamp(run["inputs"]["start"]), pd.Timedelta(days=7 if period_name(run) == "week" else 1)
     starts: pd.Series[pd.Timestamp] = start + (dates - start) // length * length
     return starts

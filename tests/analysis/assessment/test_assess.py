@@ -88,6 +88,7 @@ def test_dosing_each_person_once_changes_nothing_of_the_direct_effect_while_dose
     assert found[0] == pytest.approx(found[1], rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Scenario 'Impossible'")
 def test_scenarios_and_eased_limits_are_what_solving_by_hand_gives():
     dear, impossible = (

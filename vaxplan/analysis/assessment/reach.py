@@ -31,7 +31,7 @@ def coverage(compiled: Compiled, plans: Mapping[str, Plan]) -> pd.DataFrame:
     table: pd.DataFrame = pd.DataFrame(rows)
     table["coverage"] = table["delivered"] / table["people"].where(table["people"] > 0)
     table = table[table.groupby(["strategy", "programme"])["delivered"].transform("sum") > 1e-7 * table["people"].max()]
-    return table.reset_index(drop=True)
+    return pd.DataFrame(table).reset_index(drop=True)
 
 
 def herd_effects(compiled: Compiled, plans: Mapping[str, Plan]) -> pd.DataFrame:
