@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
 
 from vaxplan.reading.bands import is_age
 from vaxplan.reading.cells import Cell, Column, Grid, Source, counted, plain, quoted, text_of
@@ -127,7 +126,9 @@ def _two_rows(upper: Row, lower: Row, header: Row) -> Row | None:
         or _holds_units(lower)
     ):
         return None
-    above = accumulate([*map(text_of, upper), *[""] * width][:width], lambda last, text: text or last)
+    above: list[str] = []
+    for cell in [*upper, *[""] * width][:width]:
+        above.append(text_of(cell) or "".join(above[-1:]))
     joined = [f"{a} {text_of(b)}".strip() for a, b in zip(above, [*lower, *[""] * width], strict=False)]
     return joined if len(set(joined)) == width and _filled(lower) + 1 >= width else None
 
