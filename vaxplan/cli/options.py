@@ -30,6 +30,7 @@ _OBJECTIVE = "net-benefit, cost, DALYs, or an outcome such as deaths, in place o
 _WORKERS = "Processes on this machine.  [default: one for each core, if the work is long]"
 
 WorkerCount = Annotated[int | None, Option(metavar="N", help=_WORKERS)]
+_LARGE = 2000  # periods x cells; a smaller problem is solved before another process could start
 TimeLimit = Annotated[
     float | None, Option(metavar="SECONDS", help="Search this long for each plan, then keep the best so far.")
 ]
@@ -143,7 +144,15 @@ class Solving(Job):
         return vp.solve(self.problem, self.strategies, **self.options)
 
     def folder(self, *tables: str, inputs: Iterable[Path | None] = ()) -> Path:
-        return super().folder(*SOLVE_TABLES, *tables, inputs=inputs)
+        folder = super().folder(*SOLVE_TABLES, *tables, inputs=inputs)
+        asked = self.context.params  # a PSA that is told where to run uses no other process
+        if len(self.problem.timeline) * len(self.problem.model.population.cells) > _LARGE and not (
+            asked.get("workers") or asked.get("scheduler")
+        ):
+            from vaxplan.sampling.spare import spare_cores
+
+            self.context.with_resource(spare_cores("vaxplan.solution.solving"))
+        return folder
 
 
 def _pairs(given: Iterable[str] | None, flag: str, example: str) -> dict[str, str]:

@@ -62,9 +62,9 @@ def _implied_ends(dates: list[dt.date], timeline: Timeline, table: pd.DataFrame)
         return {date: timeline.clock.time(date + dt.timedelta(days=days)) for date in dates}
     if spacing and spacing != timeline.period and "delivered" not in table:  # a saved allocation has that column
         message = (
-            f"The schedule's dates are a {spacing} apart, but each row's doses were given within one {timeline.period}. "
-            f'To spread them over the {spacing}, add a period_end column, or read it with period="{spacing}" '
-            f"(--period {spacing})."
+            f"The schedule's dates are a {spacing} apart, but each row's doses were given within one "
+            f"{timeline.period}. To spread them over the {spacing}, add a period_end column, or read it with "
+            f'period="{spacing}" (--period {spacing}).'
         )
         warnings.warn(message, VaxplanWarning, stacklevel=2)
     closing = np.append(timeline.edges[timeline.whole_edges], np.inf)

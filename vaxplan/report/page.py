@@ -1,8 +1,11 @@
 """The files of a report."""
 
 from base64 import b64encode
-from functools import cache
+from collections.abc import Mapping
+from functools import cache, partial
+from typing import Any
 
+import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from vaxplan.figures.catalogue import draw, entries
@@ -10,13 +13,15 @@ from vaxplan.report import cheers, opening
 from vaxplan.report.images import images
 from vaxplan.report.sections import sections
 from vaxplan.results.result import Result
+from vaxplan.sampling.spare import shared_out
 
 
 def files(result: Result) -> dict[str, bytes]:
     """The content of report.html, figures/NAME.svg and figures/NAME.png, by relative path."""
     tables, run = result.tables, result.run
     figures = entries(tables, run)
-    drawn = {entry.name: images(draw(tables, run, entry.name)) for entry in figures}
+    names = [entry.name for entry in figures]
+    drawn = dict(zip(names, shared_out(partial(_drawn, dict(tables), dict(run)), names), strict=True))
     body = sections(tables, run, figures)
     page = _template().render(
         opening=opening.of(tables, run),
@@ -29,6 +34,10 @@ def files(result: Result) -> dict[str, bytes]:
     )
     made = {f"figures/{name}.{kind}": data for name, kinds in drawn.items() for kind, data in kinds.items()}
     return {"report.html": page.encode(), **made}
+
+
+def _drawn(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any], name: str) -> dict[str, bytes]:
+    return images(draw(tables, run, name))
 
 
 @cache

@@ -120,7 +120,7 @@ def _locally(work: Callable[[Chunk], Arrays], left: deque[tuple[int, Chunk]], co
 
 def _beside(work: Callable[[Chunk], Arrays], left: deque[tuple[int, Chunk]], others: int) -> Finished:
     """This process works too, so the time that the others take to start is not lost."""
-    pool, packed = _pool(others), cloudpickle.dumps(work)
+    pool, packed = pool_of(others), cloudpickle.dumps(work)
     running: dict[Future[Arrays], tuple[int, Chunk]] = {}
     try:
         while left or running:
@@ -141,7 +141,7 @@ def _beside(work: Callable[[Chunk], Arrays], left: deque[tuple[int, Chunk]], oth
             pool.shutdown(wait=False, kill_workers=True)
 
 
-def _pool(others: int) -> Any:
+def pool_of(others: int) -> Any:
     return loky.get_reusable_executor(others, timeout=30, env=_ONE_THREAD, initializer=_be_quiet)
 
 

@@ -18,6 +18,7 @@ from vaxplan.planning.limits import Outcome
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.strategies import Strategy
 from vaxplan.results.result import Result
+from vaxplan.sampling.spare import shared_out
 from vaxplan.simulation.checks import check_model
 from vaxplan.simulation.levers import fixed_levers
 from vaxplan.solution import cautions, findings, inputs, tables
@@ -106,7 +107,9 @@ def solved(problem: Problem, strategies: Sequence[str] | None, options: Options,
     chosen = checked(compiled, strategies)
     cautions.warn_of_input(compiled)
     earlier = plans_of(start) if start else {}
-    return Solution(compiled, [plan_for(compiled, s, options, earlier.get(s.name)) for s in chosen], options)
+    common = [compiled, problem, *problem.declared(object), compiled.timeline]
+    plans = shared_out(lambda s: plan_for(compiled, s, options, earlier.get(s.name)), chosen, common)
+    return Solution(compiled, plans, options)
 
 
 def checked(compiled: Compiled, strategies: Sequence[str] | None) -> list[Strategy]:
