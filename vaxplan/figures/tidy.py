@@ -48,10 +48,10 @@ def period_name(run: Run) -> str:
 
 def whole_periods(dates: "pd.Series[Any]", run: Run) -> "pd.Series[pd.Timestamp]":
     """The start of the month, week or day that holds each date. A campaign's dates may have cut it into parts."""
-    if period_name(run) == "month":
-        return dates.dt.normalize() - pd.to_timedelta(dates.dt.day - 1, unit="D")
-    start, length = pd.Timestamp(run["inputs"]["start"]), pd.Timedelta(days=7 if period_name(run) == "week" else 1)
-    starts: pd.Series[pd.Timestamp] = start + (dates - start) // length * length
+    days_in = dates.dt.day - 1
+    if period_name(run) != "month":
+        days_in = (dates - pd.Timestamp(run["inputs"]["start"])).dt.days % (7 if period_name(run) == "week" else 1)
+    starts: pd.Series[pd.Timestamp] = dates - pd.to_timedelta(days_in, unit="D")
     return starts
 
 

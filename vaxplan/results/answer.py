@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from vaxplan.figures.tidy import Run, Tables, headline_outcomes
-from vaxplan.results.choice import Choice, breaking, choice, worth_easing
+from vaxplan.results.choice import Choice, breaking, choice, reached_together, worth_easing
 from vaxplan.results.key_figures import key_figures, payer
 from vaxplan.results.plan_in_words import NO_DOSES, plan_in_words
 from vaxplan.words import health_gain, improvement, listing, number, one, percent, roughly
@@ -237,7 +237,8 @@ def _share_of_draws(tables: Tables, run: Run, view: str, best: str) -> str:
 def _easing(tables: Tables, run: Run, strategy: str) -> Iterator[str]:
     if run["strategies"][strategy]["status"] == "fixed" or strategy not in tables["limits"]["strategy"].to_numpy():
         return
-    gains = worth_easing(tables, strategy)
+    together = reached_together(tables, strategy)[:1]
+    gains = worth_easing(tables, strategy).to_dict() | dict.fromkeys(together, 0.0)
     tried = {row["limit"]: row for row in tables["easing"].to_dict("records")} if "easing" in tables else {}
     for name, gain in gains.items():
         if row := tried.get(name):
@@ -249,7 +250,12 @@ def _easing(tables: Tables, run: Run, strategy: str) -> Iterator[str]:
             if run["wtp"] is not None:
                 net = run["wtp"] * effect - cost
                 text += f": a net {'loss' if net < 0 else 'gain'} of {_amount(net, run)} at the threshold"
-            yield f"{text}."
+            yield f"{text}." if effect or cost else f"{move} would change nothing."
+        elif name in together:
+            yield (
+                f"The plan reaches {name!r}. Raising it throughout may gain more than raising it at one time or place "
+                "shows: to find out, solve again with a higher bound."
+            )
         else:
             own = tables["limits"].query("strategy == @strategy and limit == @name")
             where = ", in every group," * ("group" in own and own["group"].nunique() > 1)
@@ -257,7 +263,7 @@ def _easing(tables: Tables, run: Run, strategy: str) -> Iterator[str]:
     if not len(gains):
         if tables["limits"].query("strategy == @strategy")["shadow_price"].notna().any():
             yield "No limit would gain anything by a small change to its bound alone."
-    else:
+    elif gains.keys() - set(together) or tried:
         scope = "These are base-case figures, and leave" if "psa" in tables else "This leaves"
         yield f"{scope} out what it would cost to ease the limit itself."
 

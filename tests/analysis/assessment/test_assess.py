@@ -116,6 +116,21 @@ def test_a_scenario_that_cannot_move_the_plan_is_valued_as_if_solved_again():
     assert quick["net_cost"][3] != pytest.approx(quick["net_cost"][1], rel=0.01)
 
 
+def test_a_capacity_whose_months_are_reached_together_is_not_called_worthless():
+    held = vp.Strategy("level", optimise=[JABS], hold="year")
+    limits = [vp.Capacity(1000, per="month")]
+    problem = village(
+        vp.Flow("cases", S, I, rate=vp.per_year(0.2)), strategies=[vp.Strategy("none"), held], limits=limits
+    )
+    solution = vp.solve(problem)
+    assert "'capacity'" in solution.answer["Worth easing"][0]
+    result = vp.assess(solution, [])
+    assert result.easing["incremental_effect"].item() == pytest.approx(
+        0.1 * result.key_figures["incremental_effect"].item(), rel=1e-3
+    )
+    assert result.answer["Worth easing"][0].startswith("Raising 'capacity' by 10% would avert")
+
+
 def test_default_scenarios_are_other_discount_rates_with_none_on_health():
     problem = village(vp.Flow("cases", S, I, rate=vp.per_year(0.2)), discounting=vp.Discounting(0.03))
     result = vp.assess(problem)

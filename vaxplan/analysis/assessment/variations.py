@@ -18,7 +18,7 @@ from vaxplan.optimisation.goal import Goal
 from vaxplan.planning.limits import Budget, Limit
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.scenarios import Scenario
-from vaxplan.results.choice import breaking, choice, worth_easing
+from vaxplan.results.choice import breaking, choice, reached_together, worth_easing
 from vaxplan.results.key_figures import key_figures, payer
 from vaxplan.solution.solving import Solution, compiled_of, options_of, plans_of, solved
 
@@ -104,7 +104,8 @@ def easing(base: Solution, strategy: str) -> pd.DataFrame:
     wanted = (
         "cea" in tables and strategy in before.index and compiled_of(base).system.dynamics.x.shape[0] <= _MOST_STATES
     )
-    for name, gain in worth_easing(tables, strategy).items() if wanted else ():
+    gains = worth_easing(tables, strategy).to_dict() | dict.fromkeys(reached_together(tables, strategy)[:1], 1.0)
+    for name, gain in gains.items() if wanted else ():
         change = _EASED_BY * float(np.sign(gain))
         if name not in {limit.name for limit in (*problem.limits, *own.limits)}:
             continue  # it was added in Pyomo
@@ -122,6 +123,7 @@ def easing(base: Solution, strategy: str) -> pd.DataFrame:
         except VaxplanError:
             continue  # another limit stands in the way of so large a step; the shadow price is told instead
         added = (key_figures(again.tables, again.run).set_index("strategy") - before).loc[strategy]
+        added = added.where(added.abs() > 1e-5 * before.loc[strategy].abs(), 0.0)  # or it is the solver's noise
         rows.append((strategy, name, change, added["incremental_effect"], added["net_cost"]))
     return pd.DataFrame(rows, columns=["strategy", "limit", "change", "incremental_effect", "incremental_cost"])
 
