@@ -122,8 +122,8 @@ def easing(base: Solution, strategy: str) -> pd.DataFrame:
             again = solved(problem.replace(limits=shared, **moved), [strategy], options_of(base), base)
         except VaxplanError:
             continue  # another limit stands in the way of so large a step; the shadow price is told instead
-        added = (key_figures(again.tables, again.run).set_index("strategy") - before).loc[strategy]
-        added = added.where(added.abs() > 1e-5 * before.loc[strategy].abs(), 0.0)  # or it is the solver's noise
+        moves = key_figures(again.tables, again.run).set_index("strategy") - before
+        added = moves.where(moves.abs() > 1e-5 * before.abs(), 0.0).loc[strategy]  # less is the solver's noise
         rows.append((strategy, name, change, added["incremental_effect"], added["net_cost"]))
     return pd.DataFrame(rows, columns=["strategy", "limit", "change", "incremental_effect", "incremental_cost"])
 
