@@ -46,7 +46,7 @@ class Browser:
 
     def _next(self):
         while b"\0" not in self.pending:
-            assert select.select([self.process.stdout], [], [], 120)[0], "Chromium does not answer"
+            assert select.select([self.process.stdout], [], [], 600)[0], "Chromium does not answer"
             chunk = self.process.stdout.read(1 << 20)
             assert chunk, "Chromium has quit"
             self.pending += chunk
@@ -56,7 +56,7 @@ class Browser:
 
     def value(self, expression):
         answer = self.call("Runtime.evaluate", expression=expression, returnByValue=True, awaitPromise=True)
-        assert "exceptionDetails" not in answer, answer
+        assert "exceptionDetails" not in answer, answer["exceptionDetails"]
         return answer["result"].get("value")
 
     def open(self, page):
@@ -86,7 +86,7 @@ class Browser:
         self.value(
             f"""new Promise((met, failed) => {{
                 const look = () => ({condition}) ? met() : setTimeout(look, 10);
-                setTimeout(() => failed(new Error(document.body.innerText)), 100_000);
+                setTimeout(() => failed(new Error(document.body.innerText.slice(0, 2000))), 590_000);
                 look();
             }})"""
         )

@@ -82,6 +82,14 @@ def test_another_design_does_not_simulate_the_comparator_again_unless_an_input_c
     assert again.totals["value"].tolist() == pytest.approx(vp.solve(changed).totals["value"].tolist(), rel=1e-9)
 
 
+def test_the_most_health_needs_a_limit():
+    plan, unlimited = {"optimise": ["jab"], "aim": "health"}, town(limits=[])
+    with pytest.raises(vp.InputError, match="Set a budget or a capacity"):
+        vp.Scenario("ours", plan=plan).apply(unlimited)
+    limited = vp.Scenario("ours", plan=plan, limits={"total budget": 1e5}).apply(unlimited)
+    assert vp.solve(limited).allocation["doses"].sum() == pytest.approx(1e5 / 20, rel=1e-4)
+
+
 def test_each_bound_can_be_moved_alone():
     a, b = (vp.Strategy(name, optimise=[JAB], limits=[vp.DoseBudget(at_most=5)]) for name in "ab")
     limits = vp.Uptake(at_least=0.1, at_most=0.9), vp.Stockpile({"2025-01": 7, "2025-03": 8})

@@ -97,10 +97,10 @@ def _parameters(problem: Problem) -> Iterator[Field]:
     strategies = [*problem.strategies, *problem.references]
     # A parameter goes in the first section that uses it.
     uses = {
-        LIMITS: problem.declared(Limit),
+        LIMITS: [bound.quantity for bound in bounds(problem).values()],
         VALUE: [problem.wtp, problem.discounting, problem.horizon, problem.planning],
         DISEASE: problem.model,
-        VACCINE: [problem.programmes, strategies],
+        VACCINE: [problem.programmes, strategies, problem.limits],
         COSTS: problem.costs,
         HEALTH: problem.health,
         AIM: problem,

@@ -29,6 +29,7 @@ from vaxplan.planning.scenarios import Scenario
 from vaxplan.report.images import images
 from vaxplan.results.answer import answer
 from vaxplan.results.choice import choice
+from vaxplan.results.plan_in_words import plan_in_words
 from vaxplan.results.result import Result
 from vaxplan.solution.solving import Solution, checked, options_of, plans_of, solved
 from vaxplan.storage.saved import write_tables
@@ -165,14 +166,17 @@ class Session:
     def _blamed(self, scenario: Scenario) -> Iterator[tuple[str, str]]:
         """The controls whose change is refused even when it is the only one, and why."""
         data = scenario.as_data()
-        alone = {"plan": {"plan": scenario.plan}, "wtp:": {"wtp": scenario.wtp}}
+        alone: dict[str, Any] = {
+            "plan": {"plan": scenario.plan, "limits": scenario.limits},
+            "wtp:": {"wtp": scenario.wtp},
+        }
         for part in ("values", "limits", "prices", "discounting"):
             alone |= {f"{part}:{name}": {part: {name: value}} for name, value in data.get(part, {}).items()}
         with suppress(InputError):  # the problem is at fault with no change at all
             checked(Compiled.of(self.problem), None)
             for control, change in alone.items():
                 try:
-                    checked(Compiled.of(Scenario(scenario.name, **change).apply(self.problem)), None)  # type: ignore[arg-type]
+                    checked(Compiled.of(Scenario(scenario.name, **change).apply(self.problem)), None)
                 except InputError as error:
                     yield control, str(error)
 
@@ -221,8 +225,8 @@ def _results(scenario: Scenario, solution: Solution, warned: Sequence[str] = (),
     told.pop("How sure", None)  # the page has a button for it
     if told and len(columns) == 1 and (verdict := comparison.verdict_on(columns[0], run)):
         lead = [verdict]
-        if chosen.best != focus and len(told["The plan"]) > 1:
-            del told["The plan"][0]  # which says why the answer is not about the comparator
+        if chosen.best != focus:  # leave out the comparator's plan, and why the answer is not about it
+            told["The plan"] = plan_in_words(tables, run, focus)
     highlights = [pair for c in columns if c.strategy == focus for pair in comparison.highlights(c, run)]
     rows = list(comparison.key_rows(columns, run, limits=not provisional))
     shown = {"lead": lead, "answer": told, "focus": focus, "about": about[focus], "highlights": highlights}

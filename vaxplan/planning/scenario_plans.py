@@ -59,7 +59,7 @@ def describe_plan(plan: Mapping[str, Any]) -> str:
         return f"strategy {plan['strategy']}"
     if "optimise" in plan:
         aim = f" for {_AIMS[plan['aim']]}" if "aim" in plan else ""
-        return f"{listing(plan['optimise'])} optimised{aim}"
+        return f"{listing([*map(repr, plan['optimise'])])} optimised{aim}"
     if "schedule" in plan:
         return f"the schedule in {plan['file']}" if "file" in plan else "a schedule"
     return "; ".join(map(_coverage_in_words, plan["coverage"]))
@@ -79,6 +79,10 @@ def with_plan(problem: Problem, name: str, plan: Mapping[str, Any]) -> Problem:
     elif plan.get("aim") == "health":
         if problem.health is None:
             raise InputError("This problem does not measure health, so a plan cannot aim for the most. Drop the aim.")
+        if not problem.limits_on(strategy):
+            raise InputError(
+                "With no limit, the most health is to vaccinate everyone at once. Set a budget or a capacity."
+            )
         objective = Minimise("DALYs" if problem.health.unit == "DALY" else "QALYs lost")
     chosen = list(dict.fromkeys([comparator, strategy]))
     return problem.replace(strategies=chosen, references=[s for s in declared if s not in chosen], objective=objective)
@@ -145,7 +149,7 @@ def _coverage_in_words(part: Mapping[str, Any]) -> str:
     ages += f" in {listing(part['among'], most=6)}" if "among" in part else ""
     pace = f"within {part['months']} month{'s' * (part['months'] > 1)}" if "months" in part else "as a routine"
     start = f", from {part['start']}" if "start" in part else ""
-    return f"{part['programme']} for {100 * part['share']:g}%{ages} {pace}{start}"
+    return f"{part['programme']!r} for {100 * part['share']:g}%{ages} {pace}{start}"
 
 
 def _checked_coverage(part: object) -> dict[str, Any]:

@@ -142,7 +142,7 @@ function drawTabs() {
 function go(changes = {}, { quietly = false } = {}) {
   Object.assign(state, changes);
   $("workspace").classList.toggle("comparing", state.comparing);
-  $("upload").value = "";
+  $("upload").value = $("unread").textContent = "";
   $("figures").hidden = true;
   $("picture").replaceChildren();
   $("answer").innerHTML = state.comparing ? "" : current().html;
@@ -292,7 +292,11 @@ async function upload() {
   const tooLarge = { error: `${file.name} is larger than the ${settings.mostUpload / 1e6} MB that the app takes.` };
   const answer = file.size > settings.mostUpload ? tooLarge : await ask(`schedule?${options}`, file);
   if (scenario !== current()) return;
-  if (answer.error) return remark({ schedule: answer.error }), ($("reading").open = answer !== tooLarge);
+  $("unread").textContent = answer.error ?? "";
+  if (answer.error) {
+    $("reading").open = answer !== tooLarge;
+    return;
+  }
   fill({ ...typed(), ...answer.typed });
   edited();
   run();
