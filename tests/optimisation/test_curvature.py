@@ -1,8 +1,10 @@
 """The banded program's Hessian, with its further variables eliminated, against differences of the gradient."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from examples import JAB, SOLVERS, I, town
+from examples import JAB, SOLVERS, TOWN, I, town
 from scipy import sparse
 
 import vaxplan as vp
@@ -16,18 +18,44 @@ from vaxplan.optimisation.transcription import Transcription
 from vaxplan.simulation.adaptive import integrate
 
 HELD = [vp.Strategy("none"), vp.Strategy("optimal", optimise=[JAB], hold="month")]
+
+
+def regions(within):
+    infection = vp.force_of_infection(0.017, I, mixing=vp.Mixing("region", within=within))
+    flows = [replace(TOWN.flows[0], rate=infection), *TOWN.flows[1:]]
+    population = TOWN.population.split("region", {"north": 0.3, "south": 0.7})
+    return town(model=replace(TOWN, population=population, flows=flows), period="week")
+
+
 PROBLEMS = {
     "by week": town(period="week"),
     "held, and smoothed": town(
         period="week", planning=vp.years(1), strategies=HELD, objective=vp.Minimise("cases", smoothing=1e-6)
     ),
+    "in unconnected regions": regions(within=1),
     "with a ceiling": town(vp.Capacity(30_000, per="month"), vp.Ceiling(I, at_most=9e3), planning=vp.years(1)),
 }
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_it_is_the_hessian_of_the_lagrangian(name):
-    problem, rng = PROBLEMS[name], np.random.default_rng(0)
+def test_it_is_the_hessian_of_the_lagrangian(name, monkeypatch):
+    monkeypatch.setattr(curvature, "_MOST_RANK", 15)  # the states of one region
+    _, hessian, pairs = compared(PROBLEMS[name])
+    for direction, expected in pairs:
+        np.testing.assert_allclose(hessian @ direction, expected, atol=2e-3 * abs(expected).max())
+
+
+def test_it_stays_close_with_only_the_leading_directions():
+    kept, hessian, pairs = compared(regions(within=0.8))
+    assert kept < 30
+    for direction, expected in pairs:
+        allowed = curvature._DROPPED * np.linalg.norm(hessian, 2) * np.linalg.norm(direction)
+        assert np.linalg.norm(hessian @ direction - expected) < allowed
+
+
+def compared(problem):
+    """How many directions were kept, the Hessian, and some directions with the gradient's change along each."""
+    rng = np.random.default_rng(0)
     task = Task(Compiled.of(problem), problem.strategy("optimal"))
     v = task.even_spread() * rng.uniform(0.5, 1, len(task.variables))
     transcription = Transcription.at(task, fitted_sweep(task, task.levels(v)), v)
@@ -46,9 +74,8 @@ def test_it_is_the_hessian_of_the_lagrangian(name):
         slopes, entries = nlp.derivatives(v)
         return slopes + y @ sparse.coo_array((entries, nlp.jacobian_pattern), shape=(len(y), n))
 
-    for direction in rng.normal(size=(3, n)):
-        expected = (gradient(v + 1e-4 * direction) - gradient(v - 1e-4 * direction)) / 2e-4
-        np.testing.assert_allclose(hessian @ direction, expected, atol=2e-3 * abs(expected).max())
+    pairs = [(d, (gradient(v + 1e-4 * d) - gradient(v - 1e-4 * d)) / 2e-4) for d in rng.normal(size=(3, n))]
+    return np.count_nonzero(dynamics[:, 0]), hessian, pairs
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

@@ -9,14 +9,13 @@ from scipy.sparse.linalg import lsqr
 from vaxplan.arrays import Floats
 from vaxplan.kernels.tape import LANES
 from vaxplan.optimisation.accuracy import refine
-from vaxplan.optimisation.curvature import most_rank, with_curvature
+from vaxplan.optimisation.curvature import parts_of, with_curvature
 from vaxplan.optimisation.nlp import Nlp, Point, remembering
 from vaxplan.optimisation.stopping import WORTH_MORE_WORK, Descent, gap
 from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import Guess, Optimum, Transcription, loss_gradient
 
 CURVATURE = "bringing in exact curvature"
-_MOST_RANK = 100  # with more directions, one iteration with curvature costs as much as dozens without
 _HOPE = 0.2  # of the gain: the most that Newton's method is expected to add where L-BFGS has stalled
 
 
@@ -24,13 +23,13 @@ def route(transcription: Transcription, start: Guess, solver: str) -> Optimum:
     """L-BFGS first, since its iterations are cheap; then Newton's method, if that leaves something worth gaining."""
     nlp, point, tracker = program(transcription), transcription.point(start), transcription.tracker
     warm = start.rows is not None
-    if warm and tracker.curved and np.isinf(start.to_beat):
+    affordable = parts_of(transcription.task) is not None
+    if warm and affordable and tracker.curved and np.isinf(start.to_beat):
         left = transcription.unit * gap(nlp, start.v)
         if np.isfinite(left):
             tracker.step(CURVATURE)
             if (sharp := _by_newton(transcription, start, left, solver)).solved or tracker.out_of_time:
                 return sharp
-    affordable = most_rank(transcription) <= _MOST_RANK
     descent = Descent(nlp, tracker, transcription.origin, transcription.unit, impatient=affordable)
     answer = descent.run(nlp, _repriced(nlp, point) if warm else point, solver, warm)
     rough = transcription.optimum(answer, descent.gap)

@@ -9,12 +9,18 @@ and every iterate is still a true trajectory.
 
 Doses can move the state in only a few ways that matter, so d holds just the leading singular directions of the map
 from all earlier variables. Those that are dropped slow the last digits down; the gradient, and so the answer, is exact.
+
+With a programme in each of many regions, even those directions are too many. Then each region is a part with blocks of
+its own, and the curvature between regions is left out. One pass serves them all: direction j moves the j-th variable of
+every part at once.
 """
 
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from vaxplan.arrays import Floats, Integers
 from vaxplan.kernels.tape import LANES
@@ -24,6 +30,8 @@ from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import Transcription
 
 _DROPPED = 2e-3  # directions whose singular value is below this share of the largest
+_LEAST_RANK = 16  # fewer would save little
+_MOST_RANK = 100  # with more directions, one iteration with curvature costs as much as dozens without
 _LEAST_BLOCK = 24  # variables
 _TAIL = 60  # periods in a block that has no variables
 
@@ -31,17 +39,21 @@ _TAIL = 60  # periods in a block that has no variables
 def with_curvature(nlp: Nlp, transcription: Transcription, start: Point) -> Nlp:
     """The condensed program with the further variables and rows after its own, sized for a start in the former."""
     n, m, multipliers = len(nlp.lower), len(nlp.row_lower), start.rows.copy()
-    generous = _Blocks(transcription, most_rank(transcription))
+    parts = parts_of(transcription.task)
+    assert parts is not None
+    generous = _Blocks(transcription, parts, max(part.most_rank for part in parts))
     generous.linearised(start.x, multipliers)
-    rank = min(generous.rank, int(np.quantile(generous.needed or [1], 0.9)) + 1)
-    blocks = _Blocks(transcription, rank)
-    zero = np.zeros(rank * (len(blocks.columns) - 1))
-    d = [np.zeros(0, np.int64), *(n + np.arange(len(zero)).reshape(-1, rank))]
-    own = [np.append(*parts) for parts in zip(d, blocks.columns, strict=True)]
-    triangles = [np.tril_indices(len(part)) for part in own]
-    pairs = np.sort(np.hstack([[part[i], part[j]] for part, (i, j) in zip(own, triangles, strict=True)]), axis=0)
-    rows = [np.repeat(later - n + m, len(part)) for part, later in zip(own, d[1:], strict=False)]
-    columns = [np.tile(part, rank) for part in own[:-1]]
+    rank = min(generous.rank, max(_LEAST_RANK, int(np.quantile(generous.needed or [1], 0.9)) + 1))
+    blocks = _Blocks(transcription, parts, rank)
+    # Each block of each part has its d and its v, but for the first, which starts from a known state.
+    chosen = [columns for by_part in blocks.columns for columns in by_part]
+    zero = np.zeros(rank * (len(chosen) - len(parts)))
+    later = list(n + np.arange(len(zero)).reshape(-1, rank))
+    own = [*chosen[: len(parts)], *map(np.append, later, chosen[len(parts) :])]
+    triangles = [np.tril_indices(len(some)) for some in own]
+    pairs = np.sort(np.hstack([[some[i], some[j]] for some, (i, j) in zip(own, triangles, strict=True)]), axis=0)
+    rows = [np.repeat(d - n + m, len(some)) for some, d in zip(own, later, strict=False)]
+    columns = [np.tile(some, rank) for some in own[: len(later)]]
     pattern = (
         np.concatenate([nlp.jacobian_pattern[0], *rows, m + np.arange(len(zero))]),
         np.concatenate([nlp.jacobian_pattern[1], *columns, n + np.arange(len(zero))]),
@@ -54,7 +66,7 @@ def with_curvature(nlp: Nlp, transcription: Transcription, start: Point) -> Nlp:
 
     def derivatives(x: Floats) -> tuple[Floats, Floats]:
         gradient, entries = nlp.derivatives(x[:n])
-        maps = (part.ravel() for part in linearised(x[:n])[0])
+        maps = (matrix.ravel() for matrix in linearised(x[:n])[0])
         return np.append(gradient, zero), np.concatenate([entries, *maps, zero - 1])
 
     def hessian(x: Floats, weight: float, y: Floats) -> Floats:
@@ -67,30 +79,59 @@ def with_curvature(nlp: Nlp, transcription: Transcription, start: Point) -> Nlp:
     return Nlp(*bounds, *row_bounds, values, derivatives, pattern, hessian, (pairs[1], pairs[0]))
 
 
-def most_rank(transcription: Transcription) -> int:
-    """More directions than the levers are likely to need."""
-    return min(len(transcription.sweep.scale), 3 * len(np.unique(transcription.task.variables.lever)) + 16)
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Some levers, and the states of the groups of people that they act on."""
+
+    levers: Integers
+    states: Integers
+
+    @property
+    def most_rank(self) -> int:
+        """More directions than the levers are likely to need."""
+        return min(len(self.states), 3 * len(self.levers) + 16)
+
+
+def parts_of(task: Task) -> list[Part] | None:
+    """The whole problem if its levers are few, or else a part for each group; None if both cost too much."""
+    system, levers = task.system, np.unique(task.variables.lever)
+    whole = Part(levers, np.arange(system.dynamics.x.shape[0]))
+    if whole.most_rank <= _MOST_RANK:
+        return [whole]
+    group = system.cells.group
+    acts = np.ones((len(levers), group.max() + 1), dtype=bool)  # a control may act on anyone
+    for row, lever in enumerate(levers[levers < len(system.targets)]):
+        acts[row] = np.isin(range(acts.shape[1]), group[system.targets[lever].bands])
+    _, label = connected_components(sparse.csr_array(acts.T) @ sparse.csr_array(acts))
+    of_lever, of_state = label[acts.argmax(axis=1)], np.resize(label[group], len(whole.states))
+    parts = [Part(levers[of_lever == k], whole.states[of_state == k]) for k in np.unique(of_lever)]
+    return parts if all(part.most_rank <= _MOST_RANK for part in parts) else None
 
 
 class _Blocks:
-    """Block b runs from period `edges[b]`, and has the variables `columns[b]`."""
+    """Block b runs from period `edges[b]`, and has the variables `columns[b][p]` in part p."""
 
-    def __init__(self, transcription: Transcription, rank: int) -> None:
-        self._transcription, task = transcription, transcription.task
+    def __init__(self, transcription: Transcription, parts: list[Part], rank: int) -> None:
+        self._transcription, self._parts, self.rank, task = transcription, parts, rank, transcription.task
         matrix, (_, levers) = task.variables.matrix, task.variables.shape
-        self.rank, self._edges = rank, _edges(task, (rank + max(rank, _LEAST_BLOCK)) // LANES * LANES - rank)
+        self._edges = _edges(task, len(parts) * ((rank + max(rank, _LEAST_BLOCK)) // LANES * LANES - rank))
         self.needed: list[int] = []  # directions that mattered, at each block's end
-        self.columns = [np.unique(matrix[a * levers : b * levers].indices) for a, b in pairwise(self._edges)]
-        width = -(-(self.rank + max(map(len, self.columns))) // LANES) * LANES
-        self._by_lever = np.zeros((task.periods, levers, width))
-        for (a, b), own in zip(pairwise(self._edges), self.columns, strict=True):
-            levels = matrix[a * levers : b * levers][:, own].toarray().reshape(b - a, levers, len(own))
-            self._by_lever[a:b, :, self.rank : self.rank + len(own)] = levels * task.segments.per_year[a:b, :, None]
+        spans = [matrix[a * levers : b * levers] for a, b in pairwise(self._edges)]
+        acting = [np.unique(span.indices) for span in spans]
+        self.columns = [[own[np.isin(task.variables.lever[own], part.levers)] for part in parts] for own in acting]
+        width = rank + max(len(own) for by_part in self.columns for own in by_part)
+        self._by_lever = np.zeros((task.periods, levers, -(-width // LANES) * LANES))
+        for (a, b), span, by_part in zip(pairwise(self._edges), spans, self.columns, strict=True):
+            for own in by_part:
+                self._by_lever[a:b, :, rank : rank + len(own)] += (
+                    span[:, own].toarray().reshape(b - a, levers, len(own))
+                )
+        self._by_lever *= task.segments.per_year[: task.periods, :, None]
         self._penalty = task.goal.smoothing * task.variables.doses * matrix.power(2).sum(axis=0)
         self._tangents: Tangents | None = None
 
     def linearised(self, v: Floats, multipliers: Floats) -> tuple[list[Floats], list[Floats]]:
-        """For each block, A (but for the last) and the curvature of the Lagrangian."""
+        """For each block and part, A (but for the last) and the curvature of the Lagrangian."""
         task, sweep, rank = self._transcription.task, self._transcription.sweep, self.rank
         prices = np.zeros(len(task.lower))
         prices[task.posed] = multipliers * self._transcription.unit / task.row_sizes[task.posed]
@@ -104,19 +145,24 @@ class _Blocks:
         weights = np.sqrt(np.maximum.reduceat(bends, edges[:-1]))
         self.needed = []
         start, maps, curves = np.zeros((len(sweep.scale), self._by_lever.shape[-1])), [], []
-        for b, own in enumerate(self.columns):
-            end, curve = self._tangents.through(b, start, weights[b])
-            used = slice(0 if b else rank, rank + len(own))
-            curve[range(rank, used.stop), range(rank, used.stop)] += self._penalty[own]
-            curves.append(curve[used, used] / self._transcription.unit)
-            if b + 1 < len(self.columns):
-                weighed = np.nan_to_num(weights[b + 1, :, None] * end[:, used])
-                squares, directions = np.linalg.eigh(weighed.T @ weighed)
-                self.needed.append(int((squares > _DROPPED**2 * squares[-1]).sum()))
-                leading = directions[:, ::-1][:, :rank]
-                maps.append(np.vstack([leading.T, np.zeros((rank - leading.shape[1], len(leading)))]))
-                start[:, :rank] = end[:, used] @ maps[-1].T
+        for b, by_part in enumerate(self.columns):
+            passage = self._tangents.through(b, start, weights[b])
+            for part, own in zip(self._parts, by_part, strict=True):
+                used, curve = slice(0 if b else rank, rank + len(own)), passage.curvature(part.states, part.levers)
+                curve[range(rank, used.stop), range(rank, used.stop)] += self._penalty[own]
+                curves.append(curve[used, used] / self._transcription.unit)
+                if b + 1 < len(self.columns):
+                    end = passage.end[part.states, used]
+                    maps.append(self._leading(weights[b + 1, part.states, None] * end))
+                    start[part.states, :rank] = end @ maps[-1].T
         return maps, curves
+
+    def _leading(self, matrix: Floats) -> Floats:
+        """Its leading right singular vectors as rows, and rows of zeros if it has too few."""
+        squares, directions = np.linalg.eigh(np.nan_to_num(matrix.T @ matrix))
+        self.needed.append(int((squares > _DROPPED**2 * squares.max(initial=0)).sum()))
+        leading = directions[:, ::-1].T[: self.rank]
+        return np.vstack([leading, np.zeros((self.rank - len(leading), len(directions)))])
 
 
 def _edges(task: Task, most: int) -> Integers:

@@ -6,6 +6,8 @@ eight directions at a time. With W the second derivative of h μ·f + h b seed·
 directions is the sum over nodes of (δZ, δu)ᵀ W (δZ', δu').
 """
 
+from dataclasses import dataclass
+
 import casadi as ca
 import numpy as np
 
@@ -65,18 +67,38 @@ class Tangents:
             ]
         self._tape = Tape(len(element), calls)
 
-    def through(self, block: int, start: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """The directions (states x directions) at the block's end, and the curvature between them within it.
+    def through(self, block: int, start: Floats, weights: Floats) -> "Passage":
+        """Follow the directions `start` (states x directions) through a block.
 
         The sweep and its adjoint must just have run. `weights` say how much a unit of each state matters.
         """
         first, stop = self._edges[block : block + 2]
         self._dz[0, :, -1], self._weights[:] = _grouped(start), weights
         self._tape.play(first - self._edges[0], stop - self._edges[0])
-        dz, size = self._dz[1 : stop - first + 1], stop - first
-        curvature = _columns(dz).T @ _columns(self._by_z[:size])
-        curvature += _columns(self._du[self.mesh.period[first:stop]]).T @ _columns(self._by_u[:size].sum(axis=2))
-        return _columns(dz[-1:, :, -1]), (curvature + curvature.T) / 2
+        size, du = stop - first, self._du[self.mesh.period[first:stop]]
+        arrays = self._dz[1 : size + 1], self._by_z[:size], du, self._by_u[:size].sum(axis=2)
+        return Passage(*map(_columns, arrays))
+
+
+@dataclass(frozen=True, eq=False)
+class Passage:
+    """The changes at a block's nodes, and W times them, as states (or levers) x places x directions."""
+
+    dz: Floats
+    by_z: Floats
+    du: Floats
+    by_u: Floats
+
+    @property
+    def end(self) -> Floats:
+        return self.dz[:, -1]
+
+    def curvature(self, states: Integers, levers: Integers) -> Floats:
+        """Between the directions, as far as it arises in these states and levers."""
+        some = slice(None) if len(states) == len(self.dz) else states  # which spares a copy
+        found = np.tensordot(self.dz[some], self.by_z[some], [(0, 1)] * 2)
+        found += np.tensordot(self.du[levers], self.by_u[levers], [(0, 1)] * 2)
+        return np.asarray(found + found.T) / 2
 
 
 def _grouped(directions: Floats) -> Floats:
@@ -85,8 +107,8 @@ def _grouped(directions: Floats) -> Floats:
 
 
 def _columns(array: Floats) -> Floats:
-    """From elements x groups x … x lanes to a column for each direction."""
-    return np.moveaxis(array, 1, -2).reshape(-1, array.shape[1] * LANES)
+    """From elements x groups x … x rows x lanes to rows x places x directions."""
+    return np.moveaxis(array, (-2, 1), (0, -2)).reshape(array.shape[-2], -1, array.shape[1] * LANES)
 
 
 def _node_kernels(nodes: NodeKernels) -> tuple[Kernel, Kernel]:
