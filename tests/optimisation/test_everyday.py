@@ -1,0 +1,64 @@
+"""One everyday problem of each kind: its plan is optimal, its shadow prices are true, and the routes agree on it."""
+
+import importlib.util
+from dataclasses import replace
+
+import pytest
+from examples import SOLVERS
+
+import vaxplan as vp
+from benchmarks.kinds import KINDS
+from vaxplan.optimisation import full
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::vaxplan.VaxplanWarning")]
+SEEDS = {"outbreak": 0, "childhood": 13, "influenza": 2, "adult": 23}
+
+
+@pytest.fixture
+def problem(request):
+    if request.param in KINDS:
+        return KINDS[request.param](0)
+    spec = importlib.util.spec_from_file_location(
+        "ordinary", request.getfixturevalue("shared") / "ordinary/ordinary.py"
+    )
+    generator = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(generator)
+    return generator.problem(SEEDS[request.param])
+
+
+def best(solution):
+    return solution.run["strategies"]["best"]
+
+
+def scaled(problem, name, factor):
+    limits = [
+        replace(limit, at_most=factor * limit.at_most) if limit.name == name else limit for limit in problem.limits
+    ]
+    return problem.replace(limits=limits)
+
+
+@pytest.mark.parametrize("problem", [*SEEDS, *KINDS], indirect=True)
+def test_shadow_prices_match_a_nudged_solve(problem):
+    solution = vp.solve(problem)
+    assert best(solution)["status"] == "optimal"
+    assert best(solution)["optimality_gap"] <= 1e-3 * best(solution)["gain"]
+    rows = solution.limits.query("strategy == 'best' and limit != 'stockpile'")
+    worth = (rows["shadow_price"] * rows["bound"]).groupby(rows["limit"]).sum()
+    more, less = (best(vp.solve(scaled(problem, worth.idxmax(), f), start=solution)) for f in (1.005, 0.995))
+    assert abs(more["objective"] - less["objective"]) == pytest.approx(0.01 * worth.max(), rel=0.02)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("problem", SEEDS, indirect=True)
+def test_the_full_route_agrees_without_help_from_the_condensed_one(problem, solver, monkeypatch):
+    """On a shorter plan, since the full route takes minutes on the whole."""
+    months = min(12, problem.timeline.edges[problem.timeline.planning.stop] * 12)
+    problem = problem.replace(planning=vp.months(months), horizon=vp.years(2))
+    if problem.objective_wtp and not problem.model.start:  # so that doses pay within the shorter horizon
+        problem = problem.replace(wtp=200_000)
+    condensed = best(vp.solve(problem, method="condensed", solver=solver))
+    monkeypatch.setattr(full, "opening", lambda _, start, __: (start.v, full.COLD))
+    cold = best(vp.solve(problem, method="full", solver=solver))
+    assert cold["status"] == "optimal"
+    assert condensed["gain"] > 0
+    assert cold["objective"] == pytest.approx(condensed["objective"], abs=1e-4 * condensed["gain"])

@@ -1,0 +1,197 @@
+"""One route's way to a plan: mesh, search, verify, and correct until collocation and simulation agree."""
+
+import logging
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from vaxplan.arrays import Floats
+from vaxplan.errors import SolverError
+from vaxplan.optimisation import condensed
+from vaxplan.optimisation.accuracy import TOLERANCE, discrepancy, fitted_sweep, refine, state_scale, sweep_on
+from vaxplan.optimisation.infeasibility import feasible_start
+from vaxplan.optimisation.margins import margins_of
+from vaxplan.optimisation.nlp import OUT_OF_TIME
+from vaxplan.optimisation.plan import Plan
+from vaxplan.optimisation.search import Search
+from vaxplan.optimisation.starts import empty, extremes, resumed
+from vaxplan.optimisation.stopping import Tracker, gap
+from vaxplan.optimisation.task import Task
+from vaxplan.optimisation.transcription import Guess, Optimum, OwnLoss, Transcription
+from vaxplan.simulation.adaptive import integrate
+from vaxplan.simulation.ledger import Ledger
+
+_ROUNDS = 8
+_log = logging.getLogger("vaxplan")
+
+
+class Clock:
+    """Seconds by stage. Whatever is in no other stage counts as building."""
+
+    def __init__(self) -> None:
+        self._started, self._seconds = time.perf_counter(), {"solve": 0.0, "verify": 0.0}
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        started = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._seconds[name] += time.perf_counter() - started
+
+    def record(self) -> dict[str, float]:
+        seconds = time.perf_counter() - self._started
+        stages = {"build": seconds - sum(self._seconds.values()), **self._seconds}
+        return {"seconds": seconds} | {f"seconds_to_{name}": spent for name, spent in stages.items()}
+
+
+@dataclass(frozen=True)
+class _Check:
+    """A plan in the independent simulation: how far collocation is from it and on what, and the limits it breaks."""
+
+    ledger: Ledger
+    error: float
+    where: str
+    broken: list[str]
+
+    @property
+    def passed(self) -> bool:
+        return self.error <= TOLERANCE and not self.broken
+
+
+@dataclass
+class Attempt:
+    task: Task
+    search: Search
+    method: str
+    starts: int
+    seed: int
+    tracker: Tracker
+    clock: Clock
+
+    def plan(self, start: Plan | None) -> Plan:
+        guess, transcription = self._opening(start)
+        with self.clock.stage("solve"):
+            optimum = self._searched(transcription, guess)
+        for _ in range(_ROUNDS):
+            if (check := self._checked(transcription, optimum.guess.v)).passed:
+                return self._reported(transcription, optimum, check)
+            transcription = self._corrected(transcription, optimum.guess.v, check)
+            if optimum.complete and check.broken and check.error <= TOLERANCE:
+                # The limits differ in the simulation by collocation's error, which is not worth another solve.
+                v = condensed.nudged(transcription, optimum.guess.v)
+                if abs(v - optimum.guess.v).max(initial=0) < 1e-2 and (again := self._checked(transcription, v)).passed:
+                    return self._reported(transcription, replace(optimum, guess=replace(optimum.guess, v=v)), again)
+            if not optimum.solved or self.tracker.out_of_time:
+                break
+            self.tracker.step(f"solving again on {len(transcription.sweep.mesh):,} elements, to match the simulation")
+            with self.clock.stage("solve"):
+                found = self.search.local(transcription, optimum.guess)
+            if not (found.solved or (found.complete and transcription.allows(found.guess.v))):
+                break
+            optimum = found
+        return self._salvaged(transcription, optimum, check)
+
+    def _opening(self, start: Plan | None) -> tuple[Guess, Transcription]:
+        """A start, and a mesh for it. An earlier plan's mesh is tried as it is; verification will judge it."""
+        task, tracker = self.task, self.tracker
+        guess = (start and resumed(task, start)) or Guess(task.even_spread())
+        alike = start and start.ledger.states.shape[1] == task.system.dynamics.x.shape[0]
+        if start and alike and start.mesh and (mesh := start.mesh.moved_to(task.segments, task.periods)):
+            sweep = sweep_on(task, mesh, state_scale(task, start.ledger.states))
+        else:
+            sweep = fitted_sweep(task, task.levels(guess.v))
+        transcription = replace(Transcription.at(task, sweep, guess.v), tracker=tracker)
+        levels = task.levels(guess.v)
+        tracker.curved = bool(start and condensed.CURVATURE in start.record.get("steps", ()))
+        tracker.noise = 1e-11 * task.goal.size(sweep.run(levels)[..., 0], levels)
+        tracker.idle_loss = self.search.loss(transcription, empty(task))
+        return guess, transcription
+
+    def _searched(self, transcription: Transcription, guess: Guess) -> Optimum:
+        """The best plan within the limits that the search finds, whether or not IPOPT converged on it."""
+        search, task = self.search, self.task
+        optimum = search.local(transcription, guess)
+        if not optimum.solved and not self.tracker.out_of_time:
+            within = optimum.complete and not search.extended and transcription.allows(optimum.guess.v)
+            feasible = None if within else feasible_start(task, transcription, search.solver)
+            if feasible is not None:
+                self.tracker.step("starting again from a plan that meets the limits")
+                guess = Guess(feasible)
+                optimum = search.local(transcription.rescaled(feasible), guess)
+        if optimum.solved or not search.extended:
+            optimum = search.wider(transcription, optimum, guess.v, self.starts, self.seed)
+        if not np.isfinite(optimum.loss) or (search.extended and not optimum.solved):
+            advice = "Allow more time." if self.tracker.out_of_time else "Look for a rate that jumps or is undefined."
+            raise SolverError(
+                f"The solver found no plan for strategy {task.strategy.name!r} that meets its limits "
+                f"({search.solver}, {self.method}: {optimum.status}), and no proof that there is none. {advice}"
+            )
+        return optimum
+
+    def _checked(self, transcription: Transcription, v: Floats) -> _Check:
+        task, levels = self.task, self.task.levels(v)
+        _log.info("Verifying %s", task.strategy.name)
+        with self.clock.stage("verify"):
+            ledger = integrate(task.simulator, levels)
+            error, where = discrepancy(task, levels, transcription.sweep.run(levels)[..., 0], ledger.counts)
+        return _Check(ledger, error, where, [c.limit.name for c in task.constraints if c.broken(ledger.counts).any()])
+
+    def _corrected(self, transcription: Transcription, v: Floats, check: _Check) -> Transcription:
+        """On a mesh that follows the simulation, and with the limits' bounds allowing for what differs still."""
+        if check.error > TOLERANCE:
+            refine(self.task, transcription.sweep, self.task.levels(v), check.ledger)
+        return replace(Transcription.at(self.task, transcription.sweep, v, check.ledger.counts), tracker=self.tracker)
+
+    def _salvaged(self, transcription: Transcription, optimum: Optimum, failed: _Check) -> Plan:
+        """With no more solving to come, the nearest plan that passes, on the way to one well within the limits."""
+        v, safe = optimum.guess.v, [end for end in extremes(self.task).values() if transcription.allows(end)]
+        shares = (1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1) if safe and optimum.complete else ()
+        status = OUT_OF_TIME if self.tracker.out_of_time else optimum.status
+        for nearby in (v, *(v + share * (safe[0] - v) for share in shares)):
+            check = self._checked(transcription, nearby)
+            if check.error > TOLERANCE and not check.broken:
+                transcription = self._corrected(transcription, nearby, check)
+                check = self._checked(transcription, nearby)
+            if check.passed:
+                found = replace(optimum, guess=Guess(nearby), status=status, solved=False, gap=None)
+                return self._reported(transcription, found, check)
+        name, fault = self.task.strategy.name, f"{failed.where} differs by {failed.error:.1e}"
+        fault = f"limit {failed.broken[0]!r} does not hold" if failed.broken else fault
+        raise SolverError(
+            f"Strategy {name!r} could not be verified: {fault} in the independent simulation. "
+            "Look for a rate that jumps or is extremely fast."
+        )
+
+    def _reported(self, transcription: Transcription, optimum: Optimum, check: _Check) -> Plan:
+        task, sweep, ledger, v = self.task, transcription.sweep, check.ledger, optimum.guess.v
+        levels, left = task.levels(v), optimum.gap
+        if left is None and optimum.complete and not isinstance(self.search.route, OwnLoss) and len(v):
+            left = transcription.unit * gap(condensed.program(transcription), v)
+        sweep.run(levels)
+        # Away from an optimum the multipliers are not prices.
+        margins = margins_of(task, sweep, optimum.guess, ledger.counts) if optimum.solved else None
+        record: dict[str, Any] = {
+            "status": "optimal" if optimum.solved else "feasible",
+            "objective": task.goal.reported(task.goal.loss(ledger.counts, levels)),
+            "gain": self.search.loss(transcription, empty(task)) - self.search.loss(transcription, v),
+            "optimality_gap": left if left is not None and math.isfinite(left) else None,
+            "solver": self.search.solver,
+            "method": self.method,
+            **self.clock.record(),
+            "verification_error": check.error,
+            "solver_status": optimum.status,
+            "degree": sweep.mesh.degree,
+            "elements": len(sweep.mesh),
+            "iterations": self.tracker.iterations,
+            "steps": list(self.tracker.steps),
+            **self.search.record(transcription),
+        }
+        levers = task.fixed.plus(levels - task.base)
+        plan = Plan(task.compiled, task.strategy, levers, ledger, task.constraints, record, margins, sweep.mesh)
+        return optimum.finish(plan) if optimum.finish and margins else plan
