@@ -1,7 +1,8 @@
 """`korea-hepa` with a closer fit to the notifications, in ten-year, five-year and one-year bands.
 
-Two things change. Exposure to food and water has a level of its own in each year. And notifications include
-carriers, who test positive without being ill: by 2024 they were nearly half, and they do not die of it.
+Two things change. Exposure to food and water has a level of its own in each year, and a random future. And
+notifications include carriers, who test positive without being ill: by 2024 they were nearly half, and they do not
+die of it.
 """
 
 import dataclasses
@@ -15,6 +16,7 @@ from vaxplan.problems.korea_hepa import study as paper
 from vaxplan.problems.korea_hepa.fit import notifications, read
 from vaxplan.problems.korea_hepa.study import E, Ra, Ru, S
 
+NAMES = ("korea-hepa-refit", "korea-hepa-5y", "korea-hepa-1y")  # in the order of the columns of FITTED
 YEARS = range(2017, 2025)
 BOUNDS = {
     "external_infection": (0.01, 1000),
@@ -60,7 +62,7 @@ def fitted(column: int, name: str, unit: str) -> vp.Parameter:
 
 
 def exposure(column: int) -> vp.Quantity:
-    """Relative to 2016. It swung nearly fortyfold in nine years, so its future is an assumption, and a decisive one."""
+    """Exposure to food and water, relative to 2016: fitted up to 2024, and a random path from there."""
     levels: dict[Any, Any] = {2016: 1.0}
     for year in YEARS:
         levels[year] = levels[year - 1] * fitted(column, f"exposure_change_{year}", "times the year before")
@@ -69,9 +71,10 @@ def exposure(column: int) -> vp.Quantity:
         0.5,
         range=(0, 1),
         distribution=vp.Uniform(0, 1),
-        source="Assumed: at 1 exposure stays as in 2024; at 0 it returns to the mean of 2016-2024",
+        source="Assumed: at 1 mean exposure stays as in 2024; at 0 it returns to the mean of 2016-2024",
     )
-    return vp.stepwise(levels | {2025: lasting * levels[2024] + (1 - lasting) * sum(levels.values()) / len(levels)})
+    # It is drawn to the end of the longest horizon. The outbreaks are those that the paper names.
+    return vp.RandomPath("exposure", levels, until=2118, outbreaks=[2019, 2021], lasting=lasting)
 
 
 def surveillance(column: int) -> list[vp.Tally]:
@@ -107,9 +110,10 @@ def build(name: str, column: int, ages: Iterable[str] | Iterable[float], bands: 
     )
     return problem.replace(
         model=model,
+        joint_draws=paper.fitted_draws(NAMES[column]),
         description=f"Adult hepatitis A vaccination in Korea, refitted with carriers and yearly exposure, in {bands}",
         notes=[
-            "The ICERs hang on future exposure, which no data can give: see lasting_fall_in_exposure.",
+            "The ICERs hang on exposure in the long run, which no data can give: see lasting_fall_in_exposure.",
             "They also hang on external infection at 60+, where few are susceptible today.",
             paper.FATALITY_CAVEAT,
         ],
@@ -118,17 +122,17 @@ def build(name: str, column: int, ages: Iterable[str] | Iterable[float], bands: 
 
 def refit() -> vp.Problem:
     """korea-hepa with a closer fit to the notifications."""
-    return build("korea-hepa-refit", 0, paper.DECADES, "ten-year bands")
+    return build(NAMES[0], 0, paper.DECADES, "ten-year bands")
 
 
 def five_year() -> vp.Problem:
     """korea-hepa with the closer fit, in five-year bands."""
-    return build("korea-hepa-5y", 1, range(0, 86, 5), "five-year bands")
+    return build(NAMES[1], 1, range(0, 86, 5), "five-year bands")
 
 
 def one_year() -> vp.Problem:
     """korea-hepa with the closer fit, in one-year bands."""
-    return build("korea-hepa-1y", 2, range(86), "one-year bands")
+    return build(NAMES[2], 2, range(86), "one-year bands")
 
 
 def calibration(problem: vp.Problem, data: Path, **options: Any) -> vp.Result:

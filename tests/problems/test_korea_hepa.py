@@ -1,8 +1,10 @@
+import numpy as np
 import pandas as pd
 import pytest
 from outbreak import values
 
 import vaxplan as vp
+from vaxplan.model.scope import evaluate
 from vaxplan.problems import korea_hepa
 from vaxplan.problems.korea_hepa import variants
 from vaxplan.problems.korea_hepa.published import VARIED
@@ -31,6 +33,21 @@ def test_held_out_years_keep_nothing_that_was_fitted_to_them(shared):
     used = fit.parameters.set_index("parameter").value
     assert used[["exposure_change_2023", "exposure_change_2024"]].tolist() == [1, 1]
     assert set(fit.fit.query("held_out").period_start.dt.year) == {2023, 2024}
+
+
+def test_exposure_goes_on_from_2024_and_settles_where_the_lasting_fall_says():
+    problem = variants.refit()
+    (path,) = problem.declared(vp.RandomPath)
+
+    def levels(lasting):
+        times = np.arange(2016, 2108) + 0.5 - 2025
+        values = problem.set(lasting_fall_in_exposure=lasting).values
+        return evaluate(path, problem.model.population, values, (problem.timeline.clock, times))[:, 0]
+
+    past = levels(0)[:9]
+    assert levels(1)[9:] == pytest.approx(past[-1])
+    assert levels(0)[-1] == pytest.approx(past.mean(), rel=1e-3)
+    assert past[-1] < levels(0.5)[9] < 1.3 * past[-1]
 
 
 def test_the_default_values_are_close_to_the_least_squares_fit_of_this_model(shared):
@@ -65,17 +82,18 @@ def test_fatality_is_drawn_about_the_notified_deaths(shared):
     assert drawn.quantile(0.975).tolist() == pytest.approx([problem.values[tier] for tier in tiers], rel=0.01)
 
 
-@pytest.mark.parametrize("name", ["korea-hepa"])
+@pytest.mark.parametrize("name", ["korea-hepa", *variants.NAMES])
 def test_every_fitted_value_is_drawn(name):
     problem = vp.load_problem(name)
     fitted = [key for key, entry in problem.entries.items() if entry.parameter.status == "fitted"]
-    low, high = draw_parameters(problem, 500)[fitted].quantile([0.005, 0.995]).to_numpy()
+    low, high = problem.joint_draws[fitted].quantile([0.025, 0.975]).to_numpy()
     assert all(a <= problem.values[key] <= b and a < b for key, a, b in zip(fitted, low, high, strict=True))
 
 
 @slow
-def test_the_reproduction_meets_its_aims_and_can_miss_them():
+def test_the_reproduction_meets_its_aims_and_can_miss_them(documented):
     result = korea_hepa.reproduction(korea_hepa.build())
+    documented(result)
     assert [aim["met"] for aim in result.run["aims"]][:3] == [True, True, True]
     assert set(result.psa_parameters.columns) == {"draw", *VARIED}
     roles = result.reproduction.set_index("quantity").role
