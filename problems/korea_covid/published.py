@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Literal
 
 import pandas as pd
 
@@ -15,7 +16,7 @@ BURDEN = {20: (fit.CASES, fit.ADMISSIONS, fit.DEATHS, 1107, 3911), 30: (10_489_6
 # The outcomes averted, QALYs gained, ICER, added societal cost in US$ million, and % chance of being cost-effective.
 GAINS: dict[int, dict[str, tuple[float, ...]]] = {
     20: {
-        "uniform": (1_075_529, 23_755, 868, 9616, 25_787, -249, 80.7),
+        "uniform": (fit.CASES_AVERTED, 23_755, 868, 9616, 25_787, -249, 80.7),
         "65+ first": (781_310, 22_787, 961, 10_043, 26_754, -215, 78.8),
         "50+ first": (746_738, 21_648, 837, 8991, 30_851, -161, 64.1),
     },
@@ -54,7 +55,9 @@ def table_3(solution: vp.Solution, attack: int) -> Iterator[vp.Published]:
     for name, (*averted, qalys, icer, added, chance) in GAINS[attack].items():
         where, row = f"{attack}%, {name}", ours[name]
         for outcome, value in zip(OUTCOMES, averted, strict=True):
-            yield vp.Published(f"{where}: {outcome} averted", value, row[f"{outcome} averted"])
+            tuned = (attack, name, outcome) == (20, "uniform", "cases")  # by the epidemic's timing
+            role: Literal["fitted", "predicted"] = "fitted" if tuned else "predicted"
+            yield vp.Published(f"{where}: {outcome} averted", value, row[f"{outcome} averted"], role=role)
         yield vp.Published(f"{where}: QALYs gained", qalys, row["incremental_effect"])
         yield vp.Published(f"{where}: ICER", icer, row["icer_vs_comparator"])
         yield vp.Published(f"{where}: added societal cost (US$ million)", added, row["societal_incremental_cost"] / 1e6)
@@ -67,9 +70,9 @@ def break_even(problem: vp.Problem, allocations: list[str], **values: float) -> 
 
 
 def other_assumptions(problem: vp.Problem) -> pd.DataFrame:
-    """How much the predictions hang on the epidemic's timing, with all refitted each time, and on the uptake."""
-    variants = {}
-    for incidence in (0.2, 2, 10, 20, 40):
+    """How much the predictions hang on the epidemic's timing, with the rest refitted each time, and on the uptake."""
+    variants = {"as fitted": problem}
+    for incidence in (2, 20, 40):
         moved = problem.set(initial_incidence=incidence)
         variants[f"initial incidence {incidence}% a year"] = vp.with_fit(moved, fit.calibration(moved))
     variants["uptake 30%"] = problem.set(uptake=30, uptake_65_plus=50, uptake_50_plus=40)
@@ -93,8 +96,9 @@ def reproduction(problem: vp.Problem) -> vp.Result:
         vp.Published("20%, perfect vaccine: break-even price", 107, break_even(problem, ALLOCATIONS, **perfect)),
         vp.Published("30%, perfect vaccine: break-even price", 167, break_even(severe, ALLOCATIONS, **perfect)),
     ]
+    predicted = [figure for figure in figures if figure.role == "predicted"]
     averted, icers, added = (
-        [figure for figure in figures if word in figure.quantity] for word in ("averted", "ICER", "added societal")
+        [figure for figure in predicted if word in figure.quantity] for word in ("averted", "ICER", "added societal")
     )
     saving = sum(figure.ours < 0 for figure in added)
     aims = [
@@ -111,8 +115,8 @@ def reproduction(problem: vp.Problem) -> vp.Result:
         f"the paper's three here, it changes QALYs by {gain['incremental_effect']:+,.0f} and the healthcare cost by "
         f"US$ {gain['cost'] / 1e6:+,.0f} million.",
         "Quantities start with the attack rate. At 30%, transmission alone is refitted.",
-        "The gaps hang on the epidemic's timing, which the paper does not give: see the other assumptions, "
-        "where an empty ICER is a saving.",
+        "The epidemic's timing, which the paper does not give, is fitted to the cases that uniform allocation averts "
+        "at 20%. The other assumptions show how much hangs on it; an empty ICER there is a saving.",
     ]
     tables = {"other_assumptions": other_assumptions(problem)}
     return vp.reproduction(solution, [*figures, *prices], aims, notes=notes, tables=tables)

@@ -1,7 +1,7 @@
 """An annual COVID-19 booster in Korea, reconstructed from Choi and Shim (Front Public Health 2023;11:1280412).
 
 Ten million doses are given from October to December 2023. Should they go to all ages alike, or first to the old?
-The paper's supplement is lost. What it held is fitted to the year without vaccination, or is a stand-in.
+The paper's supplement is lost. What it held is a stand-in, or is fitted to seven of its figures; see fit.py.
 """
 
 from functools import partial
@@ -36,8 +36,8 @@ latent = published("latent_period", 3.1, unit="days")
 illness = published("symptomatic_period", 7, unit="days")
 silent = stand_in("asymptomatic_period", 7, unit="days")
 stay = published("hospital_stay", 11, unit="days")
-transmission = fitted("transmission", 0.012098, unit="per contact", source="Fitted to an attack rate of 20%")
-symptomatic = fitted("symptomatic_share", 0.669645)
+transmission = fitted("transmission", 0.01198836, unit="per contact", source="Fitted to an attack rate of 20%")
+symptomatic = fitted("symptomatic_share", 0.666792)
 
 # The risks of admission, and of death once admitted, are powers of the case fatality seen in 2022.
 case_fatality = inferred(
@@ -47,14 +47,14 @@ case_fatality = inferred(
     source="From KDCA counts in Eur J Clin Invest 2023;53:e13956, Table 2",
 )
 severity = case_fatality / 11_500
-admission = fitted("admission_at_75", 0.212938) * severity ** fitted("admission_gradient", 0.599014)
-death = fitted("hospital_fatality_at_75", 0.075944) * severity ** fitted("fatality_gradient", 0.540299)
+admission = fitted("admission_at_75", 0.206982) * severity ** fitted("admission_gradient", 0.595086)
+death = fitted("hospital_fatality_at_75", 0.075812) * severity ** fitted("fatality_gradient", 0.539973)
 
 # On 1 October 2023. The paper does not say how far the epidemic has come, and its results hang on that.
 at_7, at_85 = published("infected_before_at_5_to_9", 0.9), published("infected_before_at_80_plus", 0.476)
 hybrid = vp.minimum(at_7, at_7 + (at_85 - at_7) * (vp.age() - 7.5) / (85 - 7.5))
-incidence = stand_in(
-    "initial_incidence", 20, unit="% per year", source="Assumed: the year starts at its mean incidence"
+incidence = fitted(
+    "initial_incidence", 29.477, unit="% per year", source="Fitted to the cases that the paper's uniform plan averts"
 )
 infected = {E: incidence * latent, I: incidence * symptomatic * illness, A: incidence * (1 - symptomatic) * silent}
 start = {S: 1 - sum(infected.values()), **infected}
@@ -166,6 +166,7 @@ def problem() -> vp.Problem:
         report_ages=["0-5m", *booster.groups],
         notes=[
             "This is a reconstruction: the paper's supplement is lost.",
-            "What vaccination averts hangs on initial_incidence, the epidemic's timing, which the paper does not give.",
+            "What vaccination averts hangs on the epidemic's timing, initial_incidence, which the paper does not give. "
+            "It is fitted to one of the paper's own results, and not to surveillance data.",
         ],
     )

@@ -13,10 +13,17 @@ def solution():
     return vp.solve(PROBLEM, ALLOCATIONS)
 
 
-def test_a_refit_from_afar_obtains_the_committed_values():
+@pytest.mark.parametrize("timing", ["set", pytest.param("fitted", marks=pytest.mark.slow)])
+def test_a_refit_from_afar_obtains_the_committed_values(timing):
     committed = {p.name: p.value for p in PROBLEM.parameters if p.status == "fitted"}
-    fit = korea_covid.calibration(PROBLEM.set({name: 1.3 * value for name, value in committed.items()}), workers=1)
-    assert values(fit) == pytest.approx(committed, rel=1e-4)
+    afar = PROBLEM.replace(fitted={name: 1.3 * value for name, value in committed.items()})
+    if timing == "set":
+        afar = afar.set(initial_incidence=committed.pop("initial_incidence"))
+    assert values(korea_covid.calibration(afar, workers=1)) == pytest.approx(committed, rel=1e-4)
+
+
+def test_the_timing_gives_the_cases_that_the_papers_uniform_plan_averts(solution):
+    assert summary(solution).loc["uniform", "cases averted"] == pytest.approx(1_075_529, rel=1e-3)
 
 
 def test_medical_costs_follow_the_papers_arithmetic(solution):
@@ -50,4 +57,4 @@ def test_the_reproduction_is_as_documented(documented):
     # Its uptake limits hardly hang on the states, so their adjoints converge only against the limits' own size.
     assert result.run["strategies"]["optimal"]["method"] == "condensed"
     fitted = result.reproduction.query("role == 'fitted'")["quantity"]
-    assert fitted.str.startswith("20%, no vaccination").all()
+    assert fitted[~fitted.str.startswith("20%, no vaccination")].tolist() == ["20%, uniform: cases averted"]
