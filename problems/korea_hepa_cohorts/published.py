@@ -1,6 +1,7 @@
 """Tables 3 to 5 of Jung's thesis beside ours. Incidence is notified cases per 100,000 people in a year."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -17,6 +18,11 @@ VARIANTS = {
     "no waning": ({"waning_1": 0, "waning_2": 0}, (187.43, 81.54, 45.32)),
     "5% primary failure": ({"primary_failure": 5}, (347.66, 252.22, 206.94)),
     "10% primary failure": ({"primary_failure": 10}, (483.54, 410.03, 369.16)),
+}
+# Where the fits start in which all ages are equally infectious.
+ALIKE = {
+    **{"contact_multiplier[0-19]": 1.8, "contact_multiplier[20-29]": 6.7, "contact_multiplier[30-39]": 5.3},
+    **{"contact_multiplier[40+]": 6.2, "infectious_2012": 30.0},
 }
 
 
@@ -43,15 +49,18 @@ def tables_4_and_5(problem: vp.Problem) -> Iterator[vp.Published]:
 def other_fits(values: Mapping[str, float]) -> pd.DataFrame:
     """How much the answer hangs on what is fitted. One-year bands are enough to show it."""
     problem, rows = study.build(study.YEARS).set(values), []
-    fits = {
-        "all figures alike": fit.calibration(problem),
-        "ages held five times as tightly": fit.calibration(problem, age_spread=0.04),
-        "notifications alone": fit.calibration(problem, projection=False),
+    alike = problem.replace(fitted=ALIKE).set(dict.fromkeys(fit.INFECTIOUSNESS, 1))
+    fits: dict[str, tuple[vp.Problem, dict[str, Any]]] = {
+        "infectiousness by age (the default)": (problem, {}),
+        "all ages equally infectious": (alike, {}),
+        "the same, with ages held five times as tightly": (alike, {"age_spread": 0.04}),
+        "the same, to notifications alone": (alike, {"projection": False}),
     }
-    for name, found in fits.items():
-        solution = vp.solve(vp.with_fit(problem, found), AT_20)
+    for name, (start, options) in fits.items():
+        solution = vp.solve(vp.with_fit(start, fit.calibration(start, **options)), AT_20)
         ages, curve = solution.counts("cases", NONE).loc["2016"].sum(), incidence(solution)[NONE]
-        row = {"fit": name, "cases in 20s, 2016 (%)": 100 * ages["20-29"] / ages.sum()}
+        row: dict[str, Any] = {"fit": name}
+        row |= {f"cases in {age}0s, 2016 (%)": 100 * ages[f"{age}0-{age}9"] / ages.sum() for age in (2, 3)}
         row |= {"peak": curve.max(), "peak year": str(curve.idxmax())}
         rows.append(row | {f"fall with {plan} (%)": reductions(solution)[plan] for plan in AT_20})
     return pd.DataFrame(rows)
@@ -78,8 +87,9 @@ def reproduction(problem: vp.Problem) -> vp.Result:
     totals = solution.totals.set_index(["outcome", "strategy"]).to_dict()
     averted, doses = totals["averted"], totals["value"]
     notes = [
-        "The predictions hold only for an epidemic that was fitted to the thesis's own, and no fit matches both that "
-        "and the ages notified in 2016, when 19% of cases were in their twenties. See the other fits.",
+        "The predictions hold only for an epidemic that was fitted to the thesis's own. To match the ages notified in "
+        "2016 too, 19% in their twenties and 43% in their thirties, infectiousness must differ by age. "
+        "See the other fits.",
         f"The optimal plan averts {averted['cases', 'optimal']:,.0f} cases with {doses['doses', 'optimal']:,.0f} first "
         f"doses; 30s 20% averts {averted['cases', '30s 20%']:,.0f} with {doses['doses', '30s 20%']:,.0f}.",
     ]

@@ -5,7 +5,7 @@ infected nor vaccinated as children, take the place of immune adults. Is it bett
 thirties? The thesis has no costs, so those of `korea-hepa` are borrowed.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
 
 import pandas as pd
@@ -22,8 +22,12 @@ fitted = partial(vp.Parameter, status="fitted", source="KDCA notifications of 20
 
 latent = published("latent_period", 30, unit="days")
 infectious = published("infectious_period", 30, unit="days")
-multiplier = fitted("contact_multiplier", {"0-19": 1.8324, "20-29": 6.6908, "30-39": 5.2811, "40+": 6.1574})
+multiplier = fitted("contact_multiplier", {"0-19": 1.3876, "20-29": 4.4353, "30-39": 8.2563, "40+": 17.451})
 per_contact = published("transmission", 0.0009, unit="per contact") * multiplier
+# The thesis's equation lets the chance of transmission differ by the age of the source. Ages 20-39 are the yardstick.
+infectiousness = vp.by_age(
+    {"0-19": fitted("infectiousness_under_20", 2.7009), "20-39": 1, "40+": fitted("infectiousness_from_40", 0.21258)}
+)
 reported = published("reporting", {"0-9": 0.10, "10+": 0.25})
 
 failure = published("primary_failure", 0, unit="%", range=(0, 10))
@@ -42,7 +46,7 @@ seropositive = vp.Parameter(
 vaccinated = seropositive * vp.by_age({"0-15": 1, "16+": 0}) * (1 - failure)
 recovered = seropositive * vp.by_age({"0-15": 0, "16+": 1})
 naive = 1 - vaccinated - recovered
-seed = fitted("infectious_2012", 30.101, unit="per million susceptible") / 1e6
+seed = fitted("infectious_2012", 10.832, unit="per million susceptible") / 1e6
 
 S, E, I, R, V1, V2 = vp.compartments("S E I R V1 V2")
 recall = vp.Control("adult second doses", at_most=1)  # a switch: on wherever adults get first doses
@@ -55,7 +59,7 @@ def pace(missed: vp.Quantity, months: int) -> vp.Quantity:
 
 def model(ages: Iterable[float], contacts: str | pd.DataFrame) -> vp.Model:
     """The transmission model in bands with these lower ends, from 2012."""
-    infection = vp.force_of_infection(per_contact, I)
+    infection = vp.force_of_infection(per_contact, infectiousness * I)
     notified = reported * E / latent
     return vp.Model(
         vp.Population.of("South Korea", 2012, ages, contacts=contacts, reciprocal=True),
@@ -87,7 +91,10 @@ def model(ages: Iterable[float], contacts: str | pd.DataFrame) -> vp.Model:
     )
 
 
-adults = partial(vp.Programme, protects={S: {V1: 1 - failure, S: failure}}, immune={R: R}, shortest_wait=vp.months(1))
+# Coverage is a steady rate, so a few of the immune come forward twice.
+adults = partial(
+    vp.Programme, protects={S: {V1: 1 - failure, S: failure}}, immune={R: R}, shortest_wait=vp.months(1), once=False
+)
 twenties = adults("no test", ages=["20-24", "25-29"])
 thirties = adults("test first", ages=["30-34", "35-39"], test_first=True)
 second_doses = vp.Setting(recall, 1)
@@ -146,7 +153,7 @@ def build(ages: Iterable[float], contacts: str | pd.DataFrame = "Finland") -> vp
         notes=[
             "This is a reconstruction: the thesis's contact multiplier and starting state are lost.",
             "The epidemic is fitted to the thesis's own projection, because notifications do not determine it.",
-            "The fit puts too many cases in the twenties, which favours vaccinating them. Other fits rank otherwise.",
+            "Which age is better hangs on who is fitted to pass infection on, which the data show only indirectly.",
             "The epidemic that this model projects did not come: Korea notified 2.3 cases per 100,000 in 2024.",
             "Costs, fatality and DALYs are borrowed from korea-hepa, and count notified cases only.",
         ],
@@ -154,15 +161,25 @@ def build(ages: Iterable[float], contacts: str | pd.DataFrame = "Finland") -> vp
 
 
 def problem(contacts: str | pd.DataFrame = "Finland", **values: float) -> vp.Problem:
-    """In all 1,081 bands. The optimal plan is found first, in one-year bands, and then stands as a schedule.
+    """The problem in all 1,081 bands, with these `contacts` and with other `values` for any parameters.
 
-    So it answers to the parameters' `values` given here, and not to any that are set afterwards.
+    Optimising in so many bands is slow. So when `optimal` is run, it is found in one-year bands and followed here.
     """
-    doses = vp.solve(build(YEARS, contacts).set(values), ["optimal"]).allocation
     planned = vp.Strategy(
         "optimal",
-        fixed=[vp.Schedule(doses[doses["strategy"] == "optimal"]), second_doses],
+        fixed=[vp.Schedule(partial(_optimal_doses, contacts, {})), second_doses],
         limits=optimal.limits,
-        description=f"{optimal.description}; found in one-year bands, before any change to the parameters",
+        description=f"{optimal.description}; found in one-year bands",
     )
     return build(MONTHS, contacts).set(values).replace(strategies=[*scenarios, planned])
+
+
+def _optimal_doses(
+    contacts: str | pd.DataFrame, found: dict[tuple[float, ...], pd.DataFrame], values: Mapping[str, float]
+) -> pd.DataFrame:
+    """`found` keeps each plan, so that one set of values is optimised for once."""
+    coarse = build(YEARS, contacts)
+    coarse = coarse.set({name: value for name, value in values.items() if name in coarse.entries})
+    if (key := tuple(coarse.values.values())) not in found:
+        found[key] = vp.solve(coarse, ["optimal"]).allocation.query("strategy == 'optimal'")
+    return found[key]
