@@ -1,4 +1,5 @@
 import pytest
+import refresh
 
 import vaxplan as vp
 from vaxplan.problems import south_africa_hepa
@@ -49,6 +50,7 @@ def test_screening_100_000_sets_obtains_the_committed_ones():
     fit = south_africa_hepa.calibration(PROBLEM, workers=1)
     committed = PROBLEM.joint_draws
     assert fit.run["calibration"]["draws"] == 100_000
+    assert f"we keep {len(fit.fit_draws):,}" in refresh.page("south-africa-hepa").read_text(encoding="utf-8")
     assert fit.fit_draws[committed.columns].head(1000).to_numpy() == pytest.approx(committed.to_numpy(), rel=1e-4)
 
 
