@@ -44,21 +44,17 @@ def best_opening(
     if not compiled.problem.setup_costs:
         return solve(strategy)
     owed, optional = _owed_and_optional(compiled, strategy)
-    trials = _Trials(compiled, strategy, solve, loss or _loss, owed, optional)
-    exhaustive = len(optional) <= EVERY_CHOICE_UP_TO
-    if exhaustive:
-        best = trials.best([frozenset(some) for n in range(len(optional) + 1) for some in combinations(optional, n)])
-    else:
-        best, before = trials.best([frozenset(), frozenset(optional)]), None
-        while best != before:
-            best, before = trials.best([best, *_neighbours(best, optional)]), best
-    if (plan := trials.plans[best]) is None:
-        raise trials.infeasible()
-    seconds = sum(tried.record["seconds"] for tried in trials.plans.values() if tried)
-    choice = {"paid": [c.component for c in compiled.problem.setup_costs if c in best or c in owed]}
-    choice["declined"] = [cost.component for cost in optional if cost not in best]
-    setups = {**choice, "choices_tried": len(trials.plans), "every_choice": exhaustive}
-    return replace(plan, record={**plan.record, "seconds": seconds, "setup_costs": setups})
+    queue = [item.programme for item in strategy.fixed if isinstance(item, Rule)]
+    unreached: list[SetupCost] = []
+    while True:
+        plan = _Trials(compiled, strategy, solve, loss or _loss, owed, optional, unreached).searched()
+        used = compiled.valuation.setups_used(plan.ledger.counts)
+        unused = [cost for programme in queue for cost in owed if programme in cost.programmes and cost not in used]
+        if not unused:
+            return plan
+        # The limits left a rule nothing to give, so its set-up is not paid. That frees money for those before it.
+        owed.remove(unused[-1])
+        (unreached if set(strategy.optimise).isdisjoint(unused[-1].programmes) else optional).append(unused[-1])
 
 
 def as_opened(plan: Plan) -> Strategy:
@@ -66,9 +62,8 @@ def as_opened(plan: Plan) -> Strategy:
     if not plan.problem.setup_costs:
         return plan.strategy
     paid = plan.compiled.valuation.setups_used(plan.ledger.counts)
-    return _bound(
-        plan.strategy, paid, [c for c in _owed_and_optional(plan.compiled, plan.strategy)[1] if c not in paid]
-    )
+    owed, optional = _owed_and_optional(plan.compiled, plan.strategy)
+    return _bound(plan.strategy, paid, [cost for cost in (*owed, *optional) if cost not in paid])
 
 
 def limits_met(compiled: Compiled, strategy: Strategy, plan: Plan) -> bool:
@@ -88,9 +83,30 @@ class _Trials:
     loss: Callable[[Plan], float]
     owed: list[SetupCost]
     optional: list[SetupCost]
+    unreached: list[SetupCost]  # of rules that give no doses
     plans: dict[Choice, Plan | None] = field(default_factory=dict)
     losses: dict[Choice, float] = field(default_factory=dict)
     errors: list[InfeasibleError] = field(default_factory=list)
+
+    def searched(self) -> Plan:
+        """The plan of the best choice, with a record of what it pays and what was tried."""
+        optional, exhaustive = self.optional, len(self.optional) <= EVERY_CHOICE_UP_TO
+        if exhaustive:
+            best = self.best([frozenset(some) for n in range(len(optional) + 1) for some in combinations(optional, n)])
+        else:
+            best, before = self.best([frozenset(), frozenset(optional)]), None
+            while best != before:
+                best, before = self.best([best, *_neighbours(best, optional)]), best
+        if (plan := self.plans[best]) is None:
+            raise self.infeasible()
+        seconds = sum(tried.record["seconds"] for tried in self.plans.values() if tried)
+        setups = {
+            "paid": [c.component for c in self.compiled.problem.setup_costs if c in best or c in self.owed],
+            "declined": [c.component for c in (*optional, *self.unreached) if c not in best],
+            "choices_tried": len(self.plans),
+            "every_choice": exhaustive,
+        }
+        return replace(plan, record={**plan.record, "seconds": seconds, "setup_costs": setups})
 
     def best(self, choices: list[Choice]) -> Choice:
         """A tie goes to the first."""
@@ -111,7 +127,7 @@ class _Trials:
 
     def _plan(self, choice: Choice) -> Plan | None:
         compiled, paid = self.compiled, [*self.owed, *(cost for cost in self.optional if cost in choice)]
-        bound = _bound(self.strategy, paid, [cost for cost in self.optional if cost not in choice])
+        bound = _bound(self.strategy, paid, [cost for cost in (*self.optional, *self.unreached) if cost not in choice])
         if bound.optimise and any((c.upper < 0).any() for c in constraints_on(compiled, bound)):
             return None  # the set-up costs alone overspend a budget
         try:

@@ -86,6 +86,9 @@ def _programmes(run: Run) -> Iterator[str]:
                     f"{sentence}. Of the {setups['choices_tried']} choices tried, none that adds, drops or swaps one "
                     "set-up cost does better; larger changes were not all tried."
                 )
+        elif setups and setups["declined"]:
+            names = listing([repr(name) for name in setups["declined"]], "or")
+            yield f"{strategy} does not pay to set up {names}: the limits would then leave its rule no doses to give."
 
 
 def _limits(limits: pd.DataFrame, run: Run) -> Iterator[str]:
