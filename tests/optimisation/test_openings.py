@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from steady import BEST, DRIVE, MODEL, NONE, OLD, YOUNG, R, S, V, net_benefit, steady
+from steady import BEST, DRIVE, MODEL, NONE, OLD, YOUNG, R, S, V, net_benefit, said, steady
 
 import vaxplan as vp
 
@@ -81,6 +81,19 @@ def test_a_programme_that_already_runs_is_not_set_up_again():
     running = vp.Strategy("running", fixed=[vp.Campaign(OLD, 2000, start=2025, until=2027)])
     solution = vp.solve(with_setup(1e6, 1e6, model=model, strategies=[NONE, running]))
     assert solution.cea["cost"].max() == pytest.approx(1e4)
+    assert "'clinics' is not charged" in said(solution) and "'schools'" not in said(solution)
+
+
+@pytest.mark.parametrize(("budget", "doses", "paid"), [(5e3, 0, []), (5e4, 4000, ["clinics"])])
+def test_a_rule_pays_no_set_up_for_a_programme_that_it_never_reaches(budget, doses, paid):
+    """The old come first, and take all the money that their own set-up leaves."""
+    rules = vp.Strategy("rules", fixed=[vp.ProRata(OLD), vp.ProRata(YOUNG)])
+    solution = vp.solve(with_setup(9e3, 1e4, strategies=[NONE, rules]).replace(limits=[vp.Budget(at_most=budget)]))
+    spent = solution.limits.query("strategy == 'rules' and limit == 'budget'")["used"].item()
+    assert solution.allocation["doses"].sum() == pytest.approx(doses)
+    assert spent == pytest.approx(solution.cea["cost"].max()) == pytest.approx(budget * bool(doses))
+    assert solution.run["strategies"]["rules"]["setup_costs"]["paid"] == paid
+    assert "does not pay to set up 'schools'" in said(solution)
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from steady import figures
 
 import vaxplan as vp
 
@@ -106,6 +107,30 @@ def test_equal_months_get_a_caution_where_they_change_the_answer():
     assert abs(cases(equal) / right - 1) > 0.005
     assert "month_lengths='calendar'" in cautions(equal)
     assert not cautions(calendar)
+
+
+def test_one_caution_tells_what_the_calendar_does_to_cases_and_blames_no_rule_for_it():
+    seeds = vp.Flow("seeds", S, I, count=vp.per_day(20) * vp.during("2026-02-10", "2026-02-20"))
+    model = vp.Model(TOWN, flows=[seeds, *FLOWS], initial={S: 1})
+    both = [vp.Strategy("none"), vp.Strategy("plan", fixed=[vp.ProRata(JAB)])]
+    problem = solved([], vp.Capacity(1e5, per="month"), model=model).problem.replace(strategies=both)
+    equal, calendar = vp.solve(problem), vp.solve(problem.replace(month_lengths="calendar"))
+    (caution,) = equal.run["findings"]["cautions"]
+    assert f"own, plan has {1 - cases(calendar) / cases(equal):.1%} fewer cases. To use" in caution
+
+
+@pytest.mark.parametrize(("infected", "doses"), [(100, 3e5), (0.1, 8e5)], ids=["put off", "cut short"])
+def test_a_horizon_that_ends_in_an_outbreak_is_told_with_what_a_longer_one_shows(infected, doses):
+    model = vp.Model(TOWN, flows=FLOWS, initial={S: 1 - infected / 1e6, I: infected / 1e6})
+    both = [vp.Strategy("none"), vp.Strategy("plan", fixed=[vp.Campaign(JAB, doses, on="2026-01-01")])]
+    problem = solved([], model=model, month_lengths="calendar").problem.replace(strategies=both)
+    short, long = (vp.solve(problem.replace(horizon=time)) for time in (vp.months(3), vp.years(2)))
+    averted = [
+        each.totals.query("strategy == 'plan' and outcome == 'cases'")["averted"].item() for each in (long, short)
+    ]
+    told = figures("until 2028-01-01, plan averts # cases, where the tables have # averted", cautions(short))
+    assert told == pytest.approx(averted, rel=1e-4)
+    assert "horizon" not in cautions(long)
 
 
 def test_doses_and_seeds_at_an_instant_are_jumps():

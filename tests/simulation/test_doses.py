@@ -168,7 +168,7 @@ def test_uptake_is_a_share_of_the_strata_that_are_served(all_strata, share):
     model = vp.Model(CHILDREN.population, flows=flows, initial={S["health"]: 0.2, S["other"]: 0.8})
     solution = solved(model, vp.Campaign(staff, 1e5), limits=[vp.Uptake(at_most=0.6, all_strata=all_strata)])
     assert solution.limits["used"].item() == pytest.approx(share, rel=1e-4)
-    assert ("people in health alone" in cautions(solution)) == (all_strata is None)
+    assert ("people in the stratum 'health' alone" in cautions(solution)) == (all_strata is None)
 
 
 @pytest.mark.parametrize("country", ["Nigeria", "South Korea"])

@@ -157,7 +157,7 @@ def flow(**how):
         (lambda: flow(rate=vp.per_day({"0-9": 1})), r"ages 10\+ are missing"),
         (lambda: flow(rate=vp.per_day({"0-9": 1, "5+": 1})), "overlap"),
         (lambda: flow(rate=vp.per_day(1), ages="0-4"), "cut through the model's band '0-9'"),
-        (lambda: flow(count=vp.per_day(100)), "Compartment S at ages 0-9 falls to -"),
+        (lambda: flow(count=vp.per_day(100)), "Compartment S at ages 0-9 falls to -.* Flows with a count: '"),
         (lambda: flow(rate=vp.force_of_infection(0.1, I)), "needs contacts"),
         (lambda: vp.per_day(1) + 1, "Cannot add"),
         (lambda: run([], model={"newborns": S}), "lacks births or mortality"),
@@ -238,4 +238,4 @@ def test_a_cost_on_a_flow_cannot_be_narrowed_to_a_programme():
 def test_doses_after_the_planning_period_are_pointed_out():
     late = vp.Strategy("late", fixed=[vp.Campaign(JAB, 120_000, start="2025-06", until="2026-06")])
     solution = vp.solve(town(vp.DoseBudget(at_most=100_000), strategies=[late]))
-    assert solution.run["findings"]["cautions"][0].startswith("late gives 110,000 first doses after the planning")
+    assert "late gives 110,000 first doses after the planning" in " ".join(solution.run["findings"]["cautions"])

@@ -35,7 +35,10 @@ class Timeline:
     @classmethod
     def of(cls, clock: Clock, period: str, *, run_in_from: When | None, planning: float, horizon: float) -> Self:
         if period == "month" and clock.origin.day != 1:
-            raise InputError(f"Monthly periods cannot start on {clock.origin}. Start on the first of a month.")
+            raise InputError(
+                f"Monthly periods cannot start on {clock.origin}. Start on the first of a month, or give the problem "
+                "period='week' or 'day'."
+            )
         first = 0.0 if run_in_from is None else clock.time(run_in_from)
         if first > 0:
             raise InputError(f"The model starts after the problem does, on {clock.origin}. Move one of the dates.")

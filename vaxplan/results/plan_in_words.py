@@ -44,7 +44,7 @@ def plan_in_words(tables: Tables, run: Run, strategy: str) -> list[str]:
         f"{_who(part, tables)}{_pace(part, full)}."
         for part in phases
     ]
-    return [*told, *_totals(tables, rows, strategy, len(phases) > 1), *controls]
+    return [*told, *_totals(tables, rows, strategy, len(phases) > 1), *_added(table, run, strategy), *controls]
 
 
 def _busy(doses: pd.DataFrame, share: float) -> slice:
@@ -158,6 +158,16 @@ def _totals(tables: Tables, rows: pd.DataFrame, strategy: str, phased: bool) -> 
         by = listing([f"{percent(share)} in the programme {name!r}" for name, share in shares.nlargest(4).items()])
         parts = f": {by}" * (len(shares) > 1) + f". Later doses add {roughly(later)}" * bool(later)
         yield f"In all, {roughly(rows['doses'].sum())} first doses{parts}."
+
+
+def _added(allocation: pd.DataFrame, run: Run, strategy: str) -> Iterator[str]:
+    """Health and money are told against the comparator, so say how many of the doses it gives too."""
+    doses, comparator = allocation.groupby("strategy")["doses"].sum(), run["comparator"]
+    if strategy != comparator and doses.get(comparator, 0) > _TRACE * doses[strategy]:
+        more = doses[strategy] - doses[comparator]
+        change = f"{roughly(abs(more))} {'more' if more > 0 else 'fewer'} first doses than"
+        same = abs(more) <= 1e-4 * doses[strategy]
+        yield f"That is {'as many first doses as' if same else change} under {comparator}."
 
 
 def _controls(tables: Tables, strategy: str) -> Iterator[str]:

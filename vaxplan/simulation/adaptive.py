@@ -13,11 +13,13 @@ from scipy.integrate import ode
 
 from vaxplan.arrays import Floats, Symbolic
 from vaxplan.errors import InputError, SolverError
+from vaxplan.model.flows import Flow
 from vaxplan.model.scope import call_by_column
 from vaxplan.simulation.checks import check_at
 from vaxplan.simulation.dynamics import Dynamics
 from vaxplan.simulation.ledger import Ledger
 from vaxplan.simulation.simulator import Simulator
+from vaxplan.words import listing
 
 TOLERANCE = 1e-8
 
@@ -61,10 +63,13 @@ def integrate(
             counts[period] += end[n:]
     for edge, state in np.argwhere(states < -1e-7 * abs(states).max(axis=0) - 1e3 * smallest)[:1]:
         check_at(simulator, states[max(edge - 1, 0)], rates[segments.period[edge - 1]], np.array([max(edge - 1, 0)]))
+        flows = [flow for flow in system.model.flows if isinstance(flow, Flow) and flow.source is not None]
+        counted = [repr(flow.name) for flow in flows if flow.count is not None]
+        suspects = f" Flows with a count: {listing(list(dict.fromkeys(counted)), most=4)}." if counted else ""
         raise InputError(
             f"Compartment {system.describe(state)} falls to {states[edge, state]:.3g} by "
             f"{timeline.clock.date(segments.edges[edge])}. A flow takes more from it than it holds: "
-            "give that flow a rate per person in place of a count, or check its sign."
+            f"give that flow a rate per person in place of a count, or check its sign.{suspects}"
         )
     return Ledger(system.accounts, timeline, counts, np.maximum(states, 0))
 

@@ -40,6 +40,14 @@ def people_served(simulator: Simulator, programmes: Sequence[Programme], period:
     return np.asarray(state[served(system, programmes)].sum(axis=0))
 
 
+def share_served(simulator: Simulator, programmes: Sequence[Programme], period: int) -> float:
+    """Their share of the living when a period starts, in the band where it is least."""
+    system = simulator.system
+    state = _states(simulator, period)[-1].reshape(len(system.compartments), -1)
+    some, living = (state[served(system, whose)].sum(axis=0) for whose in (programmes, ()))
+    return float((some[living > 0] / living[living > 0]).min())
+
+
 def entering(simulator: Simulator, programmes: Sequence[Programme], bands: Integers, periods: int) -> Floats:
     """How many of those served come into the bands, by birth or ageing, in each of the first periods."""
     system, segments = simulator.system, simulator.segments

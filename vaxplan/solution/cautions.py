@@ -1,7 +1,8 @@
 """Cautions: what a reader should know before relying on an answer. Each check yields whole sentences.
 
 A check in `ON_INPUT` looks for declarations that are allowed but probably not meant. Its sentences are raised as
-warnings before anything is solved. A check in `ON_PLANS` looks at one solved plan. Both are kept with the result.
+warnings before anything is solved. A check in `ON_PLANS` looks at one solved plan, and one in `ON_ALL_PLANS` at them
+together. All are kept with the result.
 """
 
 import warnings
@@ -11,7 +12,7 @@ from vaxplan.compilation import Compiled
 from vaxplan.errors import VaxplanWarning
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.problem import Problem
-from vaxplan.solution import date_cautions, dose_cautions, group_cautions, input_cautions
+from vaxplan.solution import date_cautions, dose_cautions, group_cautions, input_cautions, timeline_cautions
 
 ON_INPUT: tuple[Callable[[Problem], Iterable[str]], ...] = (
     input_cautions.unscaled_units,
@@ -22,21 +23,26 @@ ON_INPUT: tuple[Callable[[Problem], Iterable[str]], ...] = (
     group_cautions.emptying_groups,
 )
 ON_PLANS: tuple[Callable[[Plan], Iterable[str]], ...] = (
-    dose_cautions.stray_doses,
+    dose_cautions.later_doses_alone,
     dose_cautions.undelivered_doses,
     dose_cautions.repeated_doses,
     dose_cautions.campaigns_run_together,
     dose_cautions.drives_that_go_on,
     dose_cautions.doses_too_soon,
     dose_cautions.wasted_doses,
+    dose_cautions.set_up_before,
     date_cautions.run_in_population,
     date_cautions.other_past,
     date_cautions.routine_that_stops,
     date_cautions.uptake_in_strata,
     date_cautions.limits_after_planning,
     date_cautions.part_years,
-    date_cautions.equal_months,
-    date_cautions.rules_by_month,
+)
+ON_ALL_PLANS: tuple[Callable[[Sequence[Plan]], Iterable[str]], ...] = (
+    timeline_cautions.short_horizon,
+    timeline_cautions.equal_months,
+    timeline_cautions.rules_by_month,
+    dose_cautions.doses_after_planning,
 )
 
 
@@ -46,8 +52,9 @@ def warn_of_input(compiled: Compiled) -> None:
 
 
 def of_solution(compiled: Compiled, plans: Sequence[Plan]) -> list[str]:
-    on_plans = (sentence for plan in plans for check in ON_PLANS for sentence in check(plan))
-    return list(dict.fromkeys([*_on_input(compiled), *on_plans]))
+    on_plans = (sentence for check in ON_PLANS for plan in plans for sentence in check(plan))
+    on_all = (sentence for check in ON_ALL_PLANS for sentence in check(plans))
+    return list(dict.fromkeys([*_on_input(compiled), *on_plans, *on_all]))
 
 
 def _on_input(compiled: Compiled) -> list[str]:

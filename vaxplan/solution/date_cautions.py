@@ -5,56 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vaxplan.compilation import Compiled
 from vaxplan.errors import InputError
 from vaxplan.model.dates import decimal_year
-from vaxplan.model.signals import VitalRate
 from vaxplan.optimisation.constraints import programmes_counted, to_horizon
 from vaxplan.optimisation.plan import Plan
-from vaxplan.optimisation.rules import decided_levers
 from vaxplan.planning.limits import Allowance, Capacity, Uptake
-from vaxplan.planning.strategies import Coverage, Rule
+from vaxplan.planning.strategies import Coverage
 from vaxplan.planning.timeline import INSTANT
 from vaxplan.simulation.adaptive import integrate
-from vaxplan.simulation.census import strata_served
+from vaxplan.simulation.census import share_served, strata_served
 from vaxplan.simulation.levers import fixed_levers
 from vaxplan.words import listing, number
-
-
-def equal_months(plan: Plan) -> Iterator[str]:
-    problem, system = plan.problem, plan.compiled.system
-    dated = (plan.levels != system.resting).any() or not all(isinstance(s, VitalRate) for s in system.signals)
-    if dated and problem.month_lengths is None and plan.compiled.timeline.clock.monthly:
-        for difference in _differences(plan, 0.005, month_lengths="calendar"):
-            yield (
-                f"Months are taken as equally long, which moves dates by up to two days. With the calendar's own, "
-                f"{difference}. To use them, give the problem month_lengths='calendar'."
-            )
-
-
-def rules_by_month(plan: Plan) -> Iterator[str]:
-    if plan.problem.period == "month" and any(isinstance(i, Rule) and i.on is None for i in plan.strategy.fixed):
-        for difference in _differences(plan, 0.02, period="week"):
-            yield (
-                f"A rule spreads each month's doses evenly, even if they would run out early. Week by week, "
-                f"{difference}. To follow it more closely, give the problem period='week' or 'day'."
-            )
-
-
-def _differences(plan: Plan, noticeable: float, **changes: str) -> Iterator[str]:
-    """The outcome of a fixed plan that a change of timeline moves most. Days matter only over a short horizon."""
-    if plan.strategy.optimise or np.ptp(plan.compiled.timeline.edges) > 5:
-        return
-    try:
-        changed = Compiled.of(plan.problem.replace(**changes))
-        other = integrate(changed.simulator, decided_levers(changed, plan.strategy).at(plan.problem.values)[0])
-    except InputError:  # a schedule, or a date at the very end, may not fit the other timeline
-        return
-    totals = [(plan.ledger.total(name), other.total(name), name) for name in other.accounts.events]
-    moved = [(abs(theirs / ours - 1), ours, theirs, name) for ours, theirs, name in totals if ours >= 1]
-    if moved and max(moved)[0] > noticeable:
-        _, ours, theirs, name = max(moved)
-        yield f"{plan.strategy.name} has {abs(theirs / ours - 1):.1%} {'more' if theirs > ours else 'fewer'} {name}"
 
 
 def routine_that_stops(plan: Plan) -> Iterator[str]:
@@ -116,12 +77,16 @@ def run_in_population(plan: Plan) -> Iterator[str]:
 
 
 def uptake_in_strata(plan: Plan) -> Iterator[str]:
-    for limit in (constraint.limit for constraint in plan.constraints):
-        if isinstance(limit, Uptake) and limit.all_strata is None:
-            serving = programmes_counted(plan.problem, limit)
-            if strata := strata_served(plan.compiled.system, serving):
+    """Only where the other strata hold people, as those of a vaccination history at first do not."""
+    simulator = plan.compiled.simulator
+    for constraint in plan.constraints:
+        if isinstance(limit := constraint.limit, Uptake) and limit.all_strata is None:
+            serving, period = programmes_counted(plan.problem, limit), int(constraint.starts.max())
+            strata = strata_served(simulator.system, serving)
+            if strata and share_served(simulator, serving, period) < 0.995:
+                names = f"{'stratum' if len(strata) == 1 else 'strata'} {listing([repr(name) for name in strata])}"
                 yield (
-                    f"{limit.name!r} is a share of the people in {listing(strata)} alone, whom its programmes serve. "
+                    f"{limit.name!r} is a share of the people in the {names} alone, whom its programmes serve. "
                     "For a share of everyone give it all_strata=True, and to confirm this all_strata=False."
                 )
 

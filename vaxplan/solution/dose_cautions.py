@@ -1,6 +1,6 @@
 """Cautions about the doses of a solved plan."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -19,15 +19,34 @@ from vaxplan.words import listing, number
 _REPEATS = 0.02  # the share of a programme's doses that may be repeats without a word
 
 
-def stray_doses(plan: Plan) -> Iterator[str]:
-    """Doses that the planner may not expect: beyond the limits' reach, or following another programme's."""
-    ledger = plan.ledger
-    late = ledger.counts[ledger.timeline.planning.stop :].sum(axis=0) @ ledger.accounts.of(FIRST_DOSES)
-    if late >= 1 and any(constraint.limit.until is None for constraint in plan.constraints):
+def doses_after_planning(plans: Sequence[Plan]) -> Iterator[str]:
+    late = {}
+    for plan in plans:
+        ledger = plan.ledger
+        doses = ledger.counts[ledger.timeline.planning.stop :].sum(axis=0) @ ledger.accounts.of(FIRST_DOSES)
+        if doses >= 1 and any(constraint.limit.until is None for constraint in plan.constraints):
+            late[plan.strategy.name] = doses
+    if late:
         yield (
-            f"{plan.strategy.name} gives {number(late)} first doses after the planning period, where a limit may "
-            "not count them unless its until= says so."
+            f"{listing(list(late))} {'gives' if len(late) == 1 else 'each give up to'} {number(max(late.values()))} "
+            "first doses after the planning period, where a limit may not count them unless its until= says so."
         )
+
+
+def set_up_before(plan: Plan) -> Iterator[str]:
+    timeline = plan.compiled.timeline
+    for cost in plan.problem.setup_costs:
+        doses = plan.ledger.counts @ plan.ledger.accounts.of(FIRST_DOSES, cost.programmes)
+        if doses[timeline.evaluated].sum() >= 1 and doses[: timeline.planning.start].sum() >= 1:
+            yield (
+                f"The set-up cost {cost.component!r} is not charged where its programme already gave doses before "
+                f"{timeline.clock.origin}. To charge it, give those past doses a programme of their own."
+            )
+
+
+def later_doses_alone(plan: Plan) -> Iterator[str]:
+    """Later doses that follow another programme's first."""
+    ledger = plan.ledger
     for programme in plan.problem.programmes:
         later = _total(plan, LATER_DOSES, programme)
         if later >= 1 and ledger.counts.sum(axis=0) @ ledger.accounts.of(FIRST_DOSES, [programme]) < 1e-6 * later:

@@ -8,6 +8,7 @@ import numpy as np
 
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError
+from vaxplan.model.dirichlet import Dirichlet
 from vaxplan.model.expressions import finite
 from vaxplan.model.parameters import Range
 from vaxplan.planning.problem import Problem
@@ -86,6 +87,8 @@ def _declared(problem: Problem, name: str) -> Varied | None:
     entry, value = problem.entries[name], problem.values[name]
     if entry.range:
         (low, high), origin = entry.range, "declared range"
+        if isinstance(entry.parameter, Dirichlet):
+            origin = "95% interval of its share"
     elif problem.joint_draws is not None and name in problem.joint_draws:
         (low, high), origin = np.quantile(problem.joint_draws[name], _TAILS), "95% of joint draws"
     elif entry.distribution:
