@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from examples import AGES, JAB, town
 from showcase import plain
+from steady import DRIVE, YOUNG, steady
 
 import vaxplan as vp
 from vaxplan.results.key_figures import key_figures
@@ -123,3 +124,9 @@ def test_many_bands_are_joined_and_many_groups_are_counted():
     assert told.endswith("to all ages, mostly in 12 of the 107 groups, led by R0, R1 and R2.")
     (told,) = described({("0+", name): [50.0] for name in regions["group"]}, groups=regions)
     assert told.endswith("in every group by its size.")
+
+
+@pytest.mark.parametrize(("doses", "told"), [(5000, "7,000 more first doses than"), (12_000, "as many first doses as")])
+def test_the_plan_says_how_many_of_its_doses_the_comparator_does_not_give(doses, told):
+    today = vp.Strategy("today", fixed=[vp.Campaign(YOUNG, doses)])
+    assert f"That is {told} under today." in vp.solve(steady(strategies=[today, DRIVE])).answer["The plan"]
