@@ -130,3 +130,8 @@ def test_many_bands_are_joined_and_many_groups_are_counted():
 def test_the_plan_says_how_many_of_its_doses_the_comparator_does_not_give(doses, told):
     today = vp.Strategy("today", fixed=[vp.Campaign(YOUNG, doses)])
     assert f"That is {told} under today." in vp.solve(steady(strategies=[today, DRIVE])).answer["The plan"]
+
+
+def test_a_strategy_that_ties_with_the_best_is_named():
+    strategies = [vp.Strategy("none"), DRIVE, vp.Strategy("twin", fixed=DRIVE.fixed)]
+    assert "twin comes to the same as drive." in vp.solve(steady(strategies=strategies)).answer["Best strategy"]

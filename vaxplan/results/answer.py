@@ -78,6 +78,10 @@ def _best(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
         if focus != best and focus not in chosen.barred and row["incremental_effect"] > 0:
             subject += " comes closest to being worth its cost. It"
         yield f"{subject} {_trade(row['incremental_cost'], row['incremental_effect'], run)}."
+        added = chosen.rows[["incremental_cost", "incremental_effect"]]
+        same = added.index[(added == added.loc[best]).all(axis=1)].difference([best, focus, comparator], sort=False)
+        if len(same):
+            yield f"{listing(list(same), most=4)} {'comes' if len(same) == 1 else 'come'} to the same as {best}."
         yield from _other_views(tables, run, best)
     if chosen.barred:
         does = "does" if len(chosen.barred) == 1 else "do"
