@@ -12,6 +12,7 @@ from vaxplan.optimisation.sweep import Sweep
 from vaxplan.optimisation.task import Task
 from vaxplan.planning.programmes import DOSES, PROGRAMME_OUTCOMES
 from vaxplan.simulation.adaptive import integrate
+from vaxplan.simulation.batch import fastest_rate
 from vaxplan.simulation.ledger import Ledger
 from vaxplan.simulation.simulator import Simulator
 
@@ -52,7 +53,12 @@ def discrepancy(task: Task, levels: Floats, counts: Floats, exact: Floats) -> tu
 
 def fitted_sweep(task: Task, levels: Floats, mesh: Mesh | None = None) -> Sweep:
     """A sweep that is accurate for these levels, on a mesh no coarser than the one given."""
-    sweep = sweep_on(task, mesh or Mesh(task.segments, 2, np.ones(task.segments.opening(task.periods), np.int64)))
+    if mesh is None:
+        lengths = np.diff(task.segments.edges)[: task.segments.opening(task.periods)]
+        # Where stages are far shorter than a period, three nodes will be needed; two would be compiled in vain.
+        fast = np.median(lengths) * fastest_rate(task.simulator, task.simulator.values, int(lengths.argmax())) > 3
+        mesh = Mesh(task.segments, 3 if fast else 2, np.ones(len(lengths), dtype=np.int64))
+    sweep = sweep_on(task, mesh)
     if np.isfinite(sweep.run(levels)).all():
         sweep.scale[:] = state_scale(task, sweep.edge_states)
     if not refine(task, sweep, levels):

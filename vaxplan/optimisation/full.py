@@ -19,7 +19,6 @@ from vaxplan.optimisation.nlp import Nlp, Pattern, minimise
 from vaxplan.optimisation.transcription import Guess, Optimum, Transcription
 
 _BARRIER = 1e-5
-COLD: dict[str, float | str] = {"mu_strategy": "monotone", "mu_init": 1e-2}
 
 
 def route(transcription: Transcription, start: Guess, solver: str) -> Optimum:
@@ -37,7 +36,7 @@ def opening(transcription: Transcription, start: Guess, solver: str) -> tuple[Fl
     of factorisations coming back. So a rough condensed solve first brings the levers near the central path.
     """
     if transcription.task.many_simulated_rows:
-        return start.v, COLD
+        return start.v, {"mu_strategy": "monotone", "mu_init": 1e-2}
     rough: dict[str, float | str] = {"mu_target": _BARRIER, "tol": 10 * _BARRIER, "max_iter": 150}
     nlp = condensed.program(transcription)
     v = minimise(

@@ -146,12 +146,12 @@ def _stable_steps(simulator: Simulator, plans: Sequence[Levers], values: Values)
     lengths = np.diff(segments.edges)
     brief = lengths < 2 * MOMENT
     dosing = np.max([simulator.dosing_stiffness(plan.at(values).max(axis=0)) for plan in plans], axis=0)
-    rates = np.fmax(_fastest_rate(simulator, values, int(brief.argmin())), dosing / simulator.timeline.lengths)
+    rates = np.fmax(fastest_rate(simulator, values, int(brief.argmin())), dosing / simulator.timeline.lengths)
     steps = np.ceil(lengths * rates[segments.period] / _STABLE - 1e-9).astype(np.int64)
     return np.asarray(np.maximum(steps, np.where(brief, 16, 1)))
 
 
-def _fastest_rate(simulator: Simulator, values: Values, segment: int) -> float:
+def fastest_rate(simulator: Simulator, values: Values, segment: int) -> float:
     """The quickest that anyone leaves a compartment at the start."""
     system = simulator.system
     dynamics, segments, p = system.dynamics, simulator.segments, system.vector(values)
