@@ -49,7 +49,7 @@ def with_curvature(nlp: Nlp, transcription: Transcription, start: Point) -> Nlp:
     chosen = [columns for by_part in blocks.columns for columns in by_part]
     zero = np.zeros(rank * (len(chosen) - len(parts)))
     later = list(n + np.arange(len(zero)).reshape(-1, rank))
-    own = [*chosen[: len(parts)], *map(np.append, later, chosen[len(parts) :])]
+    own = chosen[: len(parts)] + [np.append(d, v) for d, v in zip(later, chosen[len(parts) :], strict=True)]
     triangles = [np.tril_indices(len(some)) for some in own]
     pairs = np.sort(np.hstack([[some[i], some[j]] for some, (i, j) in zip(own, triangles, strict=True)]), axis=0)
     rows = [np.repeat(d - n + m, len(some)) for some, d in zip(own, later, strict=False)]

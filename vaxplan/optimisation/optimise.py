@@ -66,7 +66,7 @@ def plan_for(compiled: Compiled, strategy: Strategy, options: Options, start: Pl
         tracker = Tracker(strategy.name, time.monotonic() + (options.time_limit or math.inf), progress, task.goal.unit)
         require_room(task, options.solver)
         plans: list[Plan] = []
-        failures = []
+        failures: list[SolverError] = []
         for method, route in options.routes(task):
             if plans or failures:
                 if not _worth_another_route(task, tracker, plans):
@@ -89,4 +89,4 @@ def _worth_another_route(task: Task, tracker: Tracker, plans: list[Plan]) -> boo
     assert mesh is not None
     left = record["optimality_gap"]
     matters = record["status"] != "optimal" and (left is None or left > WORTH_MORE_WORK * abs(record["gain"]))
-    return matters and mesh.times.size * task.system.dynamics.x.shape[0] <= _MOST_FOR_ANOTHER_ROUTE
+    return bool(matters and mesh.times.size * task.system.dynamics.x.shape[0] <= _MOST_FOR_ANOTHER_ROUTE)

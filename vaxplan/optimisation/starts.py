@@ -16,7 +16,7 @@ _FEW_GROUPS = 12  # among more, one alone is seldom a good plan, and each costs 
 
 def empty(task: Task) -> Floats:
     """No doses, and the controls at rest."""
-    return np.clip(0.0, task.variables.lower, task.variables.upper)
+    return np.zeros(len(task.variables)).clip(task.variables.lower, task.variables.upper)
 
 
 def extremes(task: Task) -> dict[str, Floats]:

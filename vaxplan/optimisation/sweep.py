@@ -170,7 +170,8 @@ class Adjoint:
 
     def __init__(self, sweep: Sweep, lanes: int) -> None:
         mesh, kernels, n = sweep.mesh, sweep.kernels, len(sweep.scale)
-        self.counts = self.gradient = np.zeros(0)  # of the last run
+        self.counts: Floats = np.zeros(0)  # of the last run, and so is the gradient
+        self.gradient: Floats = np.zeros(0)
         self._mesh, self._first, node = mesh, sweep._first, np.arange(mesh.degree)
         element = np.arange(mesh.opening(sweep._first), len(mesh))[::-1, None]
         self.seeds = buffer(sweep.periods, sweep._g.shape[2], lanes)

@@ -96,9 +96,9 @@ class Passage:
     def curvature(self, states: Integers, levers: Integers) -> Floats:
         """Between the directions, as far as it arises in these states and levers."""
         some = slice(None) if len(states) == len(self.dz) else states  # which spares a copy
-        found = np.tensordot(self.dz[some], self.by_z[some], [(0, 1)] * 2)
-        found += np.tensordot(self.du[levers], self.by_u[levers], [(0, 1)] * 2)
-        return np.asarray(found + found.T) / 2
+        found = np.tensordot(self.dz[some], self.by_z[some], ([0, 1], [0, 1]))
+        found += np.tensordot(self.du[levers], self.by_u[levers], ([0, 1], [0, 1]))
+        return np.asarray((found + found.T) / 2)
 
 
 def _grouped(directions: Floats) -> Floats:

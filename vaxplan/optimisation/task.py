@@ -115,7 +115,7 @@ class Task:
         variables = self.variables
         given = variables.doses if only is None else np.isin(variables.lever, only)
         lengths = np.repeat(self.simulator.timeline.lengths, variables.shape[1])
-        spans = (sparse.diags_array(lengths) @ (variables.matrix != 0)).max(axis=0).toarray()
+        spans = (sparse.diags_array(lengths) @ variables.matrix.sign()).max(axis=0).toarray()
         # In proportion to time, but an instant counts as a whole period.
         shares = np.where(spans > 2 * MOMENT, spans / spans.max(initial=1e-300), 1)
         one = given * shares / variables.matrix.max(axis=0).toarray()

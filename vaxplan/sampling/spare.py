@@ -21,7 +21,8 @@ import loky
 
 from vaxplan.sampling.workers import pool_of
 
-Item, Done = TypeVar("Item"), TypeVar("Done")
+Item = TypeVar("Item")
+Done = TypeVar("Done")
 _MOST = 3  # processes
 
 
