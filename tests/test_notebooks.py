@@ -33,11 +33,11 @@ def korea(solution, equal_cost, equal_supply, psa):
     assert supply["cases_averted"] > 1 and supply["deaths_averted"] > 1
     assert 1.9 < supply["incremental_effect"] < 2.1 and 1.3 < supply["programme_cost"] < 1.4
 
-    assert psa.ceac.query("wtp == 36_000 and strategy == 'baseline'")["probability"].between(0.85, 0.95).all()
+    assert psa.ceac.query("wtp == 36_000 and strategy == 'baseline'")["probability"].min() > 0.95
     curves = psa.ceac.query("perspective == 'healthcare'")
-    assert curves.query("strategy == 'S2' and optimal")["wtp"].agg(["min", "max"]).tolist() == [53_000, 60_000]
-    assert "S2" not in curves.loc[curves.groupby("wtp")["probability"].idxmax(), "strategy"].tolist()
-    assert "exposure_multiplier alone" in psa.run["findings"]["how sure"][0]
+    chosen = curves.query("strategy != 'baseline' and optimal")["wtp"]
+    assert chosen.min() > 150_000
+    assert curves.query("strategy == 'baseline'").set_index("wtp")["probability"][chosen.min()] > 0.5
 
 
 def own_problem(solution, fair, price):

@@ -66,3 +66,15 @@ def test_bad_flags_are_explained(vaxplan, flags, message):
     write("cases.csv", "cases")
     done = vaxplan(f"calibrate town.py {flags}")
     assert done.status == 2 and message in done.err
+
+
+@pytest.mark.slow
+def test_a_fit_is_back_tested_and_then_forecast(vaxplan):
+    write("cases.csv", "cases")
+    done = vaxplan(f"calibrate town.py --data cases.csv --parameter infectious_period --backtest 2025-12 {QUICK}")
+    assert "Back-test" in done.out, done.err
+    december, november = (monthly().groupby("period_start")["count"].sum().iloc[i] for i in (-1, -2))
+    row = vp.load("fit").backtest.iloc[0]
+    assert [row.forecast, row.naive] == pytest.approx([december, november], rel=0.02)
+    assert vaxplan("forecast town.py --fit fit --outcome deaths --until 2025-07 --draws 40 --out ahead").status == 0
+    assert vp.load("ahead").forecast["period_start"].dt.month.tolist() == [1, 2, 3, 4, 5, 6]

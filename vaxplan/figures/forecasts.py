@@ -48,7 +48,7 @@ def fan(tables: Tables, run: Run) -> Figure:
 def backtest(tables: Tables, run: Run) -> Figure:
     """A panel for each series, with the forecasts made one period ahead."""
     table = tables["backtest"].query("ahead == 1")
-    labels = list(table.columns[: table.columns.get_loc("period_start")])  # type: ignore[misc]
+    labels = list(table.columns[: table.columns.get_loc("period_start")])
     parts = [rows for _, rows in table.groupby(labels, sort=False, dropna=False)][:MOST_PANELS]
     titles = [", ".join(str(v) for v in rows[labels].drop(columns="kind").iloc[0] if v != "all") for rows in parts]
     figure, all_axes = panels([capital(title) for title in titles], height=3 if len(parts) < 3 else 2)

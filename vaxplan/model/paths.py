@@ -172,7 +172,7 @@ class RandomPath(Expression):
 
     def symbolic(self, scope: Symbols) -> Symbolic:
         long_run, persistence = self.long_run, self.used_persistence
-        levels: dict[When, Quantity] = {**self.past}
+        levels: dict[When, Quantity] = dict(self.past.items())
         gap = log(self.last / long_run)
         for year, entry in enumerate(self.factors.entries, max(self.past) + 1):
             gap = gap * persistence
