@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from vaxplan.arrays import Floats
+from vaxplan.optimisation.full import opening
 from vaxplan.optimisation.transcription import Guess, Optimum, Transcription
 
 from .formulation import Formulation
@@ -18,7 +19,9 @@ class PyomoRoute:
     extension: Callable[[Any], object] | None = None
 
     def __call__(self, transcription: Transcription, start: Guess, solver: str) -> Optimum:
-        return Solve(Formulation(transcription, start.v), self.extension, solver).optimum()
+        # Added constraints may put the optimum anywhere, so only without them is a rough solve a guide.
+        v, options = (start.v, {}) if self.extension or not len(start.v) else opening(transcription, start, solver)
+        return Solve(Formulation(transcription, v), self.extension, solver, options).optimum()
 
     def model(self, transcription: Transcription, v: Floats) -> Any:
         return Formulation(transcription, v).model

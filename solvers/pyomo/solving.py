@@ -1,6 +1,6 @@
 """One solve of the Pyomo model, and the way back from it to the task's variables, rows and prices."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -29,14 +29,20 @@ _PRESSING = 1e-4  # a smaller multiplier is the barrier's doing
 
 
 class Solve:
-    def __init__(self, formulation: Formulation, extension: Callable[[Any], object] | None, solver: str) -> None:
+    def __init__(
+        self,
+        formulation: Formulation,
+        extension: Callable[[Any], object] | None,
+        solver: str,
+        options: Mapping[str, float | str],
+    ) -> None:
         self.formulation, self.task, self.solver, self.iterations = formulation, formulation.task, solver, 0
         self.additions, self.own = extend(formulation, extension) if extension else ([], [])
         self.program = program = Program(formulation.model, formulation.transcription.origin)
         self.declared = program.places(formulation.rows)
         self.added = program.places(addition.constraint for addition in self.additions)
         self.levers = program.places(formulation.levels.flat)
-        self.nlp = program.scaled()
+        self.nlp = replace(program.scaled(), options=options)
         if self.additions:
             # "No doses here" leaves no interior, and the multipliers would grow without bound.
             self.nlp = replace(self.nlp, options={"bound_relax_factor": 1e-9})

@@ -156,8 +156,9 @@ class Descent:
         gaps, losses = np.array(self._history).T
         if len(gaps) <= 2 or not math.isfinite(self.gap):
             return None
-        # The longer a run has lasted, the less its last digits are worth waiting for.
-        share = NEGLIGIBLE * min(100.0, max(1.0, self._iterations / 50) ** 4)
+        # The longer a run has lasted, the less its last digits are worth waiting for, once it is close or very long.
+        weary = self._iterations > 300 or self.within(WORTH_MORE_WORK, x)
+        share = NEGLIGIBLE * min(100.0, max(1.0, weary * self._iterations / 50) ** 4)
         standing = np.ptp(losses[-3:]) <= self._allowed(share, x)
         # A run that cuts the gap, or gains a good part of it, is still finding its way.
         crawling = gaps[-2:].min() > gaps[:-2].min() / 3 and losses[-3] - loss < self.gap / 2
