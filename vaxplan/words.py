@@ -13,7 +13,8 @@ def number(value: float, digits: int = 3) -> str:
         return ""
     for size, name in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
         if size * (1 - 0.5 * 10.0**-digits) <= abs(value) < 1e15:
-            return f"{value / size:.{digits}g} {name}"
+            rounded = float(f"{value / size:.{digits}g}")  # or two digits of 230 would print as 2.3e+02
+            return f"{rounded:.15g} {name}"
     return f"{value:,.0f}" if 10.0 ** (digits - 1) <= abs(value) < 1e15 else f"{value + 0.0:.{digits}g}"
 
 

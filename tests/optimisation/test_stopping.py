@@ -56,6 +56,7 @@ def test_at_the_time_limit_the_best_plan_so_far_is_kept(method, solver, monkeypa
     assert solution.limits["shadow_price"].isna().all()
     assert best * (1 - 1e-6) <= record["objective"] < record_of(solution, "none")["objective"]
     assert "may not be the best plan: the search reached its time limit" in str(solution)
+    assert solution.answer["Best strategy"][-1] == "The search was cut short for optimal, so a better plan may exist."
 
 
 def test_the_gap_bounds_what_a_plan_cut_short_has_left_where_returns_diminish(monkeypatch):

@@ -36,7 +36,7 @@ def answer(tables: Tables, run: Run) -> dict[str, list[str]]:
         own = [] if own == [NO_DOSES] else [f"Under {chosen.best}:", *own]
         rest = f"The rest of this answer is about {chosen.focus}, in case it is chosen all the same."
         plan = [*own, f"{chosen.focus} gives no doses."] if idle else [*own, rest, *plan]
-    told = {"Best strategy": list(_best(tables, run, chosen)), "The plan": plan}
+    told = {"Best strategy": [*_best(tables, run, chosen), *_cut_short(run)], "The plan": plan}
     if chosen.focus != run["comparator"]:
         figures = key_figures(tables, run).set_index("strategy").to_dict("index")[chosen.focus]
         if not idle:
@@ -88,6 +88,12 @@ def _best(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
         yield f"{listing(chosen.barred, most=4)} would be better value, but {does} not meet the limits."
     elif focus in breaking(tables, run):
         yield f"{focus} does not meet the limits."
+
+
+def _cut_short(run: Run) -> Iterator[str]:
+    """An unfinished search can understate any strategy, and so change the choice."""
+    if names := [name for name, record in run["strategies"].items() if record["status"] == "feasible"]:
+        yield f"The search was cut short for {listing(names, most=4)}, so a better plan may exist."
 
 
 def _trade(cost: float, effect: float, run: Run) -> str:

@@ -124,7 +124,8 @@ def _by_group(rows: pd.DataFrame) -> bool:
 def _how_often(chosen: "pd.Series[bool]", rows: pd.DataFrame) -> str:
     if _by_group(rows):
         return f" in {rows.loc[chosen, 'group'].nunique()} of {rows['group'].nunique()} groups"
-    return f" {chosen.sum()} of {len(rows)} times"
+    periods = rows["period_start"].nunique()
+    return f" in {rows.loc[chosen, 'period_start'].nunique()} of {periods} periods" * (periods > 1)
 
 
 def _place(row: "pd.Series[Any]", rows: pd.DataFrame) -> str:
