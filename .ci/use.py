@@ -20,9 +20,16 @@ run("psa plan.py --draws 600 --workers 2 --out drawn")
 assert vp.load("drawn").psa["draw"].nunique() == 600
 assert len(vp.read_table("solved/tables.xlsx", "schedule", sheet="allocation"))
 
-problem = vp.load_problem("plan.py")
-assert vp.solve(problem, ["optimal"], method="pyomo").allocation["doses"].sum() > 0
-
 # Dates after 2262 overflow a count of nanoseconds.
-late = vp.solve(problem.replace(start=2261), ["even"])
-assert vp.load(vp.save(late, "late")).series["period_start"].max() > pd.Timestamp("2263-01-01")
+S, I, V = vp.compartments("S I V")
+late = vp.Problem(
+    vp.Model(vp.Population({"0+": 1e6}), flows=[vp.Flow("cases", S, I, rate=vp.per_year(0.1))], initial={S: 1}),
+    start=2262,
+    horizon=vp.years(2),
+    strategies=[vp.Strategy("best", optimise=[vp.Programme("jab", ages="0+", protects={S: V})])],
+    limits=[vp.Capacity(1000, per="month")],
+    objective=vp.Minimise("cases"),
+)
+allocation = vp.load(vp.save(vp.solve(late, method="pyomo"), "late")).allocation
+assert abs(allocation["doses"].sum() - 24_000) < 10
+assert allocation["period_start"].max() == pd.Timestamp("2263-12-01")
