@@ -10,6 +10,8 @@ import pytest
 import vaxplan as vp
 from vaxplan.cli.reading import Reading
 from vaxplan.errors import VaxplanWarning
+from vaxplan.reading.options import Options
+from vaxplan.reading.recognition import likely_kinds
 
 pytestmark = pytest.mark.filterwarnings("ignore::vaxplan.errors.VaxplanWarning")
 
@@ -52,6 +54,8 @@ def first_suggestion(message):
         ("cases,severe,deaths", "severe", 2),
         ("Faelle_gesamt,Todesfaelle_neu,Todesfaelle_gesamt", "deaths", 2),
         ("active_cases,casesIncrease,cases", "cases", 2),
+        ("positive,confirmed cases,tests", None, 2),
+        ("value,counts,positive", None, 2),
         ("weekly_rate,value,population", "admissions", 2),
     ],
 )
@@ -272,3 +276,68 @@ def test_bceas_vaccine_sample(shared):
     cut_short = vp.read_table(shared / "real-files/bcea_vaccine_parameters.csv", "parameters")
     with pytest.raises(vp.InputError, match="299 rows, but the costs and effects have 1,000 draws"):
         vp.cea(table, 25_000, parameters=cut_short)
+
+
+def test_a_running_total_does_not_yield_to_another_event_or_a_part(read):
+    for other in ("new_deaths", "cases_male", "ncumul_deceased"):
+        table = read("cases", f"month,cumulative_cases,{other}|2025-01,10,1|2025-02,30,2", cumulative=True)
+        assert table["count"].tolist() == [10, 20]
+    assert "the counts are of deaths" in read("cases", "year,deaths|2020,1").attrs["read"]["summary"]
+
+
+def test_shares_under_a_header_that_says_percent(read):
+    header = "age,NUM_PEOP_TEST,NUM_PEOP_POS,PERCENT_POSITIVE"
+    assert read("serology", f"{header}|0-4,1000,263,0.263").prevalence.item() == 0.263
+    assert read("serology", f"{header}|0-4,1000,3,0.3").prevalence.item() == 0.003
+    with pytest.warns(VaxplanWarning, match="although none is above 1"):
+        assert read("serology", "age,percent positive|0-4,0.3").prevalence.item() == 0.003
+
+
+def test_people_with_a_column_for_each_result_are_pooled(read):
+    table = read("serology", "id,age,pos,neg|a,54,0,1|b,54,1,0|c,27,0,0|d,27,0,1")
+    assert table[["age_group", "positive", "tested"]].to_numpy().tolist() == [["27", 0, 1], ["54", 1, 2]]
+
+
+def test_a_country_among_its_regions(read):
+    text = "state,pop|Land,21300|A,1100|B,2200|C,3000|D,7000|E,8000"
+    assert read("population", text, groups="state").people.sum() == 21_300
+    assert len(read("population", text, groups="state", where={"state": ["Land", *"ABCDE"]})) == 6
+    with pytest.warns(VaxplanWarning, match="'A' under 'state' is as large as the others"):
+        assert len(read("population", "state,pop|A,50000|B,30000|C,20000", groups="state")) == 3
+    sparse = "year,place,cases|2020,A,1|2020,B,1|2021,A,1|2021,C,1|2022,B,50|2022,C,9"
+    assert read("cases", sparse, add_up=True)["count"].tolist() == [2, 2, 59]
+    twins = "year,place,cases|2020,A,1|2020,B,1|2020,C,0|2021,A,5|2021,B,5"
+    table = read("cases", twins, add_up=True)
+    assert table["count"].tolist() == [2, 10] and "in 1 sum some series have no row" in table.attrs["read"]["summary"]
+
+
+def test_two_files_of_differences(read, tmp_path):
+    (tmp_path / "e.csv").write_text("inc.effects\n0.01\n0.04\n")
+    table = read("cea", "inc.costs|400|600", effects=tmp_path / "e.csv")
+    assert vp.icers(table).icer.iloc[-1] == pytest.approx(20_000)
+
+
+def test_when_gives_the_year_of_weeks_or_a_span_of_years(read):
+    assert spans(read("cases", "week,cases|2,5|3,6", when=2025, weeks="iso"))[0] == "2025-01-06 2025-01-13"
+    assert spans(read("cases", "month,cases|Feb,5|Mar,6", when=2025))[0] == "2025-02-01 2025-03-01"
+    assert spans(read("cases", "age,cases|0+,5", when="2020-2021")) == ["2020-01-01 2022-01-01"]
+    with pytest.raises(vp.InputError, match="--when YEAR"):
+        read("cases", "week,cases|2,5|3,6")
+
+
+def test_the_name_of_a_vaccine_is_not_its_doses(read):
+    assert read("schedule", "month,age,vaccine,n|2025-01,65+,Comirnaty,70").doses.item() == 70
+
+
+@pytest.mark.parametrize(
+    ("text", "kinds"),
+    [
+        ("week,cases|1,0|2,7|3,2", []),
+        ("state,pop,pop_18|A,900,600|B,500,300", []),
+        ("efficacy,duration|0.9,12|0.8,14", ["parameters"]),
+        ("age.group,under5,5+|under5,2.2,6.1|5+,0.4,10.8", ["contacts"]),
+    ],
+)
+def test_a_kind_is_not_guessed_from_nothing(tmp_path, text, kinds):
+    (path := tmp_path / "table.csv").write_text(text.replace("|", "\n"))
+    assert likely_kinds(path, Options()) == kinds

@@ -32,11 +32,15 @@ def best_columns(columns: Sequence[Column], name: str, quantity: str | None) -> 
         for column, rank in fit.items()
         if not any(_same_but_better(said[other], said[column]) for other in fit if fit[other] < _UNKNOWN)
     }
-    plainly = {column: rank for column, rank in fit.items() if rank < _UNKNOWN}
-    fit = {column: rank for column, rank in plainly.items() if "cumulative" not in said[column].marks} or plainly or fit
+    # A running total also yields to "value" or "n", but not to another event or to a part such as "cases_male".
+    fresh = {column: rank for column, rank in fit.items() if "cumulative" not in said[column].marks}
+    if any(rank not in (_OTHER_EVENT, _UNKNOWN) and not said[column].others for column, rank in fresh.items()):
+        fit = fresh
     best = min(fit.values(), default=_UNKNOWN)
     tied = [column for column in fit if fit[column] == best]
     bare = [column for column in tied if said[column].words == meaning(quantity or QUANTITIES[name]).words]
+    if best == _PLAIN:  # "confirmed cases", before positive tests
+        bare = bare or [column for column in tied if "positive" not in said[column].words]
     # Beside "total", "pop_male" is a part. But "count" need not be the whole of "deaths_male".
     if meaning(quantity or QUANTITIES[name]).quantity == QUANTITIES[name]:
         bare = bare or [column for column in tied if not said[column].others and best == _LOOSE]
@@ -49,12 +53,14 @@ def _rank(column: Column, said: Meaning, name: str, quantity: str | None) -> int
     unfit = _UNFIT | ({"difference"} if name in ("cost", "effect") else {"mean"} if name != "contacts" else set())
     if quantity and said.words == wanted.words:
         return _EXACT
-    if plain(column.header) == name:
+    if plain(column.header) in (name, "counts" if name == "count" else name):
         return _OWN_NAME if family in (usual, None) or name != "count" else _LOOSE
     if said.marks & unfit - wanted.marks and not (name == "contacts" and said.marks == {"rate"}):
         return None
-    if name == "doses" and _LATER_DOSE.search(phrase(column.header)):  # a schedule is of first doses
-        return None
+    if name == "doses" and (
+        _LATER_DOSE.search(phrase(column.header)) or (not holds_numbers(column) and said.words == {"vaccine"})
+    ):
+        return None  # a schedule is of first doses, and "vaccine" may name the product
     narrowed = said.others - wanted.others - _LOOSELY.get(name, set())
     if quantity and wanted.words <= said.words and not narrowed and said.quantity == wanted.quantity:
         return _EXACT
@@ -70,7 +76,8 @@ def _rank(column: Column, said: Meaning, name: str, quantity: str | None) -> int
             return _UNKNOWN
         if name in ("cost", "effect"):
             return _LOOSE if said.words & _LOOSELY.get(name, set()) else _UNKNOWN
-        return _VAGUE if name == "count" and len(said.marks) == len(said.words) else _LOOSE  # "total", or "value"
+        vague = len(said.marks) == len(said.words) if name == "count" else name == "contacts" and said.words == {"n"}
+        return _VAGUE if vague else _LOOSE  # "total" or a survey's size "n" yields to "value"
     if said.quantity == family or (family is None and wanted.words <= said.words):
         return _LOOSE
     if name == "count" and not quantity and said.quantity in EVENTS:  # a table of "cases" may count other events
@@ -99,6 +106,12 @@ def numeric_columns(layout: Layout) -> list[Column]:
         and not re.fullmatch(r"(?:\w+ )?(?<!per )(?:year|month|week|day)", phrase(column.header))
         and not (holds_dates(column) or (len(column.cells) > 3 and numbers_rows(column)))
     ]
+
+
+def other_amounts(layout: Layout) -> list[Column]:
+    """Those of them that are not worked out from amounts, as rates and differences are."""
+    derived = {"rate", "bound", "smoothed", "difference"}
+    return [column for column in numeric_columns(layout) if not meaning(column.header).marks & derived]
 
 
 def find_amounts(layout: Layout, kind: Kind, name: str, options: Options) -> None:
@@ -134,6 +147,8 @@ def find_amounts(layout: Layout, kind: Kind, name: str, options: Options) -> Non
         raise source.question(f"each of {headers} holds a part of the {wanted}. Take one, or add them up.", *answers)
     layout.take_only(name, best)
     taken = meaning(best[0].header)
+    if rank == _OTHER_EVENT:
+        source.notes.append(f"the counts are of {taken.quantity}, since no header says cases")
     if "discounted" in taken.marks:
         for other in (column for column in numeric if _same_but_better(taken, meaning(column.header))):
             source.warn(

@@ -17,7 +17,10 @@ UNKNOWN = "unknown"
 ALL_AGES = band_label(0, math.inf)
 TOTAL = re.compile(r"(?:grand |sub-? ?)?totals?:?|totale|sum|summe|gesamt|insgesamt|계|합계|소계|총계|전체")
 
-ALL = re.compile(r"all(?:[ _-](?:ages?|age groups|sexes))?|both(?: sexes)?|overall|tous(?: [aâ]ges)?|todos|todas|alle")
+ALL = re.compile(
+    r"all(?:[ _-](?:ages?|age groups|sexes))?|both(?: sexes)?|overall|(?:city|state|nation)wide"
+    r"|tous(?: [aâ]ges)?|todos|todas|alle"
+)
 
 _OLDEST = 130
 _UNKNOWN = re.compile(

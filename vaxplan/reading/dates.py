@@ -10,7 +10,7 @@ from vaxplan.errors import InputError
 from vaxplan.reading.cells import Cell, Column, plain, text_of
 from vaxplan.reading.meaning import phrase
 from vaxplan.reading.numbers import is_missing, whole
-from vaxplan.reading.options import CHOICES, Options, Question, option
+from vaxplan.reading.options import CHOICES, WHEN, Options, Question, option
 
 ORDERS = CHOICES["dates"]
 WEEK_WORD = re.compile(r"week(?!ly)|woche|semana\b|semaine|settimana\b|\b(?:wk|kw|ew)\b")
@@ -186,7 +186,8 @@ class Calendar:
     def read(self, column: Column, *, empty: bool = False) -> list[Period | None]:
         """`empty` is for surveys: a row may have no date, and 2010-2011 means both years."""
         source, seasons = column.source, holds_seasons(column)
-        if empty and not self.options.season_start and all(len(plain(cell)) > 8 for cell in column.sample):
+        spans = empty or column.header == WHEN
+        if spans and not self.options.season_start and all(len(plain(cell)) > 8 for cell in column.sample):
             seasons = False
         # 2020-07 is a month, unless the header speaks of weeks or the numbers run on past 12.
         numbers = [int(m[2] or m[4]) for cell in column.distinct if (m := _YEAR_NUMBER.fullmatch(plain(cell)))]

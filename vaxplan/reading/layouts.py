@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from vaxplan.errors import unknown
-from vaxplan.reading.amounts import find_amounts, numeric_columns
+from vaxplan.reading.amounts import find_amounts, other_amounts
 from vaxplan.reading.cells import Column, Source, counted, plain, quoted, text_of
 from vaxplan.reading.headers import UNIT, Sheet
 from vaxplan.reading.journeys import find_journeys
@@ -12,7 +12,7 @@ from vaxplan.reading.keys import Layout, find_keys, find_years
 from vaxplan.reading.kinds import DATES, QUANTITIES, Kind
 from vaxplan.reading.meaning import SCALE
 from vaxplan.reading.numbers import written
-from vaxplan.reading.options import Options, column_option, listed
+from vaxplan.reading.options import WHEN, Options, column_option, listed, option
 from vaxplan.reading.samples import IN_ORDER, find_draws, find_sample
 from vaxplan.reading.sera import find_results
 
@@ -71,9 +71,16 @@ def lay_out(sheet: Sheet, kind: Kind, options: Options, effects: Sheet | None = 
         find_amounts(layout, kind, kind.values[0], options)
     if kind.name in ("serology", "population"):
         find_years(layout)
-    if options.when and "period_start" in kind.keys and {*layout.known, layout.axis}.isdisjoint((*DATES, "year")):
-        rows = sheet.columns[0].rows
-        layout.known["period_start"] = Column(sheet.source, "when (--when)", [options.when] * len(rows), rows)
+    if "period_start" in kind.keys and {*layout.known, layout.axis}.isdisjoint((*DATES, "year")):
+        # A survey's weeks are more often its own than the calendar's.
+        parts = {*layout.known, layout.axis} & {"week", "month", "quarter"} if kind.name != "serology" else set()
+        if options.when:
+            rows, name = sheet.columns[0].rows, "year" if parts else "period_start"
+            layout.known[name] = Column(sheet.source, WHEN, [options.when] * len(rows), rows)
+        elif parts == {"week"} and layout.known.keys().isdisjoint(("age_group", "age_min")):
+            raise sheet.source.question(
+                f"its weeks have no year. Add a column of years, or give {option('when', 'YEAR')}."
+            )
     lacking = layout.lacking(kind)
     if lacking and (kind.name, lacking) == ("cases", ["period_start"]) and {"age_group", "age_min"} & {*layout.known}:
         return layout
@@ -98,12 +105,11 @@ def chosen_rows(sheet: Sheet, options: Options) -> Sheet:
 
 def chosen_labels(table: Table, sheet: Sheet, options: Options) -> Table:
     """`where` may also use our name for a column, which in a wide table is one of headers."""
+    layout = Layout(sheet.source, sheet.columns)
     for title, wanted in options.where.items():
-        if not Layout(sheet.source, sheet.columns).headed(title):
+        if not layout.headed(title):
             columns = {column.header: column for column in table.extras} | table.known
-            if title not in columns:
-                Layout(sheet.source, sheet.columns).require(title)
-            table = table.take(_having(columns[title], wanted))
+            table = table.take(_having(columns.get(title) or layout.require(title), wanted))
     return table
 
 
@@ -144,7 +150,7 @@ def long_table(sheet: Sheet, layout: Layout, kind: Kind) -> Table:
         if not column.header and (j := sheet.columns.index(column)) > 0:
             raise source.error(f"column {j + 1} has values but no header. Name it or remove it.", sheet.top)
     if not layout.axis and (name := kind.values[-1] if kind.values else "") in QUANTITIES and name in known:
-        for column in numeric_columns(layout)[:6]:
+        for column in other_amounts(layout)[:6]:
             source.offers[f"read {column.header!r} as the {name}"] = {"columns": {name: column.header}}
     table = Table(source, known, extras, frozenset(layout.named), layout.axis, frozenset(layout.lost))
     return _lengthen(table, layout, sheet, kind) if layout.axis else table

@@ -24,8 +24,8 @@ _QUANTITIES = {
     "visits": r"visits?|consultations?|attendances?",
     "recoveries": r"recover(?:ed|y|ies)|discharged|guariti|genesene?",
     "doses": r"doses?|dosi|dosis|vaccinat(?:ed|ions?)|vaccines?|impfungen|접종건수",
-    "cases": r"cases?|notifications?|notified|confirmed|reported|infections?|infected|detections?|diagnoses|positives?"
-    r"|cas|casi|casos|confirmados|positivi|fae?lle?|fallzahl|환자수|발생수|확진자수?",
+    "cases": r"cases?|notifications?|notified|conf|confirmed|reported|infections?|infected|detections?|diagnoses"
+    r"|positives?|cas|casi|casos|confirmados|positivi|fae?lle?|fallzahl|환자수|발생수|확진자수?",
     "tests": r"tests?|tested|testing|specimens|samples|tamponi|검사수",
     "people": r"pop|population|people|persons|inhabitants|residents|popolazione|poblacion|populacao|bevoe?lkerung"
     r"|einwohner|총?인구수?",
@@ -35,7 +35,7 @@ EVENTS = ("cases", "deaths", "admissions", "intensive care", "visits")
 _MARKS = {
     "new": r"new|neue?|nuovi|nuevos|novos|nouveaux|incident|increase|신규",
     "total": r"total[ei]?|tot|gesamt|all|overall",
-    "cumulative": r"cum|cumul\w*|ac+umula\w+|kumul\w+|running|ytd|누적",
+    "cumulative": r"cum|n?cumul\w*|ac+umula\w+|kumul\w+|running|ytd|누적",
     "discounted": r"discount(?:ed)?|disc|dis",
     "undiscounted": r"undisc\w*|nondisc\w*",
     "difference": r"inc|incr|increment\w*|delta|δ|∆|diff\w*|vs|versus|minus|additional|icer|i?n[mh]b",
@@ -109,7 +109,7 @@ def meaning(header: Cell) -> Meaning:
     if SCALE.search(plain(header)):
         marks.add("scaled")
     own = _QUANTITIES[held[0]] if held else "$^"
-    own += "|confirmed|reported|notified" if held and held[0] in EVENTS else ""
+    own += "|conf|confirmed|reported|notified" if held and held[0] in EVENTS else ""
     others = [word for word in found if not (word in marked or re.fullmatch(own, word) or _FILLER.fullmatch(word))]
     if "discounted" in marks:  # the rate of discount narrows nothing
         others = [word for word in others if not word.isdigit() and word != "at"]

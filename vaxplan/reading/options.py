@@ -18,6 +18,7 @@ CHOICES = {
     "health": ("gained", "lost"),
     "blanks": ("zero", "missing"),
 }
+WHEN = "when (--when)"  # the header of the column that this option adds
 _FLAGS = {"columns": "column", "groups": "group"}
 
 

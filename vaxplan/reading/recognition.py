@@ -6,14 +6,15 @@ from pathlib import Path
 
 from vaxplan.errors import InputError
 from vaxplan.reading.amounts import FIRST_DOSE
-from vaxplan.reading.cells import Cell, Grid, Source, plain
+from vaxplan.reading.cells import Cell, Column, Grid, Source, plain
 from vaxplan.reading.delimited import HEAD
 from vaxplan.reading.grid import read_bytes, read_grid
 from vaxplan.reading.headers import Sheet, cut
 from vaxplan.reading.keys import Layout, find_keys, holds_dates
-from vaxplan.reading.kinds import KINDS, QUANTITIES, Kind, is_known
+from vaxplan.reading.kinds import KINDS, QUANTITIES, Kind, is_known, match
 from vaxplan.reading.layouts import lay_out
 from vaxplan.reading.meaning import EVENTS, meaning, phrase
+from vaxplan.reading.numbers import holds_numbers
 from vaxplan.reading.options import Options, Question
 
 _NO, _PERHAPS, _YES = 0, 2, 4
@@ -50,6 +51,8 @@ def likely_kinds(path: Path, options: Options) -> list[str]:
         return ["cea"]  # SAVI's file of effects, which that kind's message will pair with its costs
     scores = {}
     for kind in kinds:
+        if kind.name == "parameters" and not all(map(_may_be_parameter, sheet.columns)):
+            continue  # any table with numbers can be read as parameters
         score = fit(rows, kind, options)
         if score == _YES or (score and _has_keys(sheet, kind, options)):
             sera = 1.5 * (kind.name == "serology" and score == _YES)  # their "positive" and "n" pass for counts too
@@ -57,11 +60,17 @@ def likely_kinds(path: Path, options: Options) -> list[str]:
     return [name for name, score in scores.items() if score == max(scores.values())]
 
 
+def _may_be_parameter(column: Column) -> bool:
+    return not column.header or (holds_numbers(column) and not match(column.header, KINDS["cases"]))
+
+
 def _has_keys(sheet: Sheet, kind: Kind, options: Options) -> bool:
+    if kind.name in ("cea", "costs"):  # any column of names can be their key, so a header must speak of costs
+        return bool(options.columns) or any(meaning(column.header).quantity == "cost" for column in sheet.columns)
     layout = Layout(sheet.source, sheet.columns)
     with suppress(Question):
         find_keys(layout, kind, options)
-        return kind.name == "cea" or set(layout.lacking(kind)) <= set(kind.values)
+        return set(layout.lacking(kind)) <= set(kind.values)
     return True
 
 
@@ -74,4 +83,5 @@ def _evidence(sheet: Sheet, kind: Kind) -> float:
     points = len(said & {QUANTITIES[name] for name in kind.values if name in QUANTITIES})
     dated = any(map(holds_dates, columns))
     usual = {"cea": 1.5 * (points > 1), "cases": 0.5 * dated, "population": -dated, "parameters": 0.25, "costs": -0.25}
-    return points + usual.get(kind.name, 0) + (kind.name in ("contacts", "mobility")) / 2
+    usual |= {"contacts": 0.5, "mobility": 0.4}  # a square of ages fits both
+    return points + usual.get(kind.name, 0)

@@ -20,7 +20,7 @@ from vaxplan.reading.numbers import Notation, is_missing, written
 from vaxplan.reading.options import spelled
 
 ADDITIVE = ("cases", "population", "schedule", "serology")  # the kinds whose rows can be added up
-_REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
+_REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description", "url"}
 
 
 def series_columns(table: Table, kind: Kind) -> list[Column]:

@@ -38,6 +38,7 @@ _BY_STRATEGY = [
         r"(?P<measure>[ec])(?:[._]|(?=\d))(?P<strategy>.+)",
     )
 ]
+_EFFECT_FILES = ("effects", "Effects", "effect", "effectiveness", "qalys", "QALYs")
 _SPREAD = re.compile(r"sd|se|std|lower|upper|[lu]c[li]")
 
 
@@ -161,7 +162,11 @@ def _only_differences(layout: Layout, options: Options) -> bool:
     ]
     if _names(layout) or [len(columns) for columns in found] != [1, 1]:
         return False
-    (cost,), (effect,) = found
+    _beside_zero(layout, found[0][0], found[1][0], options)
+    return True
+
+
+def _beside_zero(layout: Layout, cost: Column, effect: Column, options: Options) -> None:
     zero = replace(cost, header="", cells=[0.0] * len(cost.cells))
     layout.blocks = [("comparator", {"cost": zero, "effect": zero}), ("intervention", {"cost": cost, "effect": effect})]
     layout.axis = "strategy"
@@ -170,7 +175,6 @@ def _only_differences(layout: Layout, options: Options) -> bool:
         f"{cost.header!r} and {effect.header!r} are differences, so they were read as a strategy 'intervention', "
         "beside a 'comparator' whose cost and effect are zero."
     )
-    return True
 
 
 def _names(layout: Layout) -> list[Column]:
@@ -231,9 +235,6 @@ def _no_strategies(layout: Layout) -> Exception:
     )
 
 
-_EFFECT_FILES = ("effects", "Effects", "effect", "effectiveness", "qalys", "QALYs")
-
-
 def _pair_files(costs: Layout, effects: Layout, options: Options) -> None:
     """One file of costs and one of effects, each with a row for each draw and a column for each strategy."""
     by_strategy = []
@@ -263,14 +264,20 @@ def _pair_files(costs: Layout, effects: Layout, options: Options) -> None:
             f"it has the strategies {quoted(cost)}, but {effects.source.name} has {quoted(effect)}. Head them alike."
         )
     costs.axis = "strategy"
+    costs.source.notes.append(f"the effects are from {effects.source.name}")
+    differences = differences_among(cost)
+    if len(differences) == len(cost):
+        if len(cost) != 1:
+            raise costs.source.error("it has no strategy's own costs. Give a column for each strategy.")
+        return _beside_zero(costs, cost[differences[0]], effect[differences[0]], options)
     for strategy in cost:
-        if strategy in differences_among(cost):
+        if strategy in differences:
             costs.source.left_out.append(f"the differences {strategy!r}")
             continue
         costs.blocks.append((strategy, {"cost": cost[strategy], "effect": effect[strategy]}))
         said = _split(effect[strategy].header)[0] or Path(effects.source.name).stem
         _find_direction(costs, effect[strategy], said, options)
-    costs.source.notes.append(f"the effects are from {effects.source.name}")
+    return None
 
 
 def _find_direction(layout: Layout, column: Column, said: str, options: Options) -> None:

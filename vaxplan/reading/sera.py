@@ -11,7 +11,17 @@ from vaxplan.errors import InputError
 from vaxplan.reading.cells import Cell, Column, Faults, counted, plain, quoted, text_of
 from vaxplan.reading.keys import Layout
 from vaxplan.reading.meaning import in_percent, meaning, phrase
-from vaxplan.reading.numbers import Notation, is_missing, mostly, numbers_rows, percent_to_share, whole, written
+from vaxplan.reading.numbers import (
+    Notation,
+    holds_numbers,
+    is_missing,
+    mostly,
+    numbers_rows,
+    percent_to_share,
+    whole,
+    written,
+)
+from vaxplan.reading.options import column_option
 
 _RESULTS = {
     **dict.fromkeys(("1", "1.0", "positive", "pos", "seropositive", "+", "true", "yes", "reactive", "immune"), 1.0),
@@ -21,7 +31,7 @@ _RESULTS = {
 _CUES = {
     "positive": r"\b(?:sero)?(?:pos|positiv\w+|status|res|results?)\b|\b(?:reactive|immune|ig [gm]|ig[gm]|counts)\b",
     "negative": r"\b(?:sero)?neg(?:ativ\w+)?\b",
-    "tested": r"\b(?:tested|samples?|sampled|total|denominator|participants|examined|sera)\b",
+    "tested": r"\b(?:tested|samples?|sampled|total|denominator|participants|examined|sera)\b|^n(?:um\w*)? .*\btests?$",
     "prevalence": r"prev|positivity|(?:percent\w*|prop\w*) (?:sero)?pos",
 }
 
@@ -32,21 +42,25 @@ def find_results(layout: Layout) -> None:
     if "percent" in known:
         known["prevalence"] = known.pop("percent")
 
-    def find(name: str) -> None:
+    def cued(name: str) -> list[Column]:
         unfit = {"bound", "code"} if name == "prevalence" else {"bound", "code", "rate"}
-        cued = (
-            c for c in layout.free if re.search(_CUES[name], phrase(c.header)) and not meaning(c.header).marks & unfit
-        )
+        return [
+            column
+            for column in layout.free
+            if re.search(_CUES[name], phrase(column.header))
+            and not meaning(column.header).marks & unfit
+            and (holds_numbers(column) if name == "prevalence" else mostly(column, _is_count, 0.5))
+        ]
+
+    def find(name: str) -> None:
         if name not in known:
-            layout.take_only(
-                name, [c for c in cued if mostly(c, _is_number if name == "prevalence" else _is_count, 0.5)]
-            )
+            layout.take_only(name, cued(name))
 
     # A size that is the same in every row is that of the whole survey, if another column has each row's.
     if "tested" in known and "tested" not in layout.named and len(known["tested"].distinct) == 1:
-        sizes = [c for c in layout.free if re.search(_CUES["tested"], phrase(c.header)) and len(c.distinct) > 1]
+        sizes = [column for column in cued("tested") if len(column.distinct) > 1]
         size = whole(known["tested"].cells[0], 0, 10**9) or 0
-        parts = [c for c in sizes if mostly(c, _is_count) and sum(whole(x, 0, 10**9) or 0 for x in c.cells) <= size]
+        parts = [c for c in sizes if sum(whole(x, 0, 10**9) or 0 for x in c.cells) <= size]
         layout.take_only("tested", [*parts, known["tested"]])
     if "prevalence" not in known:
         find("positive")
@@ -54,6 +68,8 @@ def find_results(layout: Layout) -> None:
             find("negative")
         if "negative" not in known:
             find("tested")
+    elif _may_be_shares(known["prevalence"]):  # the counts will tell
+        known |= {n: found[0] for n in ("positive", "tested") if n not in known and len(found := cued(n)) == 1}
     if "positive" not in known or not (known.keys() & {"tested", "negative"} or is_by_person(known)):
         find("prevalence")
     if "prevalence" in known:
@@ -80,8 +96,10 @@ def _holds_results(column: Column) -> bool:
     return mostly(column, lambda cell: plain(cell) in _RESULTS, 0.6) and len(column.sample) < 8
 
 
-def _is_number(cell: Cell) -> bool:
-    return bool(written(cell).values)
+def _may_be_shares(column: Column) -> bool:
+    """Agencies also put shares, such as 0.26, under a header that says percent."""
+    numbers = [number for number in map(written, column.distinct) if number.values]
+    return in_percent(column.header) and all(min(n.values.values()) <= 1 and not n.percent for n in numbers)
 
 
 def _is_count(cell: Cell) -> bool:
@@ -125,7 +143,15 @@ def read_results(known: Mapping[str, Column], notation: Notation, percent: bool)
     if column := known.get("prevalence"):
         given = notation.read(column, empty=True, percent=True)
         signed = np.array([written(cell).percent for cell in column.cells])
-        if percent or in_percent(column.header):
+        doubtful = not percent and _may_be_shares(column)
+        if doubtful and np.nansum(np.abs(given - shares)) < np.nansum(np.abs(given / 100 - shares)):
+            column.source.notes.append(f"{column.header!r} holds shares and not percentages, as the counts show")
+        elif percent or in_percent(column.header):
+            if doubtful and np.isnan(shares).all():
+                column.source.warn(
+                    f"{column.header!r} was read as percentages, although none is above 1. If they are shares, head "
+                    f"the column 'prevalence'. Otherwise confirm it with {column_option('percent', column.header)}."
+                )
             given = np.where(signed, given, [percent_to_share(value) for value in given])
         elif signed.any():
             column.refuse(~signed & (given > 0), "has no percent sign, unlike other cells. Add it.")

@@ -72,26 +72,45 @@ def _why_not_add(series: Sequence[Column]) -> str | None:
     return None
 
 
+def without_sum_of_others(
+    frame: pd.DataFrame, keys: list[str], name: str, column: Column, *, adding: bool
+) -> pd.DataFrame:
+    """A series that is half of every sum may be the total of the others, whatever it is called: "Combined", "US"."""
+    labels = pd.Series([text_of(cell) for cell in column.cells]).loc[frame.index]
+    by = [frame[key] for key in keys] or [pd.Series(0, frame.index)]
+    sums = frame[name].groupby(by, dropna=False).transform("sum")
+    excess = (2 * frame[name].groupby([*by, labels], dropna=False).transform("sum") - sums).abs()
+    sizes = frame[name].groupby(labels).sum()
+    # A small place with few rows can be half of each of its sums by chance.
+    half = (excess <= 0.005 * sums.abs()).groupby(labels).all() & (sizes > sizes.sum() / 4)
+    parts = int((sizes > 0).sum()) - 1
+    if parts < 2 or not half.any():
+        return frame
+    label = half.idxmax()
+    own, told = labels == label, f"{label!r} under {column.header!r}"
+    # One group may well have half of the people. It will hardly match the sum of many others to four digits.
+    exactly = parts >= 5 and sums[own].sum() > 1e4 and excess[own].sum() < 1e-4 * sums[own].sum()
+    if exactly or (adding and (sums[own] > 0).sum() > 1):
+        column.source.warn(f"{told} is the total of the others, and was left out. To keep it, list all with --where.")
+        return frame[~own]
+    column.source.warn(
+        f"{told} is as large as the others together, and was kept. If it is their total, list them with --where."
+    )
+    return frame
+
+
 def added_up(frame: pd.DataFrame, keys: list[str], name: str, series: Sequence[Column], source: Source) -> pd.DataFrame:
     """One row for each of the `keys`. A sum with a part that was not reported is itself not reported."""
     if cause := _why_not_add(series):
         raise source.error(f"the rows cannot be added up, since {cause}. Choose rows with where (--where) first.")
-    by = [frame[key] for key in keys]
-    sums = frame[name].groupby(by, dropna=False).transform("sum")
-    # A series that is half of every sum is the total of the others, whatever it is called: "Combined", "US".
-    for column in series:
-        labels = pd.Series([text_of(cell) for cell in column.cells]).iloc[frame.index].set_axis(frame.index)
-        share = frame[name].groupby([*by, labels], dropna=False).transform("sum")
-        half = ((2 * share - sums).abs() <= 0.005 * sums.abs()).groupby(labels).all()
-        for label in half.index[half & ((sums > 0).groupby(labels).sum() > 1) & (len(half) > 2)]:
-            source.warn(f"{label!r} under {column.header!r} is the total of the others, and was left out.")
-            return added_up(frame[labels != label], keys, name, series, source)
     groups = frame.groupby(keys, sort=False, dropna=False)[name]
     total = groups.sum().where(groups.count() == groups.size())
     if total.isna().all():
         raise source.error("the rows cannot be added up, since each sum has an empty part. Read one series at a time.")
     over = f" over {quoted(column.header for column in series)}" * bool(series)
     source.notes.append(f"{counted(len(frame), 'row')} were added up{over}")
+    if series and (short := int((groups.size() < groups.size().max()).sum())):
+        source.notes.append(f"in {counted(short, 'sum')} some series have no row, and count as zero")
     return total.reset_index()
 
 

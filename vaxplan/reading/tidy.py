@@ -22,7 +22,7 @@ from vaxplan.reading.periods import read_periods, read_year
 from vaxplan.reading.repeats import check_repeats, holds_names, series_columns, without_totals, without_wider_bands
 from vaxplan.reading.samples import IN_ORDER, differences_among
 from vaxplan.reading.sera import is_by_person, pooled
-from vaxplan.reading.series import added_up, rows_of_quantity, running_totals, warn_of_series
+from vaxplan.reading.series import added_up, rows_of_quantity, running_totals, warn_of_series, without_sum_of_others
 
 _NAMES = ("perspective", "strategy", "programme", "component", "origin", "destination")
 _AGES = ("age_group", "participant_age", "contact_age")
@@ -61,7 +61,7 @@ def tidy(table: Table, kind: Kind, notation: Notation, options: Options) -> tupl
         keys = {name: [cells[i] for i in kept] for name, cells in keys.items()}
 
     anchor = next(table.known[name] for name in (*kind.values, "draw") if name in table.known)
-    pooling = kind.name == "serology" and (options.add_up or _by_person_or_exact_age(table, keys))
+    pooling = kind.name == "serology" and (options.add_up or _by_person_or_exact_age(table, keys, measures))
     series = series_columns(table, kind)
     if options.add_up or pooling:
         series = [column for column in series if holds_names(column) and len(column.distinct) > 1]
@@ -79,6 +79,13 @@ def tidy(table: Table, kind: Kind, notation: Notation, options: Options) -> tupl
     extras = unread + table.extras if kind.values else []
     frame, names = _frame(keys, measures, extras, kind, notation)
     apart = [] if options.add_up or pooling else [names[column] for column in series]
+    if kind.name in ("cases", "population") or (options.add_up and not pooling):
+        places = {name: table.known[name] for name in options.groups if name in keys and kind.name != "schedule"}
+        added = {names[column]: column for column in series if options.add_up}
+        for name, column in (places | added).items():
+            if plain(column.header) not in map(plain, options.where):
+                others = [key for key in (*keys, *apart) if key != name]
+                frame = without_sum_of_others(frame, others, kind.values[0], column, adding=name in added)
     if pooling:
         if not {"positive", "tested"} <= measures.keys():
             raise table.source.error("prevalences cannot be added up without the numbers positive and tested.")
@@ -172,12 +179,13 @@ def _counted_once(table: Table, kind: Kind, keys: Keys, measures: Mapping[str, F
     return kept
 
 
-def _by_person_or_exact_age(table: Table, keys: Keys) -> bool:
+def _by_person_or_exact_age(table: Table, keys: Keys, measures: Mapping[str, Floats]) -> bool:
     """Then several rows of sera fall within one year of age, and are pooled."""
     ages = table.known.get("age_group")
     exact = ages and any(age % 1 for cell in ages.sample for age in [*written(cell).values.values()][:1])
     merging = ages and len(set(keys["age_group"])) < len(ages.distinct) and "positive" in table.known
-    return is_by_person(table.known) or bool(exact and merging)
+    singly = {"positive", "tested"} <= measures.keys() and (measures["tested"] <= 1).all()
+    return bool(singly or (exact and merging))
 
 
 def _check_sums(keys: Keys, anchor: Column, kind: Kind) -> None:
