@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import vaxplan as vp
+from vaxplan.figures.catalogue import FIGURES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -74,3 +75,9 @@ def test_a_pages_links_lead_somewhere(page):
 def test_the_interface_page_lists_every_public_name():
     listed = set(re.findall(r"`(\w+)[`(]", (ROOT / "docs/interface.md").read_text(encoding="utf-8")))
     assert set(vp.__all__) <= listed
+
+
+def test_the_readme_lists_every_page_and_the_guide_every_figure():
+    readme, guide = (path.read_text(encoding="utf-8") for path in (ROOT / "README.md", ROOT / "docs/figures.md"))
+    assert [name(page) for page in PAGES[1:] if f"({name(page)})" not in readme.partition("## Manual")[2]] == []
+    assert [figure.name for figure in FIGURES if f"`{figure.name}`" not in guide] == []
