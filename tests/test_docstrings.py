@@ -1,6 +1,7 @@
 """The example in each public docstring runs, and prints what it says."""
 
 import doctest
+import inspect
 
 import pytest
 
@@ -19,3 +20,7 @@ def test_the_example_runs(example, tmp_path, monkeypatch):
     report = []
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
     assert not runner.run(example, out=report.append).failed, "".join(report)
+
+
+def test_every_public_name_has_an_example():
+    assert [name for name in vp.__all__ if name != "Quantity" and ">>>" not in inspect.getdoc(getattr(vp, name))] == []

@@ -45,11 +45,20 @@ def reproduction_number(
     """The number of infections that a typical infection causes.
 
     Args:
+        problem: The problem whose model is meant, at its base-case values.
         infected: Every compartment that holds infection, latent ones too: `[E, I]`.
         susceptible: Put everyone in this compartment, each in their own stratum, for the basic reproduction number.
             Without it the number is the effective one, at the immunity that the model has.
         at: The first day of a period; by default the model's start.
         strategy: The fixed strategy that leads there; by default the comparator.
+
+    Example:
+        >>> S, I, R = vp.compartments("S I R")
+        >>> infection = vp.Flow("cases", S, I, rate=vp.force_of_infection(0.03, I))
+        >>> flows = [infection, vp.Flow("recoveries", I, R, rate=1 / vp.days(10))]
+        >>> model = vp.Model(vp.Population({"0+": 1000}, contacts=[[10]]), flows=flows, initial={S: 1})
+        >>> round(vp.reproduction_number(vp.Problem(model, start=2025, horizon=vp.years(1)), I), 6)
+        3.0
     """
     require_problem(problem)
     simulator = Simulator.of(problem)

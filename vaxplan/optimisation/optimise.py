@@ -23,7 +23,7 @@ from vaxplan.optimisation.transcription import Route
 from vaxplan.planning.strategies import Strategy
 from vaxplan.progress import Progress
 
-_MOST_FOR_ANOTHER_ROUTE = 30_000  # states at all nodes; beyond this the full route takes minutes
+_MOST_FOR_ANOTHER_ROUTE = 3000  # states at all nodes; beyond this the full route can take minutes
 _ROUTES: dict[str, Route] = {"condensed": condensed.route, "full": full.route}
 _log = logging.getLogger("vaxplan")
 

@@ -18,7 +18,13 @@ from vaxplan.solution.solving import Solution, checked, compiled_of, plan_of, so
 def pyomo_model(subject: Problem | Solution, strategy: str) -> Any:
     """An optimised strategy as a discretised pyomo.dae model. Changing it has no effect on any solve.
 
-    Its variables hold the solution's plan or, for a problem, an even spread of doses.
+    Args:
+        subject: A solution, whose plan the variables then hold; or a problem, for an even spread of doses.
+        strategy: The name of a strategy that optimises something.
+
+    Example:
+        >>> model = vp.pyomo_model(solution, "optimal")  # doctest: +SKIP
+        >>> model.doses.display()  # doctest: +SKIP
     """
     compiled = compiled_of(subject)
     if not (chosen := checked(compiled, [strategy])[-1]).optimise:
@@ -48,8 +54,15 @@ def solve_pyomo(
     """As `solve`, under constraints of your own. They are verified, and listed in `limits` with shadow prices.
 
     Args:
+        problem: What to solve.
         extension: A function that is given each optimised strategy's `pyomo_model`, and adds constraints and
             variables to it. It is called again whenever the model is rebuilt, as on a finer mesh.
+        strategies, solver, starts, seed, start, time_limit: As for `solve`.
+
+    Example:
+        >>> def cap(model):
+        ...     model.cap = pyo.Constraint(expr=sum(model.doses["jab", "65+", :]) <= 50_000)
+        >>> vp.solve_pyomo(problem, cap).limits  # doctest: +SKIP
     """
     if not callable(extension) or hasattr(extension, "component_objects"):
         raise InputError(

@@ -26,7 +26,14 @@ from vaxplan.solution.spending_table import spending_table
 
 
 class Solution(Result):
-    """A result that still has its problem and its ledgers, so that further analyses can start from it."""
+    """A result that still has its problem and its ledgers, so that further analyses can start from it.
+
+    `solve` makes it. Beside the tables of any `Result`, it has `counts` and `states` for each strategy.
+
+    Example:
+        >>> solution = vp.solve(vp.load_problem("korea-hepa"), ["S2"])  # doctest: +SKIP
+        >>> solution.counts("deaths", "S2").sum()  # doctest: +SKIP
+    """
 
     problem: Problem
     _compiled: Compiled
