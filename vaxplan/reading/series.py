@@ -86,13 +86,13 @@ def without_sum_of_others(
     parts = int((sizes > 0).sum()) - 1
     if parts < 2 or not half.any():
         return frame
-    label = half.idxmax()
+    label = str(half.idxmax())
     own, told = labels == label, f"{label!r} under {column.header!r}"
     # One group may well have half of the people. It will hardly match the sum of many others to four digits.
     exactly = parts >= 5 and sums[own].sum() > 1e4 and excess[own].sum() < 1e-4 * sums[own].sum()
     if exactly or (adding and (sums[own] > 0).sum() > 1):
         column.source.warn(f"{told} is the total of the others, and was left out. To keep it, list all with --where.")
-        return frame[~own]
+        return frame.drop(frame.index[own])
     column.source.warn(
         f"{told} is as large as the others together, and was kept. If it is their total, list them with --where."
     )
