@@ -72,3 +72,21 @@ def test_labels_of_one_grouping_add_up_and_others_narrow():
 def test_bad_groups_are_named(make, message):
     with pytest.raises(vp.InputError, match=message):
         make()
+
+
+def test_a_row_of_totals_is_warned_of():
+    with pytest.warns(vp.VaxplanWarning, match="region 'Total' has as many people as all the rest"):
+        TOWN.split("region", people={"N": 40, "S": 80, "Total": 120})
+    assert TOWN.split("region", people={"N": 40, "S": 80, "W": 120}).people.sum() == pytest.approx(240)
+
+
+def test_the_first_group_is_named_if_it_lacks_an_age():
+    with pytest.raises(vp.InputError, match=r"people of 'N': ages 20\+ are missing"):
+        vp.Population(TABLE.drop(index=2), groups="region")
+
+
+@pytest.mark.parametrize("groups", [None, "region"])
+def test_bare_contacts_beside_a_table_in_another_order_are_warned_of(groups):
+    table = pd.DataFrame({"region": "N", "age_group": ["0-4", "10+", "5-9"], "people": 100})
+    with pytest.warns(vp.VaxplanWarning, match=r"not youngest first: 0-4, 10\+, 5-9"):
+        vp.Population(table, groups=groups, contacts=[[3, 2, 1], [2, 5, 1], [1, 1, 4]])

@@ -161,6 +161,7 @@ class Operation(Expression):
 @dataclass(frozen=True, eq=False)
 class ByLabel(Expression):
     values: Mapping[str, Expression]
+    what: str = ""  # whose values they are, if that is known, for messages
 
     @property
     def time_power(self) -> int:
@@ -169,7 +170,7 @@ class ByLabel(Expression):
     def symbolic(self, scope: Symbols) -> Symbolic:
         labels = [label for label in self.values if label != OTHERWISE]
         kind = "label" if scope.cells.groups.names else "age"
-        chosen = scope.cells.spread(self.values, f"The values by {kind} ({', '.join(labels[:8])})")
+        chosen = scope.cells.spread(self.values, self.what or f"The values by {kind} ({', '.join(labels[:8])})")
         if all(isinstance(value, Constant) for value in self.values.values()):  # the usual case, and quick
             return ca.SX([cast(Constant, value).value for value in chosen])
         columns = {value: ca.densify(scope(value)).nonzeros() for value in self.values.values()}
@@ -246,7 +247,7 @@ def with_power(value: Quantity, power: int, what: str) -> Expression:
             DURATION: "Give it a unit: days(5), years(30), or a Parameter with unit='days'.",
         }.get(power, "Check the units of its parts.")
         raise InputError(f"{what} must be {_kind(power)}, but is {_kind(found.time_power)}. {fix}")
-    return found
+    return ByLabel(found.values, what) if isinstance(found, ByLabel) and found is not value else found
 
 
 def find(kind: type[T], declared: object) -> list[T]:

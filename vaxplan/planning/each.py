@@ -9,7 +9,7 @@ import numpy as np
 from vaxplan.arrays import Floats, Symbolic
 from vaxplan.errors import InputError
 from vaxplan.model.dates import Clock
-from vaxplan.model.expressions import Expression, Quantity, Symbols, expression
+from vaxplan.model.expressions import NUMBER, Expression, Quantity, Symbols, with_power
 from vaxplan.model.scope import Scope, Values, evaluate
 from vaxplan.planning.limits import Limit, Share, Uptake
 from vaxplan.planning.programmes import Programme
@@ -56,8 +56,9 @@ def for_each_group(limit: Limit, population: Population, programmes: Sequence[Pr
     if isinstance(limit, Uptake | Share) and (serving := limit.programmes or programmes):
         chosen = chosen & np.logical_or.reduce([groups.select(p.among, what) for p in serving])
     sides = ("at_least", "at_most", "exactly")
-    bounds = {side: expression(bound) for side in sides if (bound := getattr(limit, side, None)) is not None}
-    deliveries = {when: expression(doses) for when, doses in getattr(limit, "deliveries", {}).items()}
+    given = {side: bound for side in sides if (bound := getattr(limit, side, None)) is not None}
+    bounds = {side: with_power(bound, NUMBER, what) for side, bound in given.items()}
+    deliveries = {when: with_power(doses, NUMBER, what) for when, doses in getattr(limit, "deliveries", {}).items()}
     for quantity in (*bounds.values(), *deliveries.values()):
         if others := sorted(Scope(population).axes(quantity) - set(groupings)):
             fix = "Declare one for each age, with ages=" if AGE in others else "Name that grouping in each= too"

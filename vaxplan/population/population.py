@@ -1,5 +1,6 @@
 """A population: people by age and group, with their contacts, births, deaths and remaining years of life."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from vaxplan.arrays import Floats
-from vaxplan.errors import InputError
+from vaxplan.errors import InputError, VaxplanWarning
 from vaxplan.population import countries, life_table, splitting
-from vaxplan.population.ages import AgeBands
+from vaxplan.population.ages import AgeBands, parse_band
 from vaxplan.population.cells import Cells
 from vaxplan.population.contacts import Contacts
 from vaxplan.population.groups import Groups, Labels, listed
@@ -74,7 +75,8 @@ class Population:
         source: str = "",
     ) -> None:
         if groups is not None:
-            everyone = splitting.whole(people, listed(groups))
+            everyone: Any = splitting.whole(people, listed(groups))
+            everyone = pd.Series(everyone) if isinstance(people, pd.DataFrame) else everyone
             whole = Population(everyone, contacts=contacts, reciprocal=reciprocal, year=year, name=name, source=source)
             rates: dict[str, Any] = {"births": births, "mortality": mortality, "life_expectancy": life_expectancy}
             self._fill(**vars(whole.split(groups, people=people, **rates)))
@@ -90,6 +92,8 @@ class Population:
             raise InputError("The population is empty. Give at least one age band some people.")
         year = None if year is None else amount(year, "The population's year")
         deaths = None if mortality is None else by_year(mortality, Cells(ages), "Mortality")
+        if isinstance(people, pd.Series) and isinstance(contacts, np.ndarray | list | tuple):
+            _warn_of_order(labels)
         mixing = None if contacts is None else _own_contacts(contacts, labels, ages, pyramid, reciprocal)
         self._fill(
             ages=ages,
@@ -314,6 +318,16 @@ def _column_of_people(table: pd.DataFrame) -> Any:
             fix = f"Choose one year, as with where={{'year': {table['year'].max()}}} in read_table"
         raise InputError(f"The table of people has several rows for one age. {fix}.")
     return table.set_index("age_group")["people"]
+
+
+def _warn_of_order(labels: list[str]) -> None:
+    """The order of a table's rows is often an accident: sorting as text puts 10-14 before 5-9."""
+    if labels != sorted(labels, key=parse_band):
+        message = (
+            "The contact matrix has no labels, so it is read in the order of the table of people, which is not "
+            f"youngest first: {', '.join(labels)}. Label it, as in pd.DataFrame(matrix, index=ages, columns=ages)."
+        )
+        warnings.warn(message, VaxplanWarning, stacklevel=3)
 
 
 def _own_contacts(

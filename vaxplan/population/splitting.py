@@ -1,5 +1,6 @@
 """The people of each group, from shares of a population or from the groups' own numbers."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from vaxplan.arrays import Floats
-from vaxplan.errors import InputError, unknown
+from vaxplan.errors import InputError, VaxplanWarning, unknown
 from vaxplan.population.ages import AgeBands
 from vaxplan.population.cells import Cells
 from vaxplan.population.groups import AND, Groups, some_of
 from vaxplan.population.labelled import amount, by_age, by_cell
 from vaxplan.population.pyramid import Pyramid
+
+_TOTALS = frozenset({"total", "all", "both", "national"})
 
 
 def by_shares(cells: Cells, people: Floats, name: str, shares: Any) -> tuple[Cells, Floats]:
@@ -47,15 +50,29 @@ def by_people(cells: Cells, people: Floats, names: Sequence[str], given: Any) ->
     )
     if not own.any():
         raise InputError("The population is empty. Give at least one group some people.")
+    for name in names:
+        _warn_of_total(name, groups.labels_by([name]), np.bincount(groups.index_by([name]), own.sum(axis=1)))
     return finer, _inside_earlier_groups(cells, own[:, cells.band] * cells.shares(people, ["age"]))
+
+
+def _warn_of_total(grouping: str, labels: Sequence[str], sizes: Any) -> None:
+    """Among few groups, one may well be half of all, so there its name must look like a total too."""
+    label = labels[int(sizes.argmax())]
+    suspect = len(labels) > 4 or not _TOTALS.isdisjoint(label.lower().split())
+    if suspect and abs(2 * sizes.max() / sizes.sum() - 1) < 1e-4:
+        message = (
+            f"The {grouping} {label!r} has as many people as all the rest. If it is their total, remove it, "
+            "or everyone is counted twice."
+        )
+        warnings.warn(message, VaxplanWarning, stacklevel=4)
 
 
 def whole(given: Any, names: Sequence[str]) -> dict[str, float]:
     """The people of all groups together, by age label, in the first group's bands and order."""
-    by_group = _by_group(given, names)
-    first = next(iter(by_group.values()), None)
+    _, pyramids = _read(given, names)
+    first = next(iter(_by_group(given, names).values()), None)
     labels = [str(label) for label in first.keys()] if hasattr(first, "keys") else ["0+"]  # type: ignore[union-attr]  # noqa: SIM118
-    ages, (_, pyramids) = AgeBands.of(labels, "People"), _read(given, names)
+    ages = AgeBands.of(labels, "People")
     if len(ages) > 1 and not all(isinstance(pyramid, Pyramid) for pyramid in pyramids):
         raise InputError("Some groups have their people by age, and some do not. Give them all by age.")
     total = sum(p.count(ages) if isinstance(p, Pyramid) else np.array([p]) for p in pyramids)

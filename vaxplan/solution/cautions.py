@@ -21,6 +21,8 @@ ON_INPUT: tuple[Callable[[Problem], Iterable[str]], ...] = (
     input_cautions.doubtful_money,
     group_cautions.split_reservoirs,
     group_cautions.emptying_groups,
+    group_cautions.doses_for_the_unserved,
+    group_cautions.places_already_served,
 )
 ON_PLANS: tuple[Callable[[Plan], Iterable[str]], ...] = (
     dose_cautions.later_doses_alone,

@@ -5,10 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from vaxplan.model.compartments import ByStratum, Compartment
-from vaxplan.model.expressions import ByLabel, Expression, Operation
+from vaxplan.model.expressions import NUMBER, ByLabel, Expression, Operation, with_power
 from vaxplan.model.flows import Flow
+from vaxplan.model.scope import Scope, evaluate
 from vaxplan.planning.problem import Problem
-from vaxplan.population.groups import some_of
+from vaxplan.planning.rules import Priority
+from vaxplan.planning.strategies import Campaign
+from vaxplan.population.groups import AGE, some_of
 
 
 def split_reservoirs(problem: Problem) -> Iterator[str]:
@@ -49,3 +52,38 @@ def emptying_groups(problem: Problem) -> Iterator[str]:
             f"Nobody is born into {some_of(labels)}, and people stay in their group for life, so it empties as they "
             "age and die. Give it births=, or use Strata for a class that people enter with age."
         )
+
+
+def doses_for_the_unserved(problem: Problem) -> Iterator[str]:
+    """A campaign's own `among=` leaves groups out on purpose. Its programme's may be forgotten."""
+    population, groups = problem.model.population, problem.model.population.groups
+    for campaign in problem.declared(Campaign):
+        if (programme := campaign.programme).among is None:
+            continue
+        what = f"A campaign of programme {programme.name!r}"
+        doses = with_power(campaign.doses, NUMBER, what)
+        if not (groupings := Scope(population).axes(doses)) or AGE in groupings:
+            continue
+        index, labels = groups.index_by(groupings), groups.labels_by(groupings)
+        amounts = np.broadcast_to(evaluate(doses, population, problem.values)[0], len(population.cells))
+        meant = groups.select(campaign.among, what) & (amounts[:: len(population.ages)] > 0)
+        if lost := [labels[i] for i in np.setdiff1d(index[meant], index[groups.select(programme.among, what)])]:
+            yield (
+                f"{what} has doses for {some_of(lost)}, where the programme is not offered, so they are neither "
+                "given nor paid for. Widen the programme's among=, or give 0 there."
+            )
+
+
+def places_already_served(problem: Problem) -> Iterator[str]:
+    cells = problem.model.population.cells
+    for strategy in problem.strategies:
+        for rule in (item for item in strategy.fixed if isinstance(item, Priority)):
+            what, earlier = f"The Priority of strategy {strategy.name!r}", set[int]()
+            for labels in rule.places:
+                named = {int(cell) for label in labels for cell in cells.labelled(label, what)}
+                if named <= earlier:
+                    yield (
+                        f"{what} names {some_of(labels)} after places that already hold all those people, so that "
+                        "changes nothing. To serve them sooner, put the narrower group first."
+                    )
+                earlier |= named
