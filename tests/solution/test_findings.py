@@ -109,3 +109,12 @@ def test_the_spread_of_several_starts_and_the_choice_of_programmes():
     )
     assert "leaves closed the programmes that need 'schools': the best of all 2 choices" in said(solution)
     assert net_benefit(solution) > net_benefit(vp.solve(steady())) - 1e6
+
+
+def test_one_more_dose_in_stock_is_worth_most_at_the_first_delivery():
+    stock = vp.Stockpile({"2026-01": BOUND, "2026-07": 4000})
+    problem = steady(limits=[stock], strategies=[NONE, vp.Strategy("best", optimise=[OLD])]).set(bound=3000)
+    solution = vp.solve(problem)
+    gain = (net_benefit(vp.solve(problem.set(bound=3010))) - net_benefit(solution)) / 10
+    assert figures("from 2026-01-01, where .* about # USD", said(solution)) == pytest.approx([gain], rel=0.01)
+    assert solution.limits.query("strategy == 'best'")["shadow_price"].sum() == pytest.approx(gain, rel=0.01)

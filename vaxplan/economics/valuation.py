@@ -130,7 +130,7 @@ class Valuation:
 
     def amounts(self, quantity: Quantity, what: str) -> Floats:
         """A price or weight as draws x periods x bands, with a size of 1 wherever it does not vary."""
-        if (key := expression(quantity)) not in self._known:
+        if (key := expression(quantity, what)) not in self._known:
             value = period_means(key, self.problem.model.population, self.values, self.problem.timeline)
             if not np.isfinite(value).all():
                 raise InputError(f"{what} is undefined. Look for a division by zero among its parameters.")

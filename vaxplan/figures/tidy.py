@@ -65,12 +65,24 @@ def is_share(unit: str) -> bool:
     return unit == "coverage" or unit.startswith("of the ")
 
 
+def prices_of_deliveries(limits: pd.DataFrame) -> pd.DataFrame:
+    """The table of limits, with each row of a stockpile priced as one more dose delivered on its date.
+
+    Its bounds are running totals. A delivery raises its own and all later ones, so it gains the sum of their prices.
+    """
+    limits = limits.astype({"shadow_price": float}).reset_index(drop=True)
+    stock = limits[limits["unit"] == "doses from stock"].sort_values("period_start", ascending=False)
+    keys = [column for column in ("strategy", "limit", "group") if column in limits]
+    limits.loc[stock.index, "shadow_price"] = stock.groupby(keys, dropna=False)["shadow_price"].cumsum()
+    return limits
+
+
 def pooled_limits(tables: Tables) -> pd.DataFrame:
     """The table of limits with one row for each date, where a limit holds in each group on its own.
 
     Bounds and uses add up, and the price is the largest in any group. Shares cannot be added, and are left empty.
     """
-    table = tables["limits"].astype(dict.fromkeys(("bound", "used", "shadow_price"), float))  # it may be empty
+    table = prices_of_deliveries(tables["limits"]).astype({"bound": float, "used": float})  # it may be empty
     keys = ["strategy", "limit", "period_start", "sense", "unit"]
     if not table.duplicated(keys).any():
         return table

@@ -181,12 +181,12 @@ class ByLabel(Expression):
         return scope.cells.axes_of(self.values).union(*map(scope.axes, varying))
 
 
-def expression(value: Quantity) -> Expression:
-    """A number, or a dictionary keyed by labels of age or group, as an expression."""
+def expression(value: Quantity, what: str = "") -> Expression:
+    """A number, or a dictionary keyed by labels of age or group, as an expression. `what` opens errors in labels."""
     if isinstance(value, Expression):
         return value
     if isinstance(value, Mapping | pd.Series):
-        return ByLabel({label: expression(item) for label, item in labelled(value)})
+        return ByLabel({label: expression(item) for label, item in labelled(value)}, what)
     return Constant(finite(value, "A quantity"))
 
 
@@ -238,7 +238,7 @@ def finite(value: object, what: str) -> float:
 def with_power(value: Quantity, power: int, what: str) -> Expression:
     """The value as an expression, if it is the kind of quantity that `what` needs."""
     try:
-        found = expression(value)
+        found = expression(value, what)
     except InputError as error:
         raise InputError(f"{what}: {error}") from None
     if found.time_power != power and not _is_zero(found):
@@ -247,7 +247,7 @@ def with_power(value: Quantity, power: int, what: str) -> Expression:
             DURATION: "Give it a unit: days(5), years(30), or a Parameter with unit='days'.",
         }.get(power, "Check the units of its parts.")
         raise InputError(f"{what} must be {_kind(power)}, but is {_kind(found.time_power)}. {fix}")
-    return ByLabel(found.values, what) if isinstance(found, ByLabel) and found is not value else found
+    return found
 
 
 def find(kind: type[T], declared: object) -> list[T]:

@@ -6,7 +6,7 @@ from itertools import groupby
 import pandas as pd
 
 from vaxplan.figures.style import Run, Tables, strategies, with_unit
-from vaxplan.figures.tidy import DEMOGRAPHY, is_share
+from vaxplan.figures.tidy import DEMOGRAPHY, is_share, prices_of_deliveries
 from vaxplan.planning.programmes import PROGRAMME_OUTCOMES
 from vaxplan.results.display import change, rounded
 from vaxplan.words import capital, health_gain, number, one
@@ -43,7 +43,7 @@ def limits(tables: Tables, run: Run) -> Summary:
     if not len(table := tables.get("limits", pd.DataFrame())):
         return
     rows = []
-    for (strategy, name), own in table.groupby(["strategy", "limit"], sort=False):
+    for (strategy, name), own in prices_of_deliveries(table).groupby(["strategy", "limit"], sort=False):
         if strategy == run.get("comparator") and not own["used"].any():
             continue
         unit, prices = own["unit"].iloc[0], own["shadow_price"].dropna()

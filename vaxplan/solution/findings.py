@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from vaxplan.economics.sample import ROUNDING
+from vaxplan.figures.tidy import prices_of_deliveries
 from vaxplan.solution import optimality
 from vaxplan.words import health_gain, improvement, listing, number, one
 
@@ -136,7 +137,8 @@ def _place(row: "pd.Series[Any]", rows: pd.DataFrame) -> str:
 
 def _worth_of_easing(name: str, rows: pd.DataFrame, totals: list[str], run: Run) -> str:
     """Always in the direction that helps: allowing more, or requiring less."""
-    row = rows.iloc[rows["shadow_price"].fillna(0).abs().argmax()]
+    priced = prices_of_deliveries(rows)
+    row = priced.iloc[priced["shadow_price"].fillna(0).abs().argmax()]
     step, unit = (0.01, "percentage point") if row["unit"] in _SHARES else (1, one(row["unit"]))
     recurs, amount = rows["period_start"].nunique() > 1 or _by_group(rows), step * abs(row["shadow_price"])
     reached = rows["shadow_price"].fillna(0).ne(0) | (rows["status"].eq("binding") & rows["bound"].ne(0))
