@@ -90,3 +90,16 @@ def test_bare_contacts_beside_a_table_in_another_order_are_warned_of(groups):
     table = pd.DataFrame({"region": "N", "age_group": ["0-4", "10+", "5-9"], "people": 100})
     with pytest.warns(vp.VaxplanWarning, match=r"not youngest first: 0-4, 10\+, 5-9"):
         vp.Population(table, groups=groups, contacts=[[3, 2, 1], [2, 5, 1], [1, 1, 4]])
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ({"0-49": 160, "50+": 40}, [60, 100, 30, 10]),
+        ({"0-9": 60, "10-59": 100, "60+": 30}, [60, 80, 35, 15]),
+        ({"0-49": 80, "50-59": 7, "60-69": 6, "70+": 2}, [30, 50, 10, 5]),
+    ],
+)
+def test_wide_bands_of_a_table_are_divided_as_the_population_is(given, expected):
+    country = vp.Population({"0-9": 300, "10-49": 500, "50-64": 150, "65+": 50})
+    assert country.split("region", people={"N": given}).people == pytest.approx(expected)

@@ -45,14 +45,22 @@ def by_people(cells: Cells, people: Floats, names: Sequence[str], given: Any) ->
     for name, labels in groups.groupings:
         crossed = crossed.crossed(name, labels)
     finer, whole = Cells(cells.ages, crossed), np.bincount(cells.band, people)
-    own = np.array(
-        [p.count(cells.ages) if isinstance(p, Pyramid) else p * whole / whole.sum() for p in pyramids], dtype=float
-    )
+    parent = Pyramid(cells.ages, whole.astype(float))
+    own = np.array([_in_bands_of(parent, p) if isinstance(p, Pyramid) else p * whole / whole.sum() for p in pyramids])
     if not own.any():
         raise InputError("The population is empty. Give at least one group some people.")
     for name in names:
         _warn_of_total(name, groups.labels_by([name]), np.bincount(groups.index_by([name]), own.sum(axis=1)))
     return finer, _inside_earlier_groups(cells, own[:, cells.band] * cells.shares(people, ["age"]))
+
+
+def _in_bands_of(parent: Pyramid, given: Pyramid) -> Floats:
+    """A band that is open, or made of whole bands of the parent, is divided as the parent is. Others are cut evenly."""
+    wanted, edges = parent.ages.lower, given.ages.lower
+    shared, band = np.isin(edges, wanted), np.searchsorted(edges, wanted, side="right") - 1
+    divided = np.append(shared[:-1] & shared[1:], True)[band] & (wanted > edges[band])
+    known = AgeBands(tuple(np.union1d(wanted[~divided], min(edges[-1], wanted[-1])).tolist()))
+    return np.asarray(given.count(known) @ parent.shares(known, parent.ages))
 
 
 def _warn_of_total(grouping: str, labels: Sequence[str], sizes: Any) -> None:
