@@ -128,7 +128,8 @@ class _Blocks:
                 )
         self._by_lever *= task.segments.per_year[: task.periods, :, None]
         self._penalty = task.goal.smoothing * task.variables.doses * matrix.power(2).sum(axis=0)
-        self._tangents: Tangents | None = None
+        self._planned = 1 + max(b for b, own in enumerate(acting) if len(own))  # blocks; the rest are the tail
+        self._tangents: list[Tangents] = []
 
     def linearised(self, v: Floats, multipliers: Floats) -> tuple[list[Floats], list[Floats]]:
         """For each block and part, A (but for the last) and the curvature of the Lagrangian."""
@@ -138,15 +139,25 @@ class _Blocks:
         sweep.run(task.levels(v))
         sweep.gradient(task.seed(prices)[..., None])
         edges = np.searchsorted(sweep.mesh.period, self._edges)
-        if self._tangents is None or self._tangents.mesh is not sweep.mesh:
-            self._tangents = Tangents(sweep, edges, self._by_lever)
+        if not self._tangents or self._tangents[0].mesh is not sweep.mesh:
+            self._tangents = [Tangents(sweep, edges[: self._planned + 1], self._by_lever)]
+            if self._planned < len(self.columns):  # the tail has no directions of its own
+                narrow = self._by_lever[..., : -(-rank // LANES) * LANES]
+                self._tangents.append(Tangents(sweep, edges[self._planned :], narrow))
         # A state x with the multiplier μ bends the Lagrangian by about μ / x.
         bends = abs(sweep.adjoint(1).mu[..., 0]).sum(axis=1) / (abs(sweep.states[1:, -1, :, 0]) + 1e-4 * sweep.scale)
         weights = np.sqrt(np.maximum.reduceat(bends, edges[:-1]))
         self.needed = []
         start, maps, curves = np.zeros((len(sweep.scale), self._by_lever.shape[-1])), [], []
+        most = 0.0
         for b, by_part in enumerate(self.columns):
-            passage = self._tangents.through(b, start, weights[b])
+            in_tail, left = b >= self._planned, float(np.linalg.norm(weights[b, :, None] * start))
+            if in_tail and left < _DROPPED * most:  # what doses changed has died away, or no longer matters
+                rest = (len(self.columns) - b) * len(self._parts)
+                nothing = np.zeros((rank, rank))
+                return maps + [nothing] * (rest - len(self._parts)), curves + [nothing] * rest
+            most = max(most, left)
+            passage = self._tangents[in_tail].through(b - in_tail * self._planned, start, weights[b])
             for part, own in zip(self._parts, by_part, strict=True):
                 used, curve = slice(0 if b else rank, rank + len(own)), passage.curvature(part.states, part.levers)
                 curve[range(rank, used.stop), range(rank, used.stop)] += self._penalty[own]

@@ -73,7 +73,7 @@ class Tangents:
         The sweep and its adjoint must just have run. `weights` say how much a unit of each state matters.
         """
         first, stop = self._edges[block : block + 2]
-        self._dz[0, :, -1], self._weights[:] = _grouped(start), weights
+        self._dz[0, :, -1], self._weights[:] = _grouped(start)[: self._dz.shape[1]], weights
         self._tape.play(first - self._edges[0], stop - self._edges[0])
         size, du = stop - first, self._du[self.mesh.period[first:stop]]
         arrays = self._dz[1 : size + 1], self._by_z[:size], du, self._by_u[:size].sum(axis=2)

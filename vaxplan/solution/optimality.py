@@ -26,7 +26,7 @@ def cautions(run: Mapping[str, Any]) -> Iterator[str]:
                 left = f"No nearby plan would {_more_than(run, gap)}"
             yield (
                 f"{strategy} meets its limits and its figures are checked, but it may not be the best plan: the search "
-                f"{why}. {left}, and its limits have no shadow prices.{' Allow more time.' * timed}"
+                f"{why}. {left}, and its limits have no shadow prices.{' Allow more time, or go on from this solution with start=.' * timed}"
             )
 
 
