@@ -30,7 +30,14 @@ def route(transcription: Transcription, start: Guess, solver: str) -> Optimum:
             tracker.step(CURVATURE)
             if (sharp := _by_newton(transcription, start, left, solver)).solved or tracker.out_of_time:
                 return sharp
-    descent = Descent(nlp, tracker, transcription.origin, transcription.unit, impatient=affordable)
+    descent = Descent(
+        nlp,
+        tracker,
+        transcription.origin,
+        transcription.unit,
+        impatient=affordable,
+        brisk_for=100 * bool(np.isinf(start.to_beat)),
+    )
     answer = descent.run(nlp, _repriced(nlp, point) if warm else point, solver, warm)
     rough = transcription.optimum(answer, descent.gap)
     if tracker.out_of_time or not np.isfinite(descent.gap):
@@ -43,7 +50,8 @@ def route(transcription: Transcription, start: Guess, solver: str) -> Optimum:
     tracker.step(CURVATURE)
     tracker.curved = True
     refine(transcription.task, transcription.sweep, transcription.task.levels(rough.guess.v))
-    sharp = _by_newton(transcription.rescaled(rough.guess.v), rough.guess, descent.gap, solver)
+    # The gap overstates what is left where the pace has long been far slower.
+    sharp = _by_newton(transcription.rescaled(rough.guess.v), rough.guess, min(descent.gap, 30 * descent.pace), solver)
     keep = rough.solved and not (sharp.solved and sharp.loss <= transcription.loss(rough.guess.v) + descent.gap)
     return rough if keep else sharp
 

@@ -17,6 +17,8 @@ from vaxplan.words import number
 NEGLIGIBLE = 1e-7  # of the gain: with no more than this left, a run ends
 WORTH_MORE_WORK = 1e-3  # of the gain: with more than this left, a slower method is tried
 _PRICES_NEED = 3  # times either share, of what is at stake at the margin
+_BRISK = 2e-3  # of the gain, in two measurements
+_STRETCH, _CREEPING = 60, 2e-4  # iterations, and the share of the gain that they must bring
 _FEASIBLE = 1e-8
 _log = logging.getLogger("vaxplan")
 
@@ -97,7 +99,9 @@ class Descent:
     unit: float
     every: int = 10
     impatient: bool = False
+    brisk_for: int = 0  # iterations for which a brisk pace is not a crawl, whatever the gap
     gap: float = math.inf  # in the loss's own unit, at the last measurement
+    pace: float = math.inf  # the loss saved over the last two measurements
     _history: list[tuple[float, float]] = field(default_factory=list)
     _best: tuple[float, Floats] | None = None  # of the iterates within the limits
     _iterations: int = 0
@@ -160,6 +164,13 @@ class Descent:
         weary = self._iterations > 300 or self.within(WORTH_MORE_WORK, x)
         share = NEGLIGIBLE * min(100.0, max(1.0, weary * self._iterations / 50) ** 4)
         standing = np.ptp(losses[-3:]) <= self._allowed(share, x)
-        # A run that cuts the gap, or gains a good part of it, is still finding its way.
-        crawling = gaps[-2:].min() > gaps[:-2].min() / 3 and losses[-3] - loss < self.gap / 2
-        return STALLED if standing or (self.impatient and crawling) else None
+        # A run that cuts the gap, or gains a good part of it or of the whole, is still finding its way.
+        self.pace = abs(losses[-3] - loss)
+        brisk = self._iterations < self.brisk_for and self.pace > self.tracker.share(_BRISK, loss)
+        gaining = self.pace > self.gap / 2 or (brisk)
+        crawling = not gaining and gaps[-2:].min() > gaps[:-2].min() / 3
+        # In a long curved valley even Newton's method creeps. That is worth waiting for only if time was given.
+        stretch = losses[-1 - _STRETCH // self.every :]
+        creeping = self._iterations >= 1.5 * _STRETCH and np.ptp(stretch) < self.tracker.share(_CREEPING, loss)
+        unasked = math.isinf(self.tracker.deadline) and not self.within(WORTH_MORE_WORK, x)
+        return STALLED if standing or (crawling if self.impatient else creeping and unasked) else None

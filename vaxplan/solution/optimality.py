@@ -21,12 +21,13 @@ def cautions(run: Mapping[str, Any]) -> Iterator[str]:
         if record["status"] == "feasible":
             timed, gap = record["solver_status"] == OUT_OF_TIME, record["optimality_gap"]
             why = "reached its time limit" if timed else "stopped making progress"
+            advice = " Allow more time, or go on from this solution with start=." * timed
             left = "How much better a plan could be is not known"
             if gap is not None:
                 left = f"No nearby plan would {_more_than(run, gap)}"
             yield (
                 f"{strategy} meets its limits and its figures are checked, but it may not be the best plan: the search "
-                f"{why}. {left}, and its limits have no shadow prices.{' Allow more time, or go on from this solution with start=.' * timed}"
+                f"{why}. {left}, and its limits have no shadow prices.{advice}"
             )
 
 
