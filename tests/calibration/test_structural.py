@@ -125,6 +125,20 @@ def test_what_cannot_be_tested_is_refused_with_the_reason():
         vp.identifiability(vp.Problem(model, start=2025, horizon=vp.years(1)), "out")
 
 
+@pytest.mark.parametrize(
+    ("rate", "rank"),
+    [
+        (g * (1 - a * vp.during("2025-03", "2025-06")) * (1 - c * vp.during("2025-03", "2025-06")), 2),
+        (g * (1 - a * vp.during("2025-03", "2025-06")) * (1 - c * vp.during("2025-04", "2025-06")), 3),
+        (g + b * vp.during(2025, "2025-06") + k * vp.during("2025-06", 2027), 2),
+        (g + b * vp.during(2025, "2025-06") + k * vp.during("2025-07", 2027), 3),
+    ],
+)
+def test_a_rate_that_steps_determines_no_more_unknowns_than_it_has_levels(rate, rank):
+    seasonal = rate * (2 + vp.cos(vp.time_since(2025) / vp.years(1)))
+    assert vp.identifiability(system({I: -seasonal * I}), I).run["identifiability"] == {"rank": rank, "unknowns": 3}
+
+
 def test_calibrate_warns_of_what_no_data_could_separate():
     tested = vp.Parameter("tested", 0.5, range=(0.01, 1))
     data = vp.Counts("cases", monthly(), reporting=REPORTED * tested)

@@ -44,6 +44,7 @@ class Graph:
         self.free_inputs = False  # whether any input is taken to vary freely
         self._negligible = negligible
         self._numbered: dict[_Node, int] = {}
+        self._functions: dict[tuple[int, ...], int] = {}  # of known inputs, such as the cosine of the time
 
     def number(self, value: float) -> int:
         if not math.isfinite(value):
@@ -80,6 +81,17 @@ class Graph:
                 work[targets[0]] = self._operation(code, *(work[source] for source in sources))
         return results
 
+    def switching(self, rates: Sequence[Sequence[int]]) -> list[int]:
+        """The rates of a system that may switch at will among several: f₀ + Σ uⱼ (fⱼ - f₀), with each uⱼ free."""
+        mixed = list(rates[0])
+        for other in rates[1:]:
+            share = self.leaf("input")
+            for i, (first, rate) in enumerate(zip(rates[0], other, strict=True)):
+                if rate != first:
+                    added = self._join("multiply", share, self._join("subtract", rate, first))
+                    mixed[i] = self._join("add", mixed[i], added)
+        return mixed
+
     def _operation(self, code: int, a: int, b: int | None = None) -> int:
         if b is None:
             if code == ca.OP_NEG:
@@ -102,7 +114,9 @@ class Graph:
             name = _NAMES.get(code, "a function")
             raise NotTestable(f"the equations are not rational: they take {name} of a compartment or an unknown")
         if not all(self.nodes[operand].steady for operand in operands):
-            return self.leaf("input")  # such as the cosine of the time
+            if (key := (code, *operands)) not in self._functions:
+                self._functions[key] = self.leaf("input")
+            return self._functions[key]
         apply = ca.DM.unary if b is None else ca.DM.binary
         return self.number(float(apply(code, *(ca.DM(self._value(operand)) for operand in operands))))
 

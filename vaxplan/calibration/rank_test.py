@@ -21,6 +21,7 @@ from vaxplan.simulation.symbols import by_compartment, scope_of
 
 LARGEST = 100  # the states that affect the outputs, plus the unknown parameters
 _MOST_NUMBERS = 60_000_000  # in all the series
+_MOST_SETTINGS = 12  # of the stepped inputs; each takes a copy of the equations
 _POINTS = 4  # a second guards against an unlucky first, and more help to name combinations
 
 
@@ -44,7 +45,7 @@ class RankTest:
         self.system, self._values = simulator.system, values
         system, segments, dynamics = self.system, simulator.segments, simulator.system.dynamics
         self._scope = scope_of(system, by_compartment(system.compartments, dynamics.x))
-        # An input that follows one line throughout is given exactly. Any other is left free.
+        # An input that follows one line throughout is given exactly. Steps keep to their own values. Others are free.
         intercept, slope = np.hsplit(segments.lines[: segments.opening(periods)], 2)
         rates = (levels * segments.per_year)[:periods]
         lines = [*np.stack([intercept + slope * segments.edges[0], slope]).T, *np.stack([rates, 0 * rates]).T]
@@ -53,6 +54,11 @@ class RankTest:
             for symbol, line in zip(ca.vertcat(dynamics.w, dynamics.u).elements(), lines, strict=True)
             if np.allclose(line, line[0], rtol=1e-9, atol=0)
         }
+        stepped = ~slope.any(axis=0) & np.ptp(intercept, axis=0).astype(bool)
+        keys = [w.element_hash() for w, steps in zip(dynamics.w.elements(), stepped, strict=True) if steps]
+        self._settings = [
+            dict(zip(keys, row, strict=True)) for row in np.unique(intercept[:, stepped], axis=0).tolist()
+        ]
         # Doses that are never given must vanish from the equations, since the way that they saturate is not rational.
         self._levers = ca.vertcat(
             ca.SX(0, 1), *(u * bool(rates[:, i].any()) for i, u in enumerate(dynamics.u.elements()))
@@ -85,23 +91,22 @@ class RankTest:
         for name, state in starts.items():
             initial[state] = unknowns[name]
         wanted = ca.vertcat(ca.SX(0, 1), *asked.values())
-        for symbol in ca.symvar(ca.vertcat(change[kept, 0], outputs, wanted)):
-            if any(ca.is_equal(symbol, one) for one in inputs.elements()):
-                line = self._lines.get(symbol.element_hash())
-                symbols, leaves = (
-                    ca.vertcat(symbols, symbol),
-                    [*leaves, graph.line(*line) if line else graph.leaf("input")],
-                )
-        symbols, x = ca.vertcat(symbols, dynamics.x), [graph.leaf("state") for _ in initial]
-        nodes = graph.translate(ca.vertcat(change[kept, 0], outputs), symbols, leaves + x)
-        states = [(x[i], initial[i], rate) for i, rate in zip(kept, nodes, strict=False)]
-        gradients = graph.translate(wanted, symbols, leaves + initial)
+        equations, x = ca.vertcat(change[kept, 0], outputs), [graph.leaf("state") for _ in initial]
+        used = [symbol for symbol in inputs.elements() if ca.depends_on(ca.vertcat(equations, wanted), symbol)]
+        symbols, settings = ca.vertcat(symbols, *used, dynamics.x), self._inputs(graph, used)
+        copies = [graph.translate(equations, symbols, leaves + setting + x) for setting in settings]
+        rates = graph.switching([nodes[: len(kept)] for nodes in copies])
+        states = [(x[i], initial[i], rate) for i, rate in zip(kept, rates, strict=True)]
+        seen = sorted({node for nodes in copies for node in nodes[len(kept) :]})
+        gradients = np.array(
+            [graph.translate(wanted, symbols, leaves + setting + initial) for setting in settings], int
+        )
         # At a random point, one term for each state and parameter is enough. A declared start may be special, as
         # when compartments are empty, so that an effect shows only in later terms.
         terms = (len(kept) + len(parameters) + 1) * (1 if set(kept) <= set(starts.values()) else 2)
         if terms * len(graph.nodes) * (1 + len(names)) > _MOST_NUMBERS:
             raise NotTestable("the equations have too many terms")
-        points = list(_points(graph, states, list(unknowns.values()), nodes[len(kept) :], terms))
+        points = list(_points(graph, states, list(unknowns.values()), seen, terms))
         space, first = max(points, key=lambda point: point[0].rank)
         null = space.null_space()
         _, group = connected_components((null.T != 0) @ (null != 0), directed=False)
@@ -113,9 +118,24 @@ class RankTest:
             [[names[i] for i in members] for members in groups],
             [int(null[:, members].any(axis=1).sum()) for members in groups],
             list(_combinations(names, alike)),
-            dict(zip(asked, space.holds(first[gradients, 1:]), strict=True)),
-            graph.free_inputs,
+            {name: all(space.holds(first[nodes, 1:])) for name, nodes in zip(asked, gradients.T, strict=True)},
+            graph.free_inputs or len(settings) > 1,
         )
+
+    def _inputs(self, graph: Graph, symbols: Sequence[Symbolic]) -> list[list[int]]:
+        """The nodes of some inputs, in each distinct setting that their steps give them."""
+        keys = [symbol.element_hash() for symbol in symbols]
+        stepped = [key for key in keys if key in self._settings[0] and key not in self._lines]
+        settings = sorted({tuple(setting[key] for key in stepped) for setting in self._settings})
+        if len(settings) > _MOST_SETTINGS:
+            stepped, settings = [], [()]
+        others = {
+            key: graph.line(*self._lines[key]) if key in self._lines else graph.leaf("input")
+            for key in keys
+            if key not in stepped
+        }
+        nodes = [others | dict(zip(stepped, map(graph.number, setting), strict=True)) for setting in settings]
+        return [[by_key[key] for key in keys] for by_key in nodes]
 
 
 def _upstream(outputs: Symbolic, change: Symbolic, x: Symbolic, most: int) -> list[int]:
