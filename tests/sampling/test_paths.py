@@ -113,6 +113,7 @@ def test_a_path_that_ends_before_the_horizon_is_pointed_out():
         (PAST, {"outbreaks": 2022}, "list of years"),
         (PAST, {"outbreaks": [2020, 2022]}, "too short a past"),
         (PAST, {"persistence": 1.5}, "Give 0 to 1"),
+        (PAST, {"persistence": 1}, "Give spread too"),
         ({**PAST, 2020: vp.per_year(1)}, {}, "Give every term its unit"),
     ],
 )

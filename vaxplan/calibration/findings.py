@@ -9,6 +9,7 @@ from scipy import stats
 from vaxplan.calibration.fitting import Fit
 from vaxplan.calibration.identifiability import confounded
 from vaxplan.calibration.summaries import DETERMINED, LOWER_ONLY, UNDETERMINED, UPPER_ONLY
+from vaxplan.model.paths import RandomPath
 from vaxplan.words import listing, number
 
 _SAME_OPTIMUM = 0.1  # in deviance
@@ -16,7 +17,9 @@ _SAME_OPTIMUM = 0.1  # in deviance
 
 def on_fit(fit: Fit, misfits: Sequence[float], errors: pd.DataFrame) -> Iterator[str]:
     count, values = len(fit.z), int(fit.used.sum())
-    held = len(set(fit.predictor.simulator.system.parameters) - set(fit.predictor.unknowns.names))
+    predictor = fit.predictor
+    future = {entry.name for path in predictor.problem.declared(RandomPath) for entry in path.factors.entries}
+    held = len(set(predictor.simulator.system.parameters) - set(predictor.unknowns.names) - future)
     given = f" All that follows takes the model's other {held} parameter values as known." if held > 1 else ""
     given = " All that follows takes the model's other parameter value as known." if held == 1 else given
     yield f"Fitted {count} parameter{'s' * (count > 1)} to {values:,} value{'s' * (values > 1)}.{given}"

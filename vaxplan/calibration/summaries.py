@@ -78,7 +78,8 @@ def _errors(rows: pd.DataFrame) -> pd.DataFrame:
     for (name, held_out), part in rows.groupby(["data", "held_out"], sort=False):
         miss, total = part["expected"] - part["observed"], part["observed"].sum() or np.nan
         row = {"data": name, "rows": "held out" if held_out else "fitted", "values": len(part)}
-        row |= {"error_percent": 100 * miss.abs().sum() / total, "bias_percent": 100 * miss.sum() / total}
+        percent = np.round(100 * np.array([miss.abs().sum(), miss.sum()]) / total, 9)  # an exact fit shows as 0
+        row |= {"error_percent": percent[0], "bias_percent": percent[1] + 0.0}
         if "predicted_low" in part:
             row["within_band"] = int(part["observed"].between(part["predicted_low"], part["predicted_high"]).sum())
         found.append(row)

@@ -121,6 +121,11 @@ class RandomPath(Expression):
                 with_power(given, NUMBER, f"{what}: {name}")
                 if isinstance(given, Real) and not 0 <= float(given) <= most:
                     raise InputError(f"{what}: {name} is {given}. Give {'0 to 1' if most == 1 else 'zero or more'}.")
+        if isinstance(self.persistence, Real) and self.persistence == 1 and self.spread is None:
+            raise InputError(
+                f"{what} has a persistence of 1, so it is a random walk, with no long-run variance to find its spread "
+                "from. Give spread too."
+            )
 
     @property
     def time_power(self) -> int:

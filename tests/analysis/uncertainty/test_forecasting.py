@@ -41,3 +41,12 @@ def test_what_cannot_be_forecast_is_refused():
         vp.forecast(problem_with(), until=2040)
     with pytest.raises(vp.InputError, match="Did you mean 'cases'"):
         vp.forecast(problem_with(), "case")
+
+
+def test_what_makes_the_intervals_too_narrow_is_said():
+    path = vp.RandomPath("x", {2022: 1.0, 2023: 1.2, 2024: 0.9}, until=2027)
+    problem = problem_with(vp.Parameter("level", 0.1, unit="per year") * path, fitted={"level": 0.12})
+    with pytest.warns(vp.VaxplanWarning, match="certain from 2027"):
+        short, long = (str(vp.forecast(problem, until=until, draws=40)) for until in (2027, 2030))
+    assert "fitted values of level are taken as certain" in short
+    assert "not drawn from 2027" in long and "not drawn" not in short

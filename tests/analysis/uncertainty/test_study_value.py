@@ -106,7 +106,7 @@ def test_the_best_size_is_near_the_peak_of_the_exact_net_gain(rate, affected):
 def test_a_study_that_cannot_pay_or_cannot_matter_is_called_so():
     table, drawn = normal_case(points(2))
     dear = values((table, drawn), vp.Study(normal={"p1": 1}, fixed_cost=1, unit_cost=1))
-    assert "costs more than it is worth at every size" in str(dear)
+    assert "costs more than it is worth at every size" in str(dear) and "give people=" in str(dear)
     sure = values(decision(drawn["p1"] + 9, p1=drawn["p1"]), vp.Study(normal={"p1": 1}))
     assert "worth nothing" in str(sure) and not sure.evsi["evsi"].any()
 

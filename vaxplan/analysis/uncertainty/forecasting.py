@@ -68,7 +68,8 @@ def forecast(
     drawn = draw_parameters(problem, draws, seed)
     solution = subject if isinstance(subject, Solution) else solve(problem, [name])
     simulator, plan = compiled_of(solution).simulator, plan_of(solution, name)
-    used = set(simulation_inputs(simulator.system, [plan.levers])).intersection(drawn.columns)
+    inputs = set(simulation_inputs(simulator.system, [plan.levers]))
+    used = inputs.intersection(drawn.columns)
     if not used:
         raise InputError(
             f"Nothing that changes the simulation of {problem.name!r} is uncertain, so a forecast has no interval. "
@@ -89,7 +90,7 @@ def forecast(
     table = table.assign(**{column: np.quantile(found, share, axis=0) for column, share in _QUANTILES.items()})
     table = table.assign(mean=found.mean(axis=0), base_case=shares @ plan.ledger.counts @ weights)
     record = {"outcome": outcome, "strategy": name, "step": step, "draws": draws, "failed": draws - len(found)}
-    told = [*_findings(problem, table, record), *_method(problem, used, record)]
+    told = [*_findings(problem, table, record), *_method(problem, inputs, used, dates[-1], record)]
     tables, findings = {"forecast": table}, {"forecast": told}
     return extended(solution, "forecast", tables, shown=["forecast"], findings=findings, seed=seed, forecast=record)
 
@@ -125,20 +126,35 @@ def _findings(problem: Problem, table: pd.DataFrame, record: dict[str, object]) 
         )
 
 
-def _method(problem: Problem, used: set[str], record: dict[str, object]) -> Iterator[str]:
+def _some(names: list[str]) -> str:
+    return listing(names if len(names) <= 8 else [*names[:6], f"{len(names) - 6} more"])
+
+
+def _method(
+    problem: Problem, inputs: set[str], used: set[str], end: dt.date, record: dict[str, object]
+) -> Iterator[str]:
+    """`inputs` are the entries that the simulation takes, and `used` those of them that were drawn."""
     names = sorted({problem.entries[entry].parameter.name for entry in used})
-    listed = listing(names if len(names) <= 8 else [*names[:6], f"{len(names) - 6} more"])
     yield (
-        f"The intervals come from {record['draws']:,} draws of {listed}. They leave out chance and errors of "
+        f"The intervals come from {record['draws']:,} draws of {_some(names)}. They leave out chance and errors of "
         "reporting, and take the model's form as true. A back-test of its calibration shows how well it forecasts."
     )
+    if held := sorted({problem.entries[entry].parameter.name for entry in problem.fitted.keys() & inputs - used}):
+        yield (
+            f"The fitted values of {_some(held)} are taken as certain, so the intervals are too narrow. "
+            "Calibrate with a bootstrap to draw them."
+        )
     for path in problem.declared(RandomPath):
+        if not any(entry.name in used for entry in path.factors.entries):
+            continue
         persistence = problem.number(path.used_persistence, "The persistence")
         spread = problem.number(path.used_spread, "The spread")
-        outbreaks = f", and an outbreak in {len(set(path.outbreaks))} years of {len(path.past)}" * bool(path.outbreaks)
+        outbreaks = f", and an outbreak in {len(set(path.outbreaks))} of {len(path.past)} years" * bool(path.outbreaks)
         yield (
             f"{path.name} goes on from {min(path.past)}-{max(path.past)} with a persistence of {persistence:.2f}, "
             f"yearly steps of {spread:.2f} in logarithms{outbreaks}."
         )
+        if end > dt.date(path.until, 1, 1):
+            yield f"{path.name} is not drawn from {path.until} on, so later intervals are too narrow. Raise its until=."
     if record["failed"]:
         yield f"Left out {record['failed']:,} draws that could not be simulated, which may bias the intervals."

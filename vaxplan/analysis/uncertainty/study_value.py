@@ -98,6 +98,11 @@ def evsi(
     costed = found[found["study"].isin([one.name for one in studies if one.unit_cost > 0])]
     best = found.loc[costed.groupby(["perspective", "study", "wtp"], sort=False)["net_gain"].idxmax()]
     told = [*_findings(found, best, studies, run), *_assumptions(studies, affected, table["draw"].nunique())]
+    if affected == 1 and "psa" not in run and (best["net_gain"] <= 0).any():
+        told.append(
+            "The sample's costs and effects are taken to be those of everyone affected. If they are for one person, "
+            "give people= (--people): the study is worth that many times as much."
+        )
     record = {"studies": [asdict(one) for one in studies], "people_affected": affected, "seed": int(seed)}
     made = {"evsi": found, "best_size": best.reset_index(drop=True)}
     return extended(base, "evsi", made, shown=["evsi"], findings={"study": told}, evsi=record)
