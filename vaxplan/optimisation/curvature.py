@@ -148,8 +148,8 @@ class _Blocks:
         bends = abs(sweep.adjoint(1).mu[..., 0]).sum(axis=1) / (abs(sweep.states[1:, -1, :, 0]) + 1e-4 * sweep.scale)
         weights = np.sqrt(np.maximum.reduceat(bends, edges[:-1]))
         self.needed = []
-        start, maps, curves = np.zeros((len(sweep.scale), self._by_lever.shape[-1])), [], []
-        most = 0.0
+        start, most = np.zeros((len(sweep.scale), self._by_lever.shape[-1])), 0.0
+        maps, curves = list[Floats](), list[Floats]()
         for b, by_part in enumerate(self.columns):
             in_tail, left = b >= self._planned, float(np.linalg.norm(weights[b, :, None] * start))
             if in_tail and left < _DROPPED * most:  # what doses changed has died away, or no longer matters

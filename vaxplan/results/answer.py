@@ -67,7 +67,7 @@ def _best(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
         return
     if best is None or chosen.rows is None:
         lacking = "no threshold was given" if "cea" in tables else "the problem does not value health"
-        yield f"None can be called the best value, since {lacking}. What follows is about {_named(focus, run)}."
+        yield f"No strategy can be called the best value, since {lacking}. What follows is about {_named(focus, run)}."
     else:
         basis = "on average over the PSA's draws" if "psa_means" in tables else "in the base case"
         view = f", from the {payer(run)} perspective" * (len(run["perspectives"]) > 1)

@@ -63,7 +63,8 @@ def undelivered_doses(plan: Plan) -> Iterator[str]:
         cause = " to take them at the pace that shortest_wait allows" * waits
         yield (
             f"{plan.strategy.name} plans {number(lost)} first doses ({lost / planned:.0%}) that reach "
-            f"nobody, because too few eligible people are left{cause}. They are paid for all the same."
+            f"nobody, because too few eligible people are left{cause}. Any price is paid on them all the "
+            "same. An optimised plan avoids them once doses have a price in its objective, or a budget that binds."
         )
 
 
