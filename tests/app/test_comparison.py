@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import vaxplan as vp
-from vaxplan.app.comparison import Column, doubt
+from vaxplan.app.comparison import Column, doubt, ranking
 
 RUN = {"comparator": "none", "perspectives": ["healthcare"], "currency": "USD", "health_unit": "DALY"}
 
@@ -42,3 +42,25 @@ def test_scenarios_with_different_baselines_are_not_ranked():
     verdict, rows = doubt_about(A, ("B", B[1], 8, []))
     assert "not options to choose between" in verdict
     assert "Chance that it is the best" not in rows
+
+
+def test_equal_plans_are_named_together():
+    verdict, _ = doubt_about(A, ("Copy", *A[1:]))
+    assert verdict == "A and Copy are equally the best value on average. Each is the best in 75% of 4 draws."
+
+
+@pytest.mark.parametrize(
+    ("plans", "sentence"),
+    [
+        ([(5, [], 7), (9, [], 7)], "B is the best value in the base case."),
+        ([(5, [], 7), (9, ["budget"], 7)], "A is the best value in the base case, of the plans within the limits."),
+        ([(-5, [], 7), (0, [], 7)], "Staying with none is the best value in the base case."),
+        ([(5, [], 7), (9, [], 8)], "The scenarios differ"),
+    ],
+)
+def test_the_base_case_is_ranked_by_net_benefit(plans, sentence):
+    columns = [
+        Column(vp.Scenario(name, plan={"strategy": "p"}), "p", {"wtp": 1, "net_benefit": gain}, broken, False, [base])
+        for name, (gain, broken, base) in zip("AB", plans, strict=True)
+    ]
+    assert ranking(columns, RUN)[1].startswith(sentence)

@@ -82,3 +82,23 @@ def test_an_opened_scenario_loses_nothing_even_if_the_form_has_no_control_for_it
     typed = FORM.typed(scenario)
     assert FORM.scenario(typed) == scenario
     assert ("rest" not in typed) == has_controls
+
+
+def test_the_starting_value_in_another_spelling_is_no_change():
+    typed = {"name": "Same", "wtp:": "20 thousand", "limits:capacity": "30000", "discounting:cost": "3.0%"}
+    assert Form(town()).scenario(typed) == vp.Scenario("Same")
+
+
+def test_a_share_typed_for_a_percentage_gets_a_caution():
+    assert FORM.cautions({"discounting:cost": "0.03", "discounting:health": "0.5%", "share:jab": "0.7"}) == {
+        "discounting:cost": "This is read as 0.03%. For 3%, type 3.",
+        "share:jab": "This is read as 0.7%. For 70%, type 70.",
+    }
+
+
+def test_a_share_takes_a_percentage_only_with_its_sign():
+    share = vp.Parameter("share", 0.5, distribution=vp.Beta(cv=0.1))
+    form = Form(town(costs=[vp.Cost("vaccination", 10 * share, per="doses")]))
+    assert form.scenario({"values:share": "70%"}).values == {"share": 0.7}
+    with pytest.raises(FieldErrors, match="share from 0 to 1"):
+        form.scenario({"values:share": "70"})

@@ -14,6 +14,7 @@ from examples import town
 import vaxplan as vp
 from vaxplan.app.guard import MOST_UPLOAD
 from vaxplan.app.server import server
+from vaxplan.app.session import Session
 from vaxplan.app.shelf import Shelf
 from vaxplan.app.worker import Worker
 from vaxplan.cli import main
@@ -158,6 +159,24 @@ def test_the_template_can_be_filled_in_and_uploaded(app):
     assert typed["schedule_summary"].startswith("ours.csv has 1,800 first doses for ages 0-19, 20-64 and 65+, from Jan")
     assert ">1,800<" in app.run("results", {"plan": "schedule", **typed})["html"]
     assert app.ask("/p/town/schedule?name=ours.csv", "age group,month\n65+,2025-01")["error"].startswith("ours.csv")
+
+
+def test_a_doubt_about_an_upload_names_the_pages_own_control(app):
+    text = 'age group,month,doses\n65+,2025-01,"6,000"'
+    assert "“Point” under Decimal mark or “Comma” under" in app.ask("/p/town/schedule?name=a.csv", text)["error"]
+    assert "6,000 first" in app.ask("/p/town/schedule?name=a.csv&decimal=.", text)["typed"]["schedule_summary"]
+
+
+def test_a_report_says_when_another_scenario_is_better_value():
+    drive = {"programme": "jab", "months": 3}
+    small, large = (
+        vp.Scenario(f"{share:.0%}", plan={"coverage": [drive | {"share": share}]}) for share in (0.01, 0.02)
+    )
+    session = Session(town(), print)
+    worse, better = (session._assessed([small, large], 0, one) for one in (small, large))
+    assert "2% is the best value in the base case" in worse.run["findings"]["cautions"][0]
+    assert "alone" not in str(better.run["findings"]["cautions"])
+    assert "scenario" not in str(better.answer["How sure"])
 
 
 def test_a_reloaded_page_takes_up_its_run_and_a_cancelled_run_can_be_repeated(app):

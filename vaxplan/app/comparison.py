@@ -31,9 +31,11 @@ class Column:
     figures: Mapping[Any, Any]
     broken: Sequence[str]
     best: bool  # within its scenario
+    baseline: Sequence[float] = ()  # the comparator's cost and effect
 
 
 Row = tuple[str, list[Cell]]
+Floats = np.ndarray[Any, Any]
 
 
 def columns_of(scenario: Scenario, result: Result) -> list[Column]:
@@ -43,10 +45,29 @@ def columns_of(scenario: Scenario, result: Result) -> list[Column]:
     for view, rows in tables["cea"].set_index("strategy").groupby("perspective") if "cea" in tables else ():
         figures[f"net_benefit:{view}"] = figures["wtp"] * rows["incremental_effect"] - rows["incremental_cost"]
     broken, best = tables["limits"].query("status == 'broken'"), choice(tables, run).best
+    baseline: list[float] = []
+    if "cea" in tables:
+        own = tables["cea"].set_index(["perspective", "strategy"])
+        baseline = [own[part][payer(run), run["comparator"]] for part in ("cost", "effect")]
+    limits = {name: list(broken.loc[broken["strategy"] == name, "limit"].unique()) for name in figures.index}
     return [
-        Column(scenario, str(name), row, list(broken.loc[broken["strategy"] == name, "limit"].unique()), name == best)
+        Column(scenario, str(name), row, limits[name], name == best, baseline)
         for name, row in figures.to_dict("index").items()
     ]
+
+
+def ranking(columns: Sequence[Column], run: Mapping[str, Any]) -> tuple[list[Column], str]:
+    """The plans of several scenarios that are the best value in the base case, and a sentence that says so.
+
+    As in `doubt`, plans compete only if their comparator and threshold are the same, and they meet the limits.
+    """
+    benefit = np.array([column.figures["net_benefit"] for column in columns])
+    if len({column.scenario for column in columns}) < 2 or np.isnan(benefit).any():
+        return [], ""
+    if not _one_world(columns, [column.baseline for column in columns]):
+        return [], _not_ranked(run)
+    best = _best(columns, _rivals(columns, benefit[:, None]))[0]
+    return best, f"{_best_value(best, columns, run, 'in the base case')}{_if_inputs_differ(columns)}"
 
 
 def key_rows(columns: Sequence[Column], run: Mapping[str, Any], limits: bool = True) -> Iterator[Row]:
@@ -122,6 +143,7 @@ def doubt(columns: Sequence[Column], drawn: Mapping[Scenario, Result]) -> Doubt:
     rows = [
         (f"{capital(health_gain(run))}, 95% of draws", [_interval(draws) for draws in effect]),
         (f"Net cost, {run['currency']}, 95% of draws", [_interval(draws) for draws in cost]),
+        *_breaches(columns, drawn),
     ]
     result = next(iter(drawn.values()))
     varied, inputs = result.psa_parameters.shape[1] - 1, len(result.parameters)
@@ -136,27 +158,70 @@ def doubt(columns: Sequence[Column], drawn: Mapping[Scenario, Result]) -> Doubt:
         (f"Mean net benefit, {run['currency']}", [_amount(mean) for mean in benefit.mean(axis=1)]),
         ("Chance that it is worth its cost", [_chance(share) for share in (benefit > 0).mean(axis=1)]),
     ]
-    first = base[columns[0].scenario]
-    if np.ptp(thresholds) or not all(np.allclose(other, first, rtol=1e-6, atol=0) for other in base.values()):
-        reason = f"The scenarios differ in the threshold, or in what happens under {run['comparator']}"
-        return Doubt(f"{reason}, so they are not options to choose between. Read each column by itself.", scope, rows)
-    # The comparator comes first, with no net benefit. Plans that break a limit are not open to choice.
-    rivals = np.vstack([np.zeros(len(shared)), benefit])
-    rivals[[False, *(bool(column.broken) for column in columns)]] = -np.inf
-    wins = (rivals >= rivals.max(axis=0) - 1e-6 * abs(benefit).max(axis=0)).mean(axis=1)  # equal plans both win
+    if not _one_world(columns, list(base.values())):
+        return Doubt(_not_ranked(run), scope, rows)
+    rivals = _rivals(columns, benefit)
+    wins = _wins(rivals)
     rows.append(
         (
             "Chance that it is the best",
             [Cell("") if c.broken else _chance(w) for c, w in zip(columns, wins[1:], strict=True)],
         )
     )
-    if any((s.values, s.prices) != (columns[0].scenario.values, columns[0].scenario.prices) for s in drawn):
-        scope += " The scenarios' inputs differ, so the ranking holds only if those are yours to choose."
-    best = int(rivals.mean(axis=1).argmax())
-    name = _title(columns[best - 1]) if best else f"Staying with {run['comparator']}"
+    best, place = _best(columns, rivals)
+    chance = f"{'Each' if len(best) > 1 else 'It'} is the best in {percent(wins[place])} of {len(shared):,} draws."
+    return Doubt(f"{_best_value(best, columns, run, 'on average')} {chance}", scope + _if_inputs_differ(columns), rows)
+
+
+def _breaches(columns: Sequence[Column], drawn: Mapping[Scenario, Result]) -> Iterator[Row]:
+    """A plan that just meets a budget breaks it whenever the price is drawn higher."""
+    shares: dict[str, dict[tuple[Scenario, str], float]] = {}
+    for scenario, result in drawn.items():
+        for row in result.tables.get("psa_limits", pd.DataFrame()).to_dict("records"):
+            shares.setdefault(row["limit"], {})[scenario, row["strategy"]] = row["share"]
+    for limit, by_plan in shares.items():
+        if any(found := [by_plan.get((column.scenario, column.strategy), 0.0) for column in columns]):
+            yield f"Chance that it breaks {limit!r}", [Cell(percent(share)) for share in found]
+
+
+def _one_world(columns: Sequence[Column], baselines: Sequence[Any]) -> bool:
+    same_threshold = len({column.figures["wtp"] for column in columns}) == 1
+    return same_threshold and all(np.allclose(other, baselines[0], rtol=1e-6, atol=0) for other in baselines)
+
+
+def _rivals(columns: Sequence[Column], benefit: Floats) -> Floats:
+    """Net benefits by plan and draw, with the comparator's first. A plan that breaks a limit is not open to choice."""
+    rivals = np.vstack([np.zeros(benefit.shape[1]), benefit])
+    rivals[[False, *(bool(column.broken) for column in columns)]] = -np.inf
+    return rivals
+
+
+def _wins(rivals: Floats) -> Floats:
+    """The share of draws in which each rival is the best. Equal plans both win."""
+    return np.asarray((rivals >= (1 - 1e-6) * rivals.max(axis=0)).mean(axis=1))
+
+
+def _best(columns: Sequence[Column], rivals: Floats) -> tuple[list[Column], int]:
+    """The plans with the highest mean, or none if the comparator does as well, and the first one's row in `rivals`."""
+    places = np.flatnonzero(_wins(rivals.mean(axis=1, keepdims=True)))
+    return [columns[place - 1] for place in places] if places[0] else [], int(places[0])
+
+
+def _best_value(best: Sequence[Column], columns: Sequence[Column], run: Mapping[str, Any], basis: str) -> str:
+    names = listing([_title(column) for column in best]) if best else f"Staying with {run['comparator']}"
     among = ", of the plans within the limits" * any(column.broken for column in columns)
-    chance = f"{percent(wins[best])} of {len(shared):,} draws"
-    return Doubt(f"{name} is the best value on average{among}. It is the best in {chance}.", scope, rows)
+    return f"{names} {'are equally' if len(best) > 1 else 'is'} the best value {basis}{among}."
+
+
+def _not_ranked(run: Mapping[str, Any]) -> str:
+    reason = f"The scenarios differ in the threshold, or in what happens under {run['comparator']}"
+    return f"{reason}, so they are not options to choose between. Read each column by itself."
+
+
+def _if_inputs_differ(columns: Sequence[Column]) -> str:
+    inputs = [(c.scenario.values, c.scenario.prices, c.scenario.limits) for c in columns]
+    differ = any(other != inputs[0] for other in inputs)
+    return " The scenarios' inputs differ, so the ranking holds only if those are yours to choose." * differ
 
 
 def _title(column: Column) -> str:
@@ -185,7 +250,7 @@ def _verdict(net_benefit: float) -> Cell:
     return Cell("") if pd.isna(net_benefit) else Cell("Yes", "good") if net_benefit > 0 else Cell("No")
 
 
-def _interval(draws: "np.ndarray[Any, Any]") -> Cell:
+def _interval(draws: Floats) -> Cell:
     return Cell(" to ".join(_amount(end).text for end in np.quantile(draws, [0.025, 0.975])))
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from vaxplan.errors import InputError
 from vaxplan.model.expressions import find
+from vaxplan.model.families import Beta
 from vaxplan.model.parameters import Entry, Parameter
 from vaxplan.planning.limits import Budget, Limit, Ramp, Share, Uptake
 from vaxplan.planning.problem import Problem
@@ -43,6 +44,7 @@ class Field:
     item: str = ""  # which of a parameter's several values this is, such as an age group
     empty: str = ""  # what it means to give no number, if `value` is None
     only: tuple[str, ...] = ()  # the strategies that it matters to, unless it matters to all
+    is_share: bool = False  # of 1, like an efficacy
 
     @property
     def key(self) -> str:
@@ -54,17 +56,42 @@ class Field:
 
     def read(self, text: str) -> float:
         """The number for the scenario, from what was typed."""
+        if self.is_share:
+            value = from_percent(read_number(text, "%")) if "%" in text else read_number(text)
+            if not 0 <= value <= 1:
+                raise InputError("Give a share from 0 to 1, such as 0.8, or a percentage, such as 80%.")
+            return value
         value = read_number(text, self.unit)
         if value < 0 and self.section in (LIMITS, COSTS) and (self.value or 0) >= 0:
             raise InputError("Give zero or more.")
-        if self.scale == 100 and not (0 <= value <= 100 if self.section == LIMITS else -100 < value < 100):
+        if self.scale == 100 and not (0 <= value <= 100 if self.section == LIMITS else 0 <= value < 100):
             raise InputError("Give a percentage from 0 to 100.")
-        return float(f"{value / self.scale:.15g}") if self.scale != 1 else value
+        return from_percent(value) if self.scale == 100 else value
 
-    def caution(self, value: float) -> str | None:
-        if self.range and not self.range[0] <= value <= self.range[1]:
+    def change(self, text: str) -> float | None:
+        """As `read`, but None for the number that the field starts with, however it is written."""
+        if text.strip() in ("", self.text):
+            return None
+        value = self.read(text)
+        return None if self.text and written(value * self.scale) == written(read_number(self.text)) else value
+
+    def caution(self, text: str) -> str | None:
+        if self.range and not self.range[0] <= self.read(text) <= self.range[1]:
             return "This is outside the plausible range."
+        usually_small = self.value is not None and 0 < self.value < 1
+        return share_for_percent(text) if self.unit.startswith("%") and not usually_small else None
+
+
+def from_percent(percent: float) -> float:
+    """The share of 1, without the rounding error of a division."""
+    return float(f"{percent / 100:.15g}")
+
+
+def share_for_percent(text: str) -> str | None:
+    """A caution for a percentage that may have been typed as a share of 1."""
+    if "%" in text or not 0 < (value := read_number(text)) < 1:
         return None
+    return f"This is read as {written(value)}%. For {written(100 * value)}%, type {written(100 * value)}."
 
 
 def written(value: float, digits: int = 15) -> str:
@@ -129,7 +156,8 @@ def _of_entry(entry: Entry, problem: Problem, section: str) -> Field:
         status = "fitted" if value == problem.fitted.get(entry.name) else status
     label = "Willingness to pay" if parameter.name == "wtp" else capital(parameter.name.replace("_", " "))
     item = entry.name.removeprefix(parameter.name).strip("[]")
-    return Field("values", entry.name, section, label, value, parameter.unit, 1, source, status, entry.range, item)
+    field = Field("values", entry.name, section, label, value, parameter.unit, 1, source, status, entry.range, item)
+    return replace(field, is_share=isinstance(entry.distribution, Beta) and parameter.whole == 1)
 
 
 def _limits(problem: Problem) -> Iterator[Field]:

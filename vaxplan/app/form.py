@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from vaxplan.app.fields import fields_of, read_number, written
+from vaxplan.app.fields import fields_of, from_percent, read_number, share_for_percent, written
 from vaxplan.errors import InputError
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import Programme
@@ -66,8 +66,7 @@ class Form:
         reading = _Reading(self.defaults | dict(typed))
         data: dict[str, Any] = reading.take("rest", lambda text: scenario_from(_json(text)).as_data(), {})
         for field in self.fields:
-            text = typed.get(field.key, "").strip()
-            if text not in ("", field.text) and (value := reading.take(field.key, field.read)) is not None:
+            if (value := reading.take(field.key, field.change)) is not None:
                 data[field.part] = {**data.get(field.part, {}), field.name: value} if field.name else value
         name = reading.texts["name"].strip()
         reading.take("name", lambda _: Scenario(name), required=True)
@@ -81,11 +80,13 @@ class Form:
 
     def cautions(self, typed: Typed) -> dict[str, str]:
         """Remarks on values that are allowed but doubtful, by control."""
+        checks: dict[str, Callable[[str], str | None]] = {field.key: field.caution for field in self.fields}
+        checks |= {f"share:{programme.name}": share_for_percent for programme in self.problem.programmes}
         remarks = {}
-        for field in self.fields:
+        for key, check in checks.items():
             with suppress(InputError):
-                if field.key in typed and (remark := field.caution(field.read(typed[field.key]))):
-                    remarks[field.key] = remark
+                if key in typed and (remark := check(typed[key])):
+                    remarks[key] = remark
         return remarks
 
     def typed(self, scenario: Scenario) -> dict[str, str]:
@@ -98,7 +99,7 @@ class Form:
             if key in holder:
                 text = written(holder[key] * field.scale)
                 with suppress(InputError):
-                    if text != field.text and field.read(text) == holder[key]:
+                    if field.change(text) == holder[key]:
                         typed[field.key] = text
                         del holder[key]
         if scenario.plan:
@@ -183,7 +184,7 @@ def _coverage(name: str, ticks: Ticks, reading: _Reading) -> dict[str, Any]:
             raise InputError("Give a percentage from 0 to 100.")
         if campaign and percent == 100:
             raise InputError("A campaign cannot reach everyone. Give less than 100.")
-        return float(f"{percent / 100:.15g}")
+        return from_percent(percent)
 
     def months(text: str) -> int:
         if not (length := read_number(text)).is_integer() or length < 1:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path, PureWindowsPath
@@ -18,7 +19,15 @@ from vaxplan.storage.xlsx import write_workbook
 from vaxplan.words import listing, number
 
 _COLUMNS = ("programme", "group", "age_group", "period_start", "period_end", "instant", "doses")
-_OPTIONS = ("sheet", "dates", "decimal", "period", "encoding")
+_OPTIONS = {  # arguments of `read_table`, and their labels in the page
+    "sheet": "Sheet",
+    "dates": "Dates",
+    "decimal": "Decimal mark",
+    "period": "Each row covers",
+    "encoding": "Encoding",
+}
+_CHOICES = {".": "Point", ",": "Comma", "day-first": "Day first", "month-first": "Month first"}
+_ADVICE = re.compile(rf'\b({"|".join(_OPTIONS)})="([^"]*)" \(--\1 [^)]*\)')  # for Python, and the command line
 _TEMPLATE_PERIODS = 12
 
 
@@ -35,7 +44,8 @@ def read_upload(content: bytes, problem: Problem, options: Mapping[str, str]) ->
         path.write_bytes(content)
 
         def renamed(message: object) -> str:
-            return str(message).replace(str(path), name).replace(path.name, name)
+            text = _ADVICE.sub(lambda m: f"“{_CHOICES.get(m[2], m[2])}” under {_OPTIONS[m[1]]}", str(message))
+            return text.replace(str(path), name).replace(path.name, name)
 
         try:
             table = read_table(path, "schedule", groups=[*groupings, "group"] if groupings else (), **chosen)

@@ -95,7 +95,8 @@ class Session:
             no_doubt = str(error)
         findings = {scenario.name: result.run["findings"]["how sure"] for scenario, result in drawn.items()}
         rows = list(comparison.key_rows(columns, run)) if columns else []
-        shown = {"doubt": doubt, "no_doubt": no_doubt, "findings": findings, "faults": faults}
+        ranking = comparison.ranking(columns, run)[1]
+        shown = {"doubt": doubt, "no_doubt": no_doubt, "findings": findings, "faults": faults, "ranking": ranking}
         return {"html": views.render("compare", columns=columns, rows=rows, run=run, **shown)}
 
     def report(self, asked: Asked, draws: int, current: Scenario) -> dict[str, Any]:
@@ -118,6 +119,13 @@ class Session:
             result = assess(self._solved(current), others, draws=draws, one_way=draws > 0, workers=1)
             findings = result.run["findings"]
             findings["cautions"] += [f"The scenario {name!r} is left out. {fault}" for name, fault in faults]
+            every = {current: self._solved(current), **solutions}
+            columns = [column for pair in every.items() for column in comparison.columns_of(*pair)]
+            best, ranking = comparison.ranking(columns, result.run)
+            if best and all(column.scenario != current for column in best):
+                findings["cautions"].insert(
+                    0, f"This answer is about {current.name!r} alone. Of all the scenarios, {ranking}"
+                )
             if others:
                 base = f"The base case is the scenario {current.name!r} ({current.describe()})."
                 findings["scenarios"].insert(
@@ -178,7 +186,7 @@ class Session:
                 try:
                     checked(Compiled.of(Scenario(scenario.name, **change).apply(self.problem)), None)
                 except InputError as error:
-                    yield control, str(error)
+                    yield control, "The model cannot use this value. " * control.startswith("values:") + str(error)
 
     def _psa(self, scenario: Scenario, draws: int) -> Result:
         if (scenario, draws) not in self._drawn:

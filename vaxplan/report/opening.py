@@ -100,7 +100,7 @@ def setting(run: Run) -> dict[str, str]:
     if "objective" in run:
         facts["Objective"] = capital(run["objective"]["description"])
     if changed := inputs.get("set"):
-        facts["Set for this run"] = ", ".join(f"{name} = {value:g}" for name, value in changed.items())
+        facts["Set for this run"] = ", ".join(f"{name} = {value:,.10g}" for name, value in changed.items())
     return facts
 
 

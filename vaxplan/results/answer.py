@@ -217,7 +217,10 @@ def _how_sure(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
         varied = f"None of the {rows['parameter'].nunique()} inputs varied changes the base case's choice by itself."
         yield f"Inputs that can each change the base case's choice: {listing(names, most=4)}." if names else varied
     if "scenarios" in tables and (usual := choice(tables, run, "cea").best):
-        rows = tables["scenarios"].query("perspective == @view and best").iloc[1:]  # the first is the base case
+        # A scenario that tries another plan in place of this one says nothing of how sure this one is.
+        plans = tables["scenarios"].query("perspective == @view")
+        shared = plans[plans["strategy"] == (chosen.focus if usual == run["comparator"] else usual)]["scenario"]
+        rows = plans[plans["best"] & plans["scenario"].isin(shared)].iloc[1:]  # the first is the base case
         changed, scope = rows[rows["strategy"] != usual], "At base-case values, " * ("psa" in tables)
         for name, some in changed.groupby("strategy", sort=False):
             which = listing([repr(scenario) for scenario in some["scenario"]])

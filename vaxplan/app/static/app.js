@@ -44,7 +44,8 @@ function arrange() {
   for (const part of all("[data-shows]")) part.textContent = texts[part.dataset.shows];
   $("rest").hidden = !texts.rest;
   for (const input of all("[data-number]")) {
-    input.parentNode.classList.toggle("changed", ![defaults[input.name], ""].includes(input.value.trim()));
+    const [now, first] = [input.value, defaults[input.name]].map((text) => text.replace(/[,\s]/g, ""));
+    input.parentNode.classList.toggle("changed", now !== "" && now !== first && (first === "" || +now !== +first));
   }
   const words = $("search").value.toLowerCase().split(/\s+/).filter(Boolean);
   const inPlay = texts.plan === "all" ? settings.strategies : texts.plan === "strategy" ? [texts.strategy] : [];
@@ -294,6 +295,7 @@ async function upload() {
   if (scenario !== current()) return;
   $("unread").textContent = answer.error ?? "";
   if (answer.error) {
+    if (control("schedule").value) $("unread").append(" The results are still those of the earlier file.");
     $("reading").open = answer !== tooLarge;
     return;
   }
