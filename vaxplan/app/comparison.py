@@ -203,8 +203,8 @@ def _wins(rivals: Floats) -> Floats:
 
 def _best(columns: Sequence[Column], rivals: Floats) -> tuple[list[Column], int]:
     """The plans with the highest mean, or none if the comparator does as well, and the first one's row in `rivals`."""
-    places = np.flatnonzero(_wins(rivals.mean(axis=1, keepdims=True)))
-    return [columns[place - 1] for place in places] if places[0] else [], int(places[0])
+    places = np.flatnonzero(_wins(rivals.mean(axis=1, keepdims=True))).tolist()
+    return [columns[place - 1] for place in places] if places[0] else [], places[0]
 
 
 def _best_value(best: Sequence[Column], columns: Sequence[Column], run: Mapping[str, Any], basis: str) -> str:
