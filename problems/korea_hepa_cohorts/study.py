@@ -118,7 +118,7 @@ optimal = vp.Strategy(
     fixed=[second_doses],
     limits=[
         vp.DoseBudget(
-            at_most=inferred("yearly_doses", 100_000, unit="first doses", source="What '30s 20%' uses in a mean year"),
+            at_most=inferred("yearly_doses", 103_000, unit="first doses", source="What '30s 20%' uses in a mean year"),
             per="year",
         )
     ],
