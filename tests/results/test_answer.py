@@ -21,7 +21,7 @@ def text(result, heading):
 
 def test_it_is_printed_first_with_the_cases_deaths_and_money_of_the_tables():
     result = plain()
-    assert str(result).startswith("Best strategy\n  optimal is the best value at 20,000 USD per DALY averted")
+    assert str(result).startswith("Best strategy\n  optimal is better value than none at 20,000 USD per DALY")
     averted = result.totals.query("strategy == 'optimal'").set_index("outcome")["averted"]
     assert f"averts {roughly(averted['cases'])} cases, {roughly(averted['deaths'])} deaths" in text(
         result, "Health gained"
@@ -130,6 +130,13 @@ def test_many_bands_are_joined_and_many_groups_are_counted():
 def test_the_plan_says_how_many_of_its_doses_the_comparator_does_not_give(doses, told):
     today = vp.Strategy("today", fixed=[vp.Campaign(YOUNG, doses)])
     assert f"That is {told} under today." in vp.solve(steady(strategies=[today, DRIVE])).answer["The plan"]
+
+
+def test_a_plan_that_spends_sooner_but_less_has_no_added_outlay():
+    sooner, later = vp.Campaign(JAB, 2000, until=2027), vp.Campaign(JAB, 9000, start=2027)
+    strategies = [vp.Strategy("later", fixed=[later]), vp.Strategy("sooner", fixed=[sooner])]
+    money = text(vp.solve(town(strategies=strategies, planning=vp.years(3), horizon=vp.years(3))), "Money")
+    assert "programme frees" in money and "added outlay" not in money
 
 
 def test_a_strategy_that_ties_with_the_best_is_named():

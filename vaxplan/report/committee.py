@@ -6,6 +6,7 @@ from vaxplan.figures.tidy import Run, Tables, by_youngest, group_sizes, headline
 from vaxplan.report.summaries import Summary
 from vaxplan.results import assessment_tables
 from vaxplan.results.answer import has_answer
+from vaxplan.results.budget import budget_impact
 from vaxplan.results.choice import choice
 from vaxplan.results.key_figures import key_figures, payer
 from vaxplan.words import capital, percent, roughly
@@ -67,18 +68,20 @@ def by_group(tables: Tables, run: Run) -> Summary:
 def yearly_outlay(tables: Tables, run: Run) -> Summary:
     if "spending" not in tables or len(run["strategies"]) < 2:
         return
-    rows, comparator = tables["spending"][tables["spending"]["perspective"] == payer(run)], run["comparator"]
+    comparator = run["comparator"]
+    rows = budget_impact(tables["spending"], comparator)
+    rows = rows[(rows["perspective"] == payer(run)) & (rows["strategy"] != comparator)]
     years = sorted(rows["year"].unique())
     later = f"{years[_YEARS]} to {years[-1]}" if len(years) > _YEARS + 1 else None
     spans = rows["year"].map(lambda year: later if later and year >= years[_YEARS] else str(year))
-    outlays = rows.groupby([spans, "strategy"], sort=False)[["programme_outlay", "other_outlay"]].sum()
-    programme, net = (part.unstack(sort=False) for part in (outlays["programme_outlay"], outlays.sum(axis=1)))
-    cells: list[pd.DataFrame] = []
-    for amounts in (programme, net):
-        added: pd.DataFrame = amounts.sub(amounts[comparator], axis=0).drop(columns=comparator)
-        added = pd.concat([added, added.sum().to_frame("In all").T])
-        cells.append(added.where(added.abs() > 1e-6 * added.abs().max(), 0).map(roughly))
-    text = (cells[0] + " (" + cells[1] + ")").rename_axis("Year").reset_index(allow_duplicates=True)
+
+    def cells(column: str) -> pd.DataFrame:
+        added: pd.DataFrame = rows.pivot_table(column, spans, "strategy", "sum", sort=False)
+        added.loc["In all"] = added.sum()
+        return added.where(added.abs() > 1e-6 * added.abs().max(), 0).map(roughly)
+
+    text = cells("added_programme_cost") + " (" + cells("net_impact") + ")"
+    text = text.rename_axis("Year").reset_index(allow_duplicates=True)
     note = (
         f"What each programme adds to the spending under {comparator}, undiscounted. In brackets, the same net of all "
         f"other {payer(run)} costs and savings. A cost that lasts beyond its event falls in the year of the event."

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from vaxplan.figures.tidy import Run, Tables, headline_outcomes
+from vaxplan.results.budget import budget_impact
 from vaxplan.results.choice import Choice, breaking, choice, reached_together, worth_easing
 from vaxplan.results.key_figures import key_figures, payer
 from vaxplan.results.plan_in_words import NO_DOSES, plan_in_words
@@ -72,7 +73,9 @@ def _best(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
         basis = "on average over the PSA's draws" if "psa_means" in tables else "in the base case"
         view = f", from the {payer(run)} perspective" * (len(run["perspectives"]) > 1)
         threshold = f"{number(run['wtp'])} {run['currency']} per {health_gain(run, plural=False)}"
-        yield f"{_named(best, run)} is the best value at {threshold}, {basis}{view}."
+        alone = list(chosen.rows.index) == [comparator, best]  # one plan has no others to be the best of
+        verdict = f"better value than {comparator}" if alone else "the best value"
+        yield f"{_named(best, run)} is {verdict} at {threshold}, {basis}{view}."
         row = chosen.rows.to_dict("index")[focus]
         subject = "It" if focus == best else _named(focus, run)
         if focus != best and focus not in chosen.barred and row["incremental_effect"] > 0:
@@ -177,9 +180,9 @@ def _money(tables: Tables, run: Run, strategy: str, figures: Mapping[Any, Any]) 
         other = f", and {'adds' if saved < 0 else 'saves'} {_amount(saved, run)} in other {view} costs"
         rest = f"{other}: a {balance} of {_amount(net, run)}" if saved else ""
         yield f"{opening} programme {'frees' if paid < 0 else 'costs an extra'} {_amount(paid, run)}{rest}{values}."
-        years = tables["spending"].query("perspective == @view").pivot(index="year", columns="strategy")
-        outlay = years["programme_outlay"][strategy] - years["programme_outlay"][run["comparator"]]
-        if (outlay > 0.01 * outlay.max()).sum() > 1 and outlay.max() > 0:
+        years = budget_impact(tables["spending"], run["comparator"]).set_index("year")
+        outlay = years.query("perspective == @view and strategy == @strategy")["added_programme_cost"]
+        if (outlay > 0.01 * outlay.max()).sum() > 1 and outlay.sum() > 0:
             yield (
                 f"Undiscounted, the added outlay is {_amount(outlay.sum(), run)} in all. It is highest in "
                 f"{outlay.round(0).idxmax()}, at {_amount(outlay.max(), run)}."

@@ -10,7 +10,6 @@ import pandas as pd
 
 from vaxplan.analysis import scope
 from vaxplan.analysis.sensitivity import findings
-from vaxplan.analysis.sensitivity.budget import budget_impact
 from vaxplan.analysis.sensitivity.ranges import Asked, Varied, pairs, varied
 from vaxplan.analysis.sensitivity.response import Point, Response
 from vaxplan.analysis.sensitivity.thresholds import threshold_table
@@ -18,10 +17,12 @@ from vaxplan.arrays import Floats
 from vaxplan.errors import InputError, VaxplanWarning, unknown
 from vaxplan.model.parameters import entries_in
 from vaxplan.planning.problem import Problem
+from vaxplan.results.budget import budget_impact
 from vaxplan.results.result import Result, extended
 from vaxplan.sampling.appraisal import idle_entries
 from vaxplan.sampling.workers import Workers
 from vaxplan.solution.solving import Solution, as_solution, problem_of
+from vaxplan.solution.spending_table import spending_table
 from vaxplan.words import listing
 
 TABLES = ("one_way", "tornado", "widest_swings", "thresholds", "two_way", "budget_impact")
@@ -79,7 +80,8 @@ def sensitivity(
     widest = tornado[tornado["strategy"] == tornado["perspective"].map(foci)]
     tables = {"one_way": one_way, "tornado": tornado, "widest_swings": _brief(widest)}
     tables |= {"thresholds": threshold_table(response, grids)}
-    tables["budget_impact"] = budget_impact(response.compiled, response.plans)
+    spending = spending_table(response.compiled.valuation, [*response.plans.values()])
+    tables["budget_impact"] = budget_impact(spending, problem.comparator_name)
     if two_way is None and not reoptimise:
         maps = _widest_pair(widest, ranges)
     if maps:
