@@ -103,3 +103,19 @@ def test_bare_contacts_beside_a_table_in_another_order_are_warned_of(groups):
 def test_wide_bands_of_a_table_are_divided_as_the_population_is(given, expected):
     country = vp.Population({"0-9": 300, "10-49": 500, "50-64": 150, "65+": 50})
     assert country.split("region", people={"N": given}).people == pytest.approx(expected)
+
+
+def test_a_series_that_repeats_a_group_is_refused():
+    twice = pd.Series([0.01, 0.02, 0.03], index=["N", "S", "N"])
+    with pytest.raises(vp.InputError, match="More than one group is named 'N'"):
+        TOWN.split("region", people=1e4 * twice)
+    for rate in ("births", "mortality", "life_expectancy"):
+        with pytest.raises(vp.InputError, match="More than one value is named 'N'"):
+            TOWN.split("region", {"N": 0.5, "S": 0.5}, **{rate: twice})
+
+
+@pytest.mark.parametrize("order", ["NS", "SN"])
+def test_one_group_without_ages_does_not_cost_the_others_theirs(order):
+    people = {"N": 50, "S": {"0-19": 10, "20+": 90}}
+    with pytest.raises(vp.InputError, match="Give them all by age"):
+        vp.Population({region: people[region] for region in order}, groups="region")

@@ -3,7 +3,7 @@
 import calendar
 import datetime as dt
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -15,6 +15,7 @@ DayOfYear: TypeAlias = tuple[int, int]  # a month, and a day in it
 
 NEW_YEAR: DayOfYear = (1, 1)
 MOMENT = 1e-6  # years, or half a minute: how long something takes that happens at an instant
+_DAYS_IN = {"day": (1, 1), "week": (7, 7), "month": (28, 31), "quarter": (90, 92), "year": (365, 366)}
 
 
 def as_date(when: When) -> dt.date:
@@ -47,9 +48,15 @@ def day_of_year(day: str | int) -> DayOfYear:
 
 
 def months_after(date: dt.date, months: int) -> dt.date:
-    """The same day of a later or earlier month, for days up to the 28th."""
+    """The same day of a later or earlier month. A day that the month lacks runs on into the next."""
     year, month = divmod(12 * date.year + date.month - 1 + months, 12)
-    return date.replace(year=year, month=month + 1)
+    return dt.date(year, month + 1, 1) + dt.timedelta(days=date.day - 1)
+
+
+def span_of(lengths: Collection[int]) -> str | None:
+    """The unit of the calendar, from "day" to "year", that each of these numbers of days can be."""
+    fitting = (name for name, (least, most) in _DAYS_IN.items() if all(least <= days <= most for days in lengths))
+    return next(fitting, None) if lengths else None
 
 
 def decimal_year(date: dt.date) -> float:

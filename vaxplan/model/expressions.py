@@ -10,8 +10,9 @@ import dataclasses
 import math
 import numbers
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NoReturn, Protocol, TypeAlias, TypeVar, cast
 
 import casadi as ca
@@ -19,9 +20,10 @@ import numpy as np
 import pandas as pd
 
 from vaxplan.arrays import Symbolic
-from vaxplan.errors import InputError, require_distinct
+from vaxplan.errors import InputError
 from vaxplan.population.ages import AgeBands
 from vaxplan.population.cells import OTHERWISE, Cells
+from vaxplan.population.labelled import labelled
 from vaxplan.population.population import Population
 
 T = TypeVar("T")
@@ -66,16 +68,16 @@ class Expression:
         return scope.cells.axes if scope(self).shape[0] > 1 else frozenset()
 
     def __add__(self, other: Quantity) -> Expression:
-        return _alike(operator.add, self, other)
+        return of_one_kind(operator.add, self, other)
 
     def __radd__(self, other: Quantity) -> Expression:
-        return _alike(operator.add, other, self)
+        return of_one_kind(operator.add, other, self)
 
     def __sub__(self, other: Quantity) -> Expression:
-        return _alike(operator.sub, self, other)
+        return of_one_kind(operator.sub, self, other)
 
     def __rsub__(self, other: Quantity) -> Expression:
-        return _alike(operator.sub, other, self)
+        return of_one_kind(operator.sub, other, self)
 
     def __neg__(self) -> Expression:
         return Operation(operator.neg, (self,), self.time_power)
@@ -97,10 +99,10 @@ class Expression:
     def __pow__(self, exponent: Quantity) -> Expression:
         if isinstance(exponent, int | float) and (power := self.time_power * exponent) == int(power):
             return Operation(operator.pow, (self, expression(exponent)), int(power))
-        return _of_numbers(operator.pow, self, exponent)
+        return of_numbers(operator.pow, self, exponent)
 
     def __rpow__(self, base: Quantity) -> Expression:
-        return _of_numbers(operator.pow, base, self)
+        return of_numbers(operator.pow, base, self)
 
     def __abs__(self) -> Expression:
         return Operation("fabs", (self,), self.time_power)
@@ -219,13 +221,6 @@ def by_group(values: Mapping[str, Quantity], *, otherwise: Quantity | None = Non
     return expression({**dict(labelled(values)), **({} if otherwise is None else {OTHERWISE: otherwise})})
 
 
-def labelled(values: Any) -> list[tuple[str, Any]]:
-    """The items of a dictionary or a pandas Series, which may not repeat a label."""
-    items = [(str(label), value) for label, value in values.items()]
-    require_distinct("value", (label for label, _ in items))
-    return items
-
-
 def finite(value: object, what: str) -> float:
     if not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(
@@ -290,108 +285,28 @@ def _kind(power: int) -> str:
     return names.get(power, f"time to the power {power}")
 
 
-def _alike(function: Callable[..., Any] | str, *values: Quantity) -> Expression:
+def sum_of(terms: Sequence[Expression]) -> Expression:
+    """Added in pairs, so that a long series makes a shallow tree."""
+    while len(terms) > 1:
+        terms = [sum(terms[i + 1 : i + 2], terms[i]) for i in range(0, len(terms), 2)]
+    return terms[0]
+
+
+def of_one_kind(function: Callable[..., Any] | str, *values: Quantity) -> Expression:
+    """A function of quantities that must all be of one kind, as its value is."""
     operands = tuple(map(expression, values))
     return Operation(function, operands, common_power(*operands))
 
 
-def _of_numbers(function: Callable[..., Any] | str, *values: Quantity) -> Expression:
+def of_numbers(function: Callable[..., Any] | str, *values: Quantity) -> Expression:
+    """A function of plain numbers alone."""
     name = function if isinstance(function, str) else "**"
     return Operation(function, tuple(with_power(v, NUMBER, f"The argument of {name}") for v in values))
 
 
-def exp(x: Quantity) -> Expression:
-    """The exponential of a quantity.
-
-    Args:
-        x: A plain number, with no unit of time.
-
-    Example:
-        >>> fatality = 1e-5 * vp.exp(0.1 * vp.age())
-    """
-    return _of_numbers("exp", x)
-
-
-def log(x: Quantity) -> Expression:
-    """The natural logarithm of a quantity.
-
-    Args:
-        x: A plain number, with no unit of time.
-
-    Example:
-        >>> hazard = -vp.log(1 - vp.Parameter("yearly_risk", 0.1)) / vp.years(1)
-    """
-    return _of_numbers("log", x)
-
-
-def sqrt(x: Quantity) -> Expression:
-    """The square root of a quantity.
-
-    Args:
-        x: A quantity that is never negative.
-
-    Example:
-        >>> spread = vp.sqrt(vp.Parameter("variance", 4))
-    """
-    return expression(x) ** 0.5
-
-
-def sin(x: Quantity) -> Expression:
-    """The sine of a quantity.
-
-    Args:
-        x: An angle in radians.
-
-    Example:
-        >>> season = 1 + 0.2 * vp.sin(6.2832 * vp.time_since("2026-10-15") / vp.years(1))
-    """
-    return _of_numbers("sin", x)
-
-
-def cos(x: Quantity) -> Expression:
-    """The cosine of a quantity.
-
-    Args:
-        x: An angle in radians.
-
-    Example:
-        >>> season = 1 + 0.2 * vp.cos(6.2832 * vp.time_since("2026-01-15") / vp.years(1))
-    """
-    return _of_numbers("cos", x)
-
-
-def minimum(a: Quantity, b: Quantity) -> Expression:
-    """The smaller of two quantities.
-
-    It has a kink, so keep compartments and controls out of it if the model is to be optimised.
-
-    Args:
-        a: A quantity.
-        b: Another of the same kind: both plain numbers, both rates or both durations.
-
-    Example:
-        >>> doses = vp.minimum(1e6 / vp.Parameter("dose_price", 8), 100_000)
-    """
-    return _alike("fmin", a, b)
-
-
-def maximum(a: Quantity, b: Quantity) -> Expression:
-    """The larger of two quantities.
-
-    It has a kink, so keep compartments and controls out of it if the model is to be optimised.
-
-    Args:
-        a: A quantity.
-        b: Another of the same kind: both plain numbers, both rates or both durations.
-
-    Example:
-        >>> years_of_work_left = vp.maximum(65 - vp.age(), 0)
-    """
-    return _alike("fmax", a, b)
-
-
 _NUMPY: dict[str, Callable[..., Any]] = {
-    **{function.__name__: function for function in (exp, log, sqrt, sin, cos, minimum, maximum)},
+    **{name: partial(of_numbers, name) for name in ("exp", "log", "sin", "cos")},
+    **{"minimum": partial(of_one_kind, "fmin"), "maximum": partial(of_one_kind, "fmax"), "sqrt": lambda x: x**0.5},
     **{"add": operator.add, "subtract": operator.sub, "multiply": operator.mul, "divide": operator.truediv},
     **{"power": operator.pow, "negative": operator.neg, "absolute": abs, "square": lambda x: x**2},
     **{"equal": operator.is_, "not_equal": operator.is_not},

@@ -13,9 +13,10 @@ import pandas as pd
 from vaxplan.arrays import Symbolic
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.distributions import Distribution
-from vaxplan.model.expressions import Expression, Symbols, find, finite, labelled
+from vaxplan.model.expressions import Expression, Symbols, find, finite
 from vaxplan.model.units import is_percent, named_scale, read_unit
 from vaxplan.population.groups import AND
+from vaxplan.population.labelled import labelled
 
 T = TypeVar("T")
 Status: TypeAlias = Literal["published", "fitted", "inferred", "stand-in"]

@@ -27,12 +27,11 @@ from vaxplan.model.expressions import (
     Quantity,
     Symbols,
     common_power,
-    exp,
     expression,
-    log,
-    maximum,
+    sum_of,
     with_power,
 )
+from vaxplan.model.functions import exp, log, maximum
 from vaxplan.model.parameters import Parameter
 from vaxplan.model.signals import stepwise
 
@@ -228,10 +227,4 @@ class _WithItsPath(Distribution):
 
 
 def _mean(terms: Sequence[Expression]) -> Expression:
-    return _sum(terms) / len(terms)
-
-
-def _sum(terms: Sequence[Expression]) -> Expression:
-    """By halves, so that a long past makes a shallow tree."""
-    half = len(terms) // 2
-    return _sum(terms[:half]) + _sum(terms[half:]) if half else terms[0]
+    return sum_of(terms) / len(terms)

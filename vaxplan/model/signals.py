@@ -17,7 +17,7 @@ import pandas as pd
 from vaxplan.arrays import Floats, Symbolic
 from vaxplan.errors import InputError, require_distinct
 from vaxplan.model.dates import MOMENT, Clock, DayOfYear, When, as_date, as_dates, decimal_year
-from vaxplan.model.expressions import DURATION, RATE, Expression, Quantity, Symbols, expression, find, finite
+from vaxplan.model.expressions import DURATION, RATE, Expression, Quantity, Symbols, expression, find, finite, sum_of
 from vaxplan.population.trend import Trend
 
 
@@ -232,10 +232,7 @@ def _through(values: Mapping[When, Quantity] | pd.DataFrame, jump: bool) -> Expr
         raise InputError("An input that changes with time needs at least one date, and each date once.")
     dates = sorted(dated)
     changes = [(dated[date] - dated[before]) * Rise(date if jump else before, date) for before, date in pairwise(dates)]
-    terms = [dated[dates[0]], *changes]
-    while len(terms) > 1:  # add in pairs, so that a long series makes a shallow tree
-        terms = [sum(terms[i + 1 : i + 2], terms[i]) for i in range(0, len(terms), 2)]
-    return terms[0]
+    return sum_of([dated[dates[0]], *changes])
 
 
 def _table(table: pd.DataFrame, jump: bool) -> Expression:

@@ -49,8 +49,7 @@ def _dates(item: Fixed | Limit, timeline: Timeline) -> Iterator[dt.date]:
         months = max(round(12 * YEARS_IN[str(item.per)]), 1)
         yield from _every(months, day_of_year(item.year_starts), timeline, len(timeline))
     if isinstance(item, Limit):
-        bounds = [getattr(item, side, None) for side in ("at_least", "at_most", "exactly")]
-        yield from dates_of_change(bounds)
+        yield from dates_of_change(item.bounds)
 
 
 def _every(months: int, day: DayOfYear, timeline: Timeline, edge: int) -> Iterator[dt.date]:

@@ -55,9 +55,7 @@ def for_each_group(limit: Limit, population: Population, programmes: Sequence[Pr
         return [limit]
     if isinstance(limit, Uptake | Share) and (serving := limit.programmes or programmes):
         chosen = chosen & np.logical_or.reduce([groups.select(p.among, what) for p in serving])
-    sides = ("at_least", "at_most", "exactly")
-    given = {side: bound for side in sides if (bound := getattr(limit, side, None)) is not None}
-    bounds = {side: with_power(bound, NUMBER, what) for side, bound in given.items()}
+    bounds = {side: with_power(bound, NUMBER, what) for side, bound in limit.bounds.items()}
     deliveries = {when: with_power(doses, NUMBER, what) for when, doses in getattr(limit, "deliveries", {}).items()}
     for quantity in (*bounds.values(), *deliveries.values()):
         if others := sorted(Scope(population).axes(quantity) - set(groupings)):

@@ -41,13 +41,18 @@ class Limit:
         what = f"Limit {self.name!r}"
         if self.programmes is not None:
             object.__setattr__(self, "programmes", members(self.programmes, (Programme,), f"{what}: programmes"))
-        for side in ("at_least", "at_most", "exactly"):
-            if (bound := getattr(self, side, None)) is not None:
-                with_power(bound, NUMBER, f"{what}: {side}")
+        for side, bound in self.bounds.items():
+            with_power(bound, NUMBER, f"{what}: {side}")
         if (counts := getattr(self, "counts", DOSES)) not in PROGRAMME_OUTCOMES:
             raise unknown(f"count for limit {self.name!r}:", counts, PROGRAMME_OUTCOMES)
         if (per := getattr(self, "per", None)) not in (None, "period"):
             years_in(str(per))
+
+    @property
+    def bounds(self) -> dict[str, Quantity]:
+        """Those of `at_least`, `at_most` and `exactly` that it has."""
+        sides = ("at_least", "at_most", "exactly")
+        return {side: bound for side in sides if (bound := getattr(self, side, None)) is not None}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -95,7 +100,7 @@ class Allowance(Recurring):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if (self.at_most is None) == (self.exactly is None):
+        if len(self.bounds) != 1:
             raise InputError(f"Limit {self.name!r} needs either at_most= or exactly=, not both.")
 
 
@@ -201,7 +206,7 @@ class Uptake(Recurring):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.at_least is None and self.at_most is None:
+        if not self.bounds:
             raise InputError(f"Limit {self.name!r} needs at_least= or at_most=, as a share of 1.")
 
 
@@ -233,7 +238,7 @@ class Share(Recurring):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if (self.at_least is None) == (self.at_most is None):
+        if len(self.bounds) != 1:
             raise InputError(f"Limit {self.name!r} needs either at_least= or at_most=, not both.")
         if self.among is None and self.ages is None and not self.each:
             raise InputError(f"Limit {self.name!r} does not say whose share it is. Give among=, each= or ages=.")

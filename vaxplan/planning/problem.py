@@ -15,7 +15,7 @@ from vaxplan.model.dates import When
 from vaxplan.model.distributions import Distribution
 from vaxplan.model.expressions import DURATION, Quantity, find, finite, with_power
 from vaxplan.model.model import Model, members
-from vaxplan.model.parameters import Entry, Parameter
+from vaxplan.model.parameters import Entry, Parameter, entries_in
 from vaxplan.model.scope import evaluate
 from vaxplan.planning.dated import timeline_of
 from vaxplan.planning.each import for_each_group
@@ -103,8 +103,8 @@ class Problem:
     month_lengths: Literal["equal", "calendar"] | None = None
 
     def __post_init__(self) -> None:
-        lists = {"strategies": Strategy, "references": Strategy, "limits": Limit}
-        for name, kind in {**lists, "perspectives": str, "notes": str}.items():
+        lists = {"strategies": Strategy, "references": Strategy, "limits": Limit, "perspectives": str, "notes": str}
+        for name, kind in lists.items():
             object.__setattr__(self, name, members(getattr(self, name), (kind,), f"The problem's {name}"))
         object.__setattr__(self, "costs", members(self.costs, (Cost, SetupCost), "The problem's costs"))
         if self.price_year is not None and not (
@@ -156,11 +156,9 @@ class Problem:
         """
         for name in changes.keys() - (known := {f.name for f in dataclasses.fields(self)}):
             raise unknown("part of a problem", name, sorted(known))
-        if changes.keys() - (
-            numbers := {"fitted", "overrides", "joint_draws"}
-        ):  # a parameter that is no longer declared takes its values with it
-            parts = [changes.get(name, getattr(self, name)) for name in known - numbers]
-            left = {entry.name for parameter in find(Parameter, parts) for entry in parameter.entries}
+        numbers = {"fitted", "overrides", "joint_draws"}
+        if changes.keys() - numbers:  # a parameter that is no longer declared takes its values with it
+            left = set(entries_in([changes.get(name, getattr(self, name)) for name in known - numbers]))
             for name in ("fitted", "overrides"):
                 changes.setdefault(name, {key: value for key, value in getattr(self, name).items() if key in left})
             if self.joint_draws is not None:
@@ -298,7 +296,6 @@ class Problem:
             >>> vp.load_problem("korea-hepa").strategy("S3").name
             'S3'
         """
-
         known = {strategy.name: strategy for strategy in (*self.strategies, *self.references)}
         if name not in known:
             raise unknown("strategy", name, known)

@@ -8,13 +8,12 @@ from typing import Any, cast
 
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.expressions import Quantity
-from vaxplan.planning.limits import Budget, Capacity, DoseBudget, Limit
+from vaxplan.planning.limits import Budget, Capacity, DoseBudget, Limit, Stockpile
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.scenario_plans import check_plan, describe_plan, plain_number, with_plan
 from vaxplan.planning.strategies import Strategy
 
 _LONGEST_NAME = 80
-_SIDES = ("at_least", "at_most", "exactly", "deliveries")
 # Limits that a scenario may add to any problem, each with the unit of its bound. "" stands for the currency.
 NEW_LIMITS = {
     "total budget": (Budget, {}, ""),
@@ -141,7 +140,9 @@ def bounds(problem: Problem) -> dict[str, Bound]:
     found = {}
     for strategy in (None, *problem.strategies, *problem.references):
         for limit in strategy.limits if strategy else problem.limits:
-            sides = {side: given for side in _SIDES if (given := getattr(limit, side, None)) is not None}
+            sides: Mapping[str, Any] = limit.bounds
+            if isinstance(limit, Stockpile):
+                sides = {"deliveries": limit.deliveries}
             for side, given in sides.items():
                 key = f"{strategy.name}: {limit.name}" if strategy else limit.name
                 key += f" ({side.replace('_', ' ')})" if len(sides) > 1 else ""

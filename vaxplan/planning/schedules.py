@@ -9,10 +9,8 @@ import pandas as pd
 
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError, VaxplanWarning
-from vaxplan.model.dates import as_date, months_after
+from vaxplan.model.dates import as_date, months_after, span_of
 from vaxplan.planning.timeline import INSTANT, Timeline
-
-_SPANS = {"week": (7, 7), "month": (28, 31), "quarter": (90, 92), "year": (365, 366)}  # in days
 
 
 def row_shares(table: pd.DataFrame, timeline: Timeline) -> tuple[list[int], Floats]:
@@ -52,7 +50,7 @@ def row_shares(table: pd.DataFrame, timeline: Timeline) -> tuple[list[int], Floa
 def _implied_ends(dates: list[dt.date], timeline: Timeline, table: pd.DataFrame) -> dict[dt.date, float]:
     """The time at which a row with no period_end stops."""
     gaps = [(b - a).days for a, b in pairwise(dates)]
-    spacing = next((name for name, (a, b) in _SPANS.items() if gaps and all(a <= gap <= b for gap in gaps)), None)
+    spacing = span_of(gaps)
     times = [timeline.clock.time(date) for date in dates]
     if not set(dates) <= set(timeline.dates):
         if all(date.day == 1 for date in dates) and gaps:
@@ -60,7 +58,7 @@ def _implied_ends(dates: list[dt.date], timeline: Timeline, table: pd.DataFrame)
             return {date: timeline.clock.time(months_after(date, months)) for date in dates}
         days = 7 if gaps and min(gaps) == 7 and not any(gap % 7 for gap in gaps) else 1
         return {date: timeline.clock.time(date + dt.timedelta(days=days)) for date in dates}
-    if spacing and spacing != timeline.period and "delivered" not in table:  # a saved allocation has that column
+    if spacing not in (None, "day", timeline.period) and "delivered" not in table:  # as a saved allocation has
         message = (
             f"The schedule's dates are a {spacing} apart, but each row's doses were given within one "
             f"{timeline.period}. To spread them over the {spacing}, add a period_end column, or read it with "

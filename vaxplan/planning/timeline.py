@@ -54,10 +54,8 @@ class Timeline:
                 "that vaxplan takes. Use longer periods or a shorter horizon."
             )
         regular = np.arange(np.floor(first / length), np.ceil(horizon / length) + 1) * length
-        regular, (planning, horizon) = (
-            _ends(clock, period, regular),
-            _ends(clock, period, np.array([planning, horizon])),
-        )
+        regular = _ends(clock, period, regular)
+        planning, horizon = _ends(clock, period, np.array([planning, horizon]))
         regular = regular[(regular > first - INSTANT) & (regular < horizon + INSTANT)]
         edges = merge(regular, np.array([first, min(planning, horizon), horizon]))
         begin, end = np.searchsorted(edges, [-INSTANT, min(planning, horizon) - INSTANT])

@@ -132,6 +132,9 @@ class AgeBands:
         return [by_age[label] for _, _, label in _tile(by_age, what) for _ in self.select(label, what)]
 
 
+ALL_AGES = AgeBands((0.0,))
+
+
 def _tile(labels: Iterable[str], what: str) -> list[tuple[float, float, str]]:
     """The labels' intervals in order, if they cover every age exactly once."""
     bands = sorted((*parse_band(label), label) for label in labels)

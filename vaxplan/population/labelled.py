@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vaxplan.arrays import Floats
-from vaxplan.errors import InputError
+from vaxplan.errors import InputError, require_distinct
 from vaxplan.population.ages import AgeBands, parse_band
 from vaxplan.population.cells import Cells
 from vaxplan.population.contacts import Contacts
@@ -29,11 +29,23 @@ def amount(value: Any, what: str) -> float:
     return number
 
 
+def labelled(values: Any, kind: str = "value") -> list[tuple[str, Any]]:
+    """The items of a dictionary or a pandas Series, which may not repeat a label."""
+    items = [(str(label), value) for label, value in values.items()]
+    require_distinct(kind, (label for label, _ in items))
+    return items
+
+
+def age_labels(values: Any) -> list[str]:
+    """The keys of a dictionary or a pandas Series, with any repeats, which `AgeBands.of` will refuse."""
+    return [str(label) for label, _ in values.items()]
+
+
 def by_age(values: Any, ages: AgeBands, what: str) -> Floats:
     """A value for each band, from one number or from numbers keyed by label."""
     if not hasattr(values, "items"):
         return np.full(len(ages), amount(values, what))
-    AgeBands.of([str(label) for label in values.keys()], what)  # noqa: SIM118 (a Series may repeat a label)
+    AgeBands.of(age_labels(values), what)
     checked = {str(label): amount(value, f"{what} at ages {label}") for label, value in values.items()}
     return np.array(ages.spread(checked, what))
 
@@ -42,7 +54,7 @@ def by_cell(values: Any, cells: Cells, what: str) -> Floats:
     """A value for each cell, from one number or from numbers keyed by labels of age or group, perhaps nested."""
     if not cells.groups.names or not hasattr(values, "items"):
         return by_age(values, cells.ages, what)[cells.band]
-    parts = {str(label): by_cell(value, cells, f"{what} for {label}") for label, value in values.items()}
+    parts = {label: by_cell(value, cells, f"{what} for {label}") for label, value in labelled(values)}
     return np.array([part[cell] for cell, part in enumerate(cells.spread(parts, what))])
 
 
@@ -50,7 +62,7 @@ def by_year(values: Any, cells: Cells, what: str) -> Trend:
     """A trend from values by label, or from a mapping of calendar years to them. Each group may have its own years."""
     keys = list(values.keys()) if hasattr(values, "keys") else []
     if cells.groups.names and keys and not any(cells.groups.read(str(key))[2] for key in keys):
-        parts = {str(label): by_year(value, cells, f"{what} for {label}") for label, value in values.items()}
+        parts = {label: by_year(value, cells, f"{what} for {label}") for label, value in labelled(values)}
         chosen = cells.spread(parts, what)
         knots = np.unique(np.concatenate([part.years for part in parts.values()]))
         knots = knots[knots > 0] if knots.any() else knots  # a constant has its one knot at 0

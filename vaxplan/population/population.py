@@ -13,11 +13,21 @@ import pandas as pd
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError, VaxplanWarning
 from vaxplan.population import countries, life_table, splitting
-from vaxplan.population.ages import AgeBands, parse_band
+from vaxplan.population.ages import ALL_AGES, AgeBands, parse_band
 from vaxplan.population.cells import Cells
 from vaxplan.population.contacts import Contacts
 from vaxplan.population.groups import Groups, Labels, listed
-from vaxplan.population.labelled import ByLabel, Matrix, amount, by_age, by_cell, by_year, contact_matrix, groupings_in
+from vaxplan.population.labelled import (
+    ByLabel,
+    Matrix,
+    age_labels,
+    amount,
+    by_age,
+    by_cell,
+    by_year,
+    contact_matrix,
+    groupings_in,
+)
 from vaxplan.population.pyramid import Pyramid
 from vaxplan.population.trend import Trend, read_only
 
@@ -75,7 +85,7 @@ class Population:
         source: str = "",
     ) -> None:
         if groups is not None:
-            everyone: Any = splitting.whole(people, listed(groups))
+            everyone: Any = splitting.everyone(people, listed(groups))
             everyone = pd.Series(everyone) if isinstance(people, pd.DataFrame) else everyone
             whole = Population(everyone, contacts=contacts, reciprocal=reciprocal, year=year, name=name, source=source)
             rates: dict[str, Any] = {"births": births, "mortality": mortality, "life_expectancy": life_expectancy}
@@ -85,7 +95,7 @@ class Population:
             people = _column_of_people(people)
         if not hasattr(people, "items"):
             raise InputError("People must be keyed by age label, like {'0-19': 1e6, '20+': 3e6}.")
-        labels = [str(label) for label, _ in people.items()]
+        labels = age_labels(people)
         ages = AgeBands.of(labels, "People")
         pyramid = Pyramid(ages, by_age(people, ages, "People"))
         if not pyramid.people.any():
@@ -100,7 +110,7 @@ class Population:
             people=pyramid.people,
             life_expectancy=_remaining_years(life_expectancy, Cells(ages), deaths, year),
             contacts=None if mixing is None else mixing.rebin(ages, pyramid),
-            births=None if births is None else by_year(births, Cells(AgeBands((0.0,))), "Births"),
+            births=None if births is None else by_year(births, Cells(ALL_AGES), "Births"),
             mortality=deaths,
             year=year,
             name=name,
@@ -139,8 +149,7 @@ class Population:
             published, credit = countries.national_contacts(lender)
             mixing = published.reciprocal(pyramid)
         else:
-            labelled = isinstance(given, list) and isinstance(given[0], str)
-            labels = [str(label) for label in given] if isinstance(given, list) and labelled else bands.labels
+            labels = given if isinstance(given, list) and isinstance(given[0], str) else bands.labels
             mixing, credit = _own_contacts(contacts, labels, bands, pyramid, reciprocal), "the user"
         return cls._of_country((country, year, mixing), bands, f"{data.source}; contacts from {credit}")
 
@@ -191,13 +200,12 @@ class Population:
         if mortality is not None or life_expectancy is not None:
             deaths = deaths if mortality is None else by_year(mortality, cells, "Mortality")
             remaining = _remaining_years(life_expectancy, cells, deaths, self.year)
-        changed = {"groups": cells.groups, "people": sizes, "mortality": deaths, "life_expectancy": remaining}
-        changed["births"] = self._births_of(cells, sizes, births)
-        return object.__new__(type(self))._fill(**vars(self) | changed)
+        born = self._births_of(cells, sizes, births)
+        return self._with(groups=cells.groups, people=sizes, births=born, mortality=deaths, life_expectancy=remaining)
 
     def _births_of(self, cells: Cells, people: Floats, given: ByLabel | None) -> Trend | None:
-        """Births that are not given for each group are shared by the people in the youngest band."""
-        newborn, youngest = Cells(AgeBands((0.0,)), cells.groups), people[cells.band == 0]
+        """Births that are not given for each group follow its people in the youngest band."""
+        newborn, youngest = Cells(ALL_AGES, cells.groups), people[cells.band == 0]
         if given is not None:
             births = by_year(given, newborn, "Births")
             return Trend(births.years, births.values * newborn.shares(youngest, groupings_in(given, newborn)))
@@ -228,14 +236,13 @@ class Population:
         if self._national:
             return self._of_country(self._national, bands, self.source)
         pyramid, deaths, remaining = Pyramid(self.ages, self.people), self.mortality, self.life_expectancy
-        changed = {
-            "ages": bands,
-            "people": pyramid.count(bands),
-            "life_expectancy": None if remaining is None else pyramid.mean(remaining, bands),
-            "contacts": self.contacts and self.contacts.rebin(bands, pyramid),
-            "mortality": deaths and Trend(deaths.years, np.array([pyramid.mean(r, bands) for r in deaths.values])),
-        }
-        return object.__new__(type(self))._fill(**vars(self) | changed)
+        return self._with(
+            ages=bands,
+            people=pyramid.count(bands),
+            life_expectancy=None if remaining is None else pyramid.mean(remaining, bands),
+            contacts=self.contacts and self.contacts.rebin(bands, pyramid),
+            mortality=deaths and Trend(deaths.years, np.array([pyramid.mean(row, bands) for row in deaths.values])),
+        )
 
     def people_before(self, year: float) -> Floats:
         """The people in each cell at a date before the count, if the country's data say; else those counted."""
@@ -246,7 +253,7 @@ class Population:
         return np.asarray(self.people * np.divide(then, now, out=np.ones(len(now)), where=now > 0)[self.cells.band])
 
     def table(self) -> pd.DataFrame:
-        """One row for each band of each group, with what is known of its mortality, life expectancy and daily contacts.
+        """One row for each band of each group, with its mortality, life expectancy and daily contacts if known.
 
         Example:
             >>> vp.Population({"0-19": 1e6, "20+": 3e6}).table()["age_group"].tolist()
@@ -301,6 +308,9 @@ class Population:
             _national=national,
         )
 
+    def _with(self, **changes: Any) -> "Population":
+        return object.__new__(type(self))._fill(**vars(self) | changes)
+
     def _fill(self, **fields: Any) -> "Population":
         fields.pop("cells", None)  # it follows from the rest
         for field, value in ({"_national": None, "groups": Groups()} | fields).items():
@@ -330,10 +340,8 @@ def _warn_of_order(labels: list[str]) -> None:
         warnings.warn(message, VaxplanWarning, stacklevel=3)
 
 
-def _own_contacts(
-    matrix: Matrix, labels: Iterable[str], ages: AgeBands, pyramid: Pyramid, reciprocal: bool
-) -> Contacts:
-    contacts = contact_matrix(matrix, list(labels))
+def _own_contacts(matrix: Matrix, labels: Labels, ages: AgeBands, pyramid: Pyramid, reciprocal: bool) -> Contacts:
+    contacts = contact_matrix(matrix, listed(labels))
     contacts.check_bands(ages)
     contacts.check(pyramid, reciprocity=not reciprocal)
     return contacts.reciprocal(pyramid) if reciprocal else contacts

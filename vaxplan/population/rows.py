@@ -2,9 +2,7 @@
 
 import pandas as pd
 
-from vaxplan.population.groups import AND, Groups
-
-_EVERYONE = ("", "all")
+from vaxplan.population.groups import ALL, AND, Groups
 
 
 def group_labels(table: pd.DataFrame, groups: Groups) -> list[str]:
@@ -13,6 +11,6 @@ def group_labels(table: pd.DataFrame, groups: Groups) -> list[str]:
     parts = [["" if pd.isna(label) else str(label) for label in table[name]] for name in columns]
     known = {label for _, labels in groups.groupings for label in labels}
     return [
-        AND.join(label for label in labels if label in known or label.casefold() not in _EVERYONE)
+        AND.join(label for label in labels if label in known or label.casefold() not in ("", ALL))
         for labels in zip(*parts, [""] * len(table), strict=True)
     ]

@@ -9,10 +9,10 @@ import pandas as pd
 
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError, VaxplanWarning, unknown
-from vaxplan.population.ages import AgeBands
+from vaxplan.population.ages import ALL_AGES, AgeBands
 from vaxplan.population.cells import Cells
 from vaxplan.population.groups import AND, Groups, some_of
-from vaxplan.population.labelled import amount, by_age, by_cell
+from vaxplan.population.labelled import age_labels, amount, by_age, by_cell, labelled
 from vaxplan.population.pyramid import Pyramid
 
 _TOTALS = frozenset({"total", "all", "both", "national"})
@@ -75,13 +75,14 @@ def _warn_of_total(grouping: str, labels: Sequence[str], sizes: Any) -> None:
         warnings.warn(message, VaxplanWarning, stacklevel=4)
 
 
-def whole(given: Any, names: Sequence[str]) -> dict[str, float]:
+def everyone(given: Any, names: Sequence[str]) -> dict[str, float]:
     """The people of all groups together, by age label, in the first group's bands and order."""
     _, pyramids = _read(given, names)
-    first = next(iter(_by_group(given, names).values()), None)
-    labels = [str(label) for label in first.keys()] if hasattr(first, "keys") else ["0+"]  # type: ignore[union-attr]  # noqa: SIM118
+    first = next(iter(_by_group(given, names).values()))
+    labels = age_labels(first) if hasattr(first, "items") else ["0+"]
     ages = AgeBands.of(labels, "People")
-    if len(ages) > 1 and not all(isinstance(pyramid, Pyramid) for pyramid in pyramids):
+    aged = [pyramid for pyramid in pyramids if isinstance(pyramid, Pyramid)]
+    if len(aged) < len(pyramids) and any(len(pyramid.ages) > 1 for pyramid in aged):
         raise InputError("Some groups have their people by age, and some do not. Give them all by age.")
     total = sum(p.count(ages) if isinstance(p, Pyramid) else np.array([p]) for p in pyramids)
     return {label: float(np.asarray(total)[ages.select(label, "People")[0]]) for label in labels}
@@ -97,7 +98,7 @@ def _read(given: Any, names: Sequence[str]) -> tuple[Groups, list[Pyramid | floa
     by_group, groups = _by_group(given, names), Groups()
     for axis, name in enumerate(names):
         groups = groups.crossed(name, dict.fromkeys(key[axis] for key in by_group))
-    Cells(AgeBands((0.0,)), groups)  # refuses too many, before they are listed
+    Cells(ALL_AGES, groups)  # refuses too many, before they are listed
     found = {AND.join(key): people for key, people in by_group.items()}
     if missing := [label for label in groups.labels if label not in found]:
         raise InputError(f"The table of people has no rows for {some_of(missing)}. Add them, with 0 if there are none.")
@@ -107,7 +108,7 @@ def _read(given: Any, names: Sequence[str]) -> tuple[Groups, list[Pyramid | floa
 def _pyramid(people: Any, what: str) -> Pyramid | float:
     if not hasattr(people, "items"):
         return amount(people, what)
-    ages = AgeBands.of([str(label) for label, _ in people.items()], what)
+    ages = AgeBands.of(age_labels(people), what)
     return Pyramid(ages, by_age(people, ages, what))
 
 
@@ -115,7 +116,7 @@ def _by_group(given: Any, names: Sequence[str]) -> dict[tuple[str, ...], Any]:
     if not isinstance(given, pd.DataFrame):
         if len(names) != 1 or not hasattr(given, "items"):
             raise InputError(f"Give the people as a table with the columns {', '.join(names)}, age_group and people.")
-        return {(str(label),): people for label, people in given.items()}
+        return {(label,): people for label, people in labelled(given, "group")}
     for column in (*names, "people"):
         if column not in given:
             raise InputError(f"The table of people: {unknown('column', column, map(str, given.columns))}")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vaxplan.model.expressions import maximum
+from vaxplan.model.functions import maximum
 from vaxplan.model.parameters import Parameter
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.strategies import Coverage, Setting, Strategy

@@ -11,7 +11,8 @@ from vaxplan.arrays import Integers, Symbolic
 from vaxplan.errors import InputError
 from vaxplan.model.compartments import Compartment
 from vaxplan.model.dates import MOMENT
-from vaxplan.model.expressions import expression, log
+from vaxplan.model.expressions import expression
+from vaxplan.model.functions import log
 from vaxplan.model.model import Model
 from vaxplan.model.signals import Pulse
 from vaxplan.model.units import YEARS_IN, years
