@@ -2,6 +2,7 @@ import logging
 import os
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import matplotlib
 import pytest
@@ -51,6 +52,17 @@ def at_chunk(caplog):
             logger.removeHandler(watcher)
 
     return watching
+
+
+@pytest.fixture
+def elsewhere(monkeypatch):
+    """Other processes get their turn before this one, however slow they are. The list gains what each item gave."""
+    from vaxplan.sampling import spare
+
+    received, load = [], spare._Receiver.load
+    monkeypatch.setattr(spare, "Thread", lambda target, args, daemon: SimpleNamespace(start=lambda: target(*args)))
+    monkeypatch.setattr(spare._Receiver, "load", lambda self: received.append(load(self)) or received[-1])
+    return received
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ from .calibration.data import Prevalence as Prevalence
 from .calibration.next_generation import reproduction_number as reproduction_number
 from .calibration.results import with_fit as with_fit
 from .calibration.screening import screen as screen
-from .calibration.structural import identifiability as identifiability
+from .calibration.structural.identifiability import identifiability as identifiability
 from .calibration.targets import calibrate_to as calibrate_to
 from .economics.acceptability import ceac as ceac
 from .economics.frontier import icers as icers

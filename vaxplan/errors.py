@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Integral
 
 
 class VaxplanError(Exception):
@@ -73,6 +74,13 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
         return InputError(f"Unknown {kind} {name!r}: there are none to choose from.")
     listed = ", ".join(choices[:40]) + (", ..." if len(choices) > 40 else "")
     return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {listed}.")
+
+
+def require_count(value: object, what: str, least: int, most: int | None = None) -> None:
+    """Raise an InputError unless the value is a whole number within the bounds. `what` opens the message."""
+    if not isinstance(value, Integral) or int(value) < least or (most is not None and int(value) > most):
+        wanted = f", {least or 'zero'} or more" if most is None else f" from {least} to {most:,}"
+        raise InputError(f"{what} is {value!r}. Give a whole number{wanted}.")
 
 
 def require_distinct(kind: str, names: Iterable[str]) -> None:

@@ -228,3 +228,29 @@ def test_quartiles_say_what_was_varied_and_where_a_limit_breaks():
     problem = steady(PRICE, strategies=[NONE, DRIVE], limits=[vp.Budget(at_most=12_000 * 10)])
     text = said(vp.quartiles(problem.replace(joint_draws=pd.DataFrame({"price": [8, 9, 10, 11]})), workers=1))
     assert "4 sets of 1 of the 3 parameter values" in text and "drive breaks 'budget' in 25% of the sets" in text
+
+
+def test_doses_that_a_budget_buys_stay_fixed_for_the_highest_price():
+    costs = [vp.Cost("vaccine", PRICE, per="doses"), vp.SetupCost("schools", 1e5, programmes=[YOUNG])]
+    bought, counted = (
+        vp.assess(steady(costs=costs, strategies=[NONE, drive]), [], draws=20, one_way=False, workers=1).highest_price
+        for drive in (EVEN, vp.Strategy("even", fixed=[vp.Campaign(YOUNG, 1e4)]))
+    )
+    pd.testing.assert_frame_equal(bought, counted, rtol=1e-6)
+
+
+def test_doses_that_a_budget_buys_stay_fixed_in_a_forecast():
+    risk = vp.Parameter("risk", 0.1, unit="per year", distribution=vp.Gamma(cv=0.001))
+    model = vp.Model(MODEL.population, flows=[vp.Flow("cases", S, R, rate=risk)], initial={S: 1})
+    bought, counted = (
+        vp.forecast(steady(PRICE, model=model, strategies=[NONE, drive]), strategy="even", draws=40)
+        for drive in (EVEN, vp.Strategy("even", fixed=[vp.Campaign(YOUNG, 1e4)]))
+    )
+    pd.testing.assert_frame_equal(bought.forecast, counted.forecast, rtol=1e-6)
+    assert "40 draws of risk." in said(bought)
+
+
+def test_doses_that_a_budget_buys_stay_fixed_beside_a_robust_plan():
+    both = vp.Strategy("best", optimise=[OLD], fixed=[vp.Campaign(YOUNG, 0.2 * BUDGET / PRICE)])
+    result = vp.robust(steady(PRICE, strategies=[NONE, both], planning=vp.months(3)), draws=4, fresh=10, workers=1)
+    assert result.robustness["mean_gain"].iloc[-1] == pytest.approx(0, abs=1)

@@ -79,9 +79,10 @@ def test_intervals_and_bands_cover_at_about_their_nominal_rate():
 
 
 @pytest.mark.slow
-def test_the_result_does_not_hang_on_the_workers(fit):
+def test_the_result_does_not_hang_on_the_workers(fit, elsewhere):
     shared = quick(cases(1), bootstrap=60, profile=True, workers=2)
     pd.testing.assert_frame_equal(shared.fit_draws, fit.fit_draws)
+    assert elsewhere
 
 
 def test_a_saved_fit_feeds_a_solve_and_a_psa(fit, tmp_path, monkeypatch):

@@ -38,33 +38,21 @@ def cluster():
         yield started
 
 
-def test_two_workers_give_the_same_numbers(solved, alone):
+def test_two_workers_give_the_same_numbers(solved, alone, elsewhere):
     assert csv(vp.psa(solved, DRAWS, 7, workers=2)) == alone
+    assert len(elsewhere) == 6 + 3 * 2  # the chunks, and three checks of each plan
 
 
-def test_work_is_shared_and_comes_back_in_order():
-    found = Workers(2).map(lambda n: {"square": np.array(n * n), "pid": np.array(os.getpid())}, range(9), "Squaring")
-    assert [int(part["square"]) for part in found] == [n * n for n in range(9)]
-    assert len({int(part["pid"]) for part in found}) == 2
+def test_without_a_count_others_join_only_once_the_work_proves_long(elsewhere, monkeypatch):
+    def work(n):
+        time.sleep(0.01)
+        return {"n": np.array(n)}
 
-
-def test_an_error_in_a_worker_reaches_the_caller():
-    def work(n, parent=os.getpid()):  # noqa: B008
-        if os.getpid() != parent:
-            raise vp.InputError("The chunk is wrong.")
-        return {}
-
-    with pytest.raises(vp.InputError, match="chunk is wrong"):
-        Workers(2).map(work, range(4), "Working")
-
-
-@pytest.mark.slow
-def test_the_work_of_a_lost_process_is_done_again(caplog):
-    def work(n, parent=os.getpid()):  # noqa: B008
-        return {"n": np.array(n)} if os.getpid() == parent else os._exit(1)
-
-    assert [int(part["n"]) for part in Workers(2).map(work, range(6), "Working")] == list(range(6))
-    assert "was lost" in caplog.text
+    monkeypatch.setattr("loky.cpu_count", lambda: 2)
+    for worth_sharing, shared in ((60, 0), (0, 4)):
+        monkeypatch.setattr("vaxplan.sampling.workers._WORTH_SHARING", worth_sharing)
+        assert [int(part["n"]) for part in Workers().map(work, range(5), "Working")] == list(range(5))
+        assert len(elsewhere) == shared
 
 
 def test_an_interrupted_run_resumes_from_its_finished_chunks(solved, alone, tmp_path, at_chunk, interrupt, simulations):

@@ -26,13 +26,8 @@ def not_quite_fixed(plans: Mapping[str, Plan], varied: Collection[str]) -> Itera
 
 def breach_shares(breaches: pd.DataFrame) -> pd.DataFrame:
     """From draws x (strategy, limit), the share of draws in which each strategy breaks each of its limits."""
-    rows = [
-        (*names, broken.mean(), float(mc_error(broken.to_numpy(float))))
-        for names, broken in zip(breaches.columns.tolist(), (column for _, column in breaches.items()), strict=True)
-    ]
-    return pd.DataFrame(rows, columns=["strategy", "limit", "share", "mc_error"]).astype(
-        {"share": float, "mc_error": float}
-    )
+    broken = breaches.to_numpy(float).T
+    return breaches.columns.to_frame(index=False).assign(share=broken.mean(axis=1), mc_error=mc_error(broken))
 
 
 def of_breaches(breaches: pd.DataFrame, draws: str = "draws") -> list[str]:

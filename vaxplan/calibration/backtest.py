@@ -14,7 +14,7 @@ from vaxplan.calibration.fitting import Fit
 from vaxplan.calibration.hindsight import as_of
 from vaxplan.calibration.predictor import Predictor
 from vaxplan.calibration.readout import Readout
-from vaxplan.calibration.unknowns import entries_in
+from vaxplan.calibration.unknowns import all_entries
 from vaxplan.errors import InputError, SolverError
 from vaxplan.model import parameters
 from vaxplan.model.dates import When, as_date
@@ -86,7 +86,7 @@ class Backtest:
         predictor = self.predictor
         problem, data = as_of(origin.date(), predictor.problem, self.data)
         if problem is not predictor.problem:
-            unknowns, left = predictor.unknowns, entries_in(problem, data)
+            unknowns, left = predictor.unknowns, all_entries(problem, data)
             bounds = zip(unknowns.names, unknowns.low.tolist(), unknowns.high.tolist(), strict=True)
             wanted = {name: (low, high) for name, low, high in bounds if name in left}
             predictor = Predictor(problem, data, wanted, predictor.strategy.name)
@@ -108,7 +108,7 @@ class Backtest:
 
         simulator, observations = predictor.simulator, predictor.observations
         values: Values = {**predictor.values(fit.z), **self._paths(predictor, fitted), **fitted}
-        plan, read = fixed_levers(simulator, predictor.strategy), Readout(simulator, observations).expected
+        plan, read = fixed_levers(simulator, predictor.strategy), Readout(observations).expected
         expected = project(simulator, plan, values, observations.accounts, observations.periods, read)
         expected = expected[np.isfinite(expected).all(axis=1)]
         if len(expected) < 0.75 * _DRAWS:

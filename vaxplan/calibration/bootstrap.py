@@ -50,7 +50,7 @@ def _refit(fit: Fit, seed: int, predictions: int, numbers: range) -> Arrays:
 def with_drawn_spreads(fit: Fit, random: np.random.Generator) -> Fit:
     """An estimated spread is itself uncertain. Drawing it turns normal intervals into Student's."""
     spreads = [
-        spread * np.sqrt(free / random.chisquare(free)) if estimated and free > 0.99 else spread
+        spread * np.sqrt(free / random.chisquare(free)) if estimated and free else spread
         for spread, free, estimated in zip(fit.spreads, fit.freedom, fit.estimated, strict=True)
     ]
     return replace(fit, spreads=tuple(spreads))

@@ -10,16 +10,17 @@ import pandas as pd
 from scipy.stats import qmc
 
 from vaxplan.arrays import Floats
-from vaxplan.calibration import findings, structural, summaries
+from vaxplan.calibration import findings, summaries
 from vaxplan.calibration.backtest import Backtest, origins_from
 from vaxplan.calibration.bootstrap import replicates
 from vaxplan.calibration.data import Data
 from vaxplan.calibration.fitting import Fit
-from vaxplan.calibration.identifiability import Profile, confounded, profiles, threshold
 from vaxplan.calibration.predictor import Predictor
-from vaxplan.calibration.results import calibration_result, require_count, require_problem
+from vaxplan.calibration.profiles import Profile, profiles, threshold
+from vaxplan.calibration.results import calibration_result, require_problem
+from vaxplan.calibration.structural.identifiability import before_fitting
 from vaxplan.calibration.unknowns import Wanted
-from vaxplan.errors import InputError, SolverError, VaxplanWarning
+from vaxplan.errors import InputError, SolverError, VaxplanWarning, require_count
 from vaxplan.model.dates import When, as_date
 from vaxplan.planning.problem import Problem
 from vaxplan.results.result import Result
@@ -77,14 +78,14 @@ def calibrate(
     """
     require_problem(problem)
     require_count(starts, "The number of starts", 1, 10_000)
-    require_count(seed, "The seed", 0, 2**63)
+    require_count(seed, "The seed", 0)
     if bootstrap != 0:
         require_count(bootstrap, "The number of bootstrap refits", _FEWEST_REPLICATES, 100_000)
     if until is not None and backtest is not None:
         raise InputError("A back-test holds out later data by itself. Give until or backtest, not both.")
     pool, predictor = Workers(workers, scheduler), Predictor(problem, data, parameters, strategy)
     used, origins = _used(predictor, until), [] if backtest is None else origins_from(predictor, backtest)
-    structural_rank, in_principle = structural.before_fitting(predictor, used)
+    structural_rank, in_principle = before_fitting(predictor, used)
     fit, misfits = _best_start(Fit.starting(predictor, used), starts, seed, pool)
     fit, profiled = _profiled(fit, pool) if profile and fit.spreads_known else (fit, [])
     if not (error := predictor.error(fit.z, fit.steps)) <= _VERIFIED:
@@ -104,7 +105,7 @@ def calibrate(
     }
     if refits and len(refits.z) < bootstrap:
         told["calibration"].append(f"Left out {bootstrap - len(refits.z)} bootstrap refits that did not converge.")
-    if refits and confounded(fit):
+    if refits and fit.confounded:
         caveat = "The joint draws understate the uncertainty of parameters that the data do not determine separately."
         told["identifiability"].append(caveat)
         warnings.warn(caveat, VaxplanWarning, stacklevel=2)

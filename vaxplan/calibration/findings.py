@@ -7,7 +7,6 @@ import pandas as pd
 from scipy import stats
 
 from vaxplan.calibration.fitting import Fit
-from vaxplan.calibration.identifiability import confounded
 from vaxplan.calibration.summaries import DETERMINED, LOWER_ONLY, UNDETERMINED, UPPER_ONLY
 from vaxplan.model.paths import RandomPath
 from vaxplan.words import listing, number
@@ -42,7 +41,7 @@ def _on_scatter(fit: Fit) -> Iterator[str]:
     for (series, rows, likelihood), free, estimated in zip(fit.parts(), fit.freedom, fit.estimated, strict=True):
         what, expected = f"Data {series.declared.name!r}", likelihood.inside(fit.expected[rows])
         pearson = float(((fit.observed[rows] - expected) ** 2 / likelihood.variance(expected)).sum())
-        if estimated and free <= 0.99:
+        if estimated and not free:
             yield (
                 f"{what} have no more values than the fit uses up, so their scatter is unknown and there are "
                 "no intervals. Add data, or give their spread."
@@ -51,7 +50,7 @@ def _on_scatter(fit: Fit) -> Iterator[str]:
             yield f"{what} scatter about the model with a standard deviation of {number(likelihood.spread, 2)}."
         elif estimated and likelihood.spread > 0.005:
             yield f"{what} scatter about the model by {likelihood.spread:.0%}, on top of Poisson noise."
-        elif not estimated and free > 0.99 and stats.chi2.sf(pearson, free) < 0.01:
+        elif not estimated and free and stats.chi2.sf(pearson, free) < 0.01:
             yield (
                 f"{what} scatter {np.sqrt(pearson / free):.1f} times as widely as their likelihood allows, so the "
                 "intervals are too narrow. Improve the model, or use a likelihood whose spread is estimated."
@@ -60,7 +59,7 @@ def _on_scatter(fit: Fit) -> Iterator[str]:
 
 def on_identifiability(fit: Fit, estimates: pd.DataFrame) -> Iterator[str]:
     unknowns, told = fit.predictor.unknowns, set[int]()
-    for group in confounded(fit):
+    for group in fit.confounded:
         names = listing([unknowns.names[i] for i in group])
         told |= set(group.tolist())
         if len(group) == 1:

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 from scipy import optimize
+from scipy.sparse.csgraph import connected_components
 
 from vaxplan.arrays import Floats, Integers
 from vaxplan.calibration.likelihoods import LIKELIHOODS, Likelihood
@@ -15,7 +16,7 @@ from vaxplan.calibration.predictor import Predictor
 
 _FIRST_SPREAD = 0.2  # of the mean, until there are residuals to go by
 _MOST_ROUNDS = 30
-RANK_TOLERANCE = 1e-6
+_RANK_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,14 +79,23 @@ class Fit:
         lengths = np.linalg.norm(self.sensitivities, axis=0)
         scaled = self.sensitivities / np.where(lengths > 1e-9 * lengths.max(), lengths, np.inf)
         u, sizes, vt = np.linalg.svd(scaled, full_matrices=False)
-        real = sizes > RANK_TOLERANCE
+        real = sizes > _RANK_TOLERANCE
         return u[:, real], sizes[real], vt[real]
 
     @cached_property
+    def confounded(self) -> list[Integers]:
+        """Groups of unknowns that can move together and change no expected value. One alone has no effect."""
+        seen = self.decomposition[2]
+        linked = abs(np.eye(len(self.z)) - seen.T @ seen) > 1e-4  # the projection on the null space
+        _, group = connected_components(linked, directed=False)
+        return [np.flatnonzero(group == number) for number in np.unique(group[linked.diagonal()])]
+
+    @cached_property
     def freedom(self) -> list[float]:
-        """The degrees of freedom left in each series: its rows, less their leverage."""
+        """The degrees of freedom left in each series: its rows, less their leverage. Under one counts as none."""
         leverage = (self.decomposition[0] ** 2).sum(axis=1)
-        return [float((1 - leverage[rows]).sum()) for _, rows, _ in self.parts()]
+        left = (float((1 - leverage[rows]).sum()) for _, rows, _ in self.parts())
+        return [free if free > 0.99 else 0.0 for free in left]
 
     @cached_property
     def estimated(self) -> list[bool]:
@@ -94,7 +104,7 @@ class Fit:
 
     @property
     def spreads_known(self) -> bool:
-        return all(free > 0.99 for free, estimated in zip(self.freedom, self.estimated, strict=True) if estimated)
+        return all(free for free, estimated in zip(self.freedom, self.estimated, strict=True) if estimated)
 
     def searched(self, z: Floats, holding: Sequence[int] = (), tolerance: float = 1e-8) -> Self | None:
         """The nearest optimum from z at these spreads, with some unknowns held. None if the model breaks down."""
@@ -118,7 +128,7 @@ class Fit:
             if fit is None or (fit := fit.searched(z, tolerance=1e-12)) is None:
                 return None
             spreads = [
-                f.matching(fit.observed[rows], fit.expected[rows], free) if estimated and free > 0.99 else f.spread
+                f.matching(fit.observed[rows], fit.expected[rows], free) if estimated and free else f.spread
                 for (_, rows, f), free, estimated in zip(fit.parts(), fit.freedom, fit.estimated, strict=True)
             ]
             if fit.converged and np.allclose(spreads, fit.spreads, rtol=1e-3, atol=0):
@@ -155,14 +165,7 @@ class Fit:
         if not np.isfinite(residuals(start)).all():
             return None
         result = optimize.least_squares(
-            residuals,
-            start,
-            jacobian,
-            bounds=(1, 2),
-            ftol=tolerance,
-            xtol=1e-12,
-            gtol=tolerance,
-            max_nfev=500,
+            residuals, start, jacobian, (1, 2), ftol=tolerance, xtol=1e-12, gtol=tolerance, max_nfev=500
         )
         x = np.where(abs(result.x - result.x.round()) < 1e-9, result.x.round(), result.x)  # it stops just inside bounds
         z[free] = (x if np.isfinite(residuals(x)).all() else result.x) - 1

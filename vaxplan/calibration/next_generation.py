@@ -73,12 +73,8 @@ def reproduction_number(
     carrying = _parts(system, infected)
     x = _without_infection(system, x, carrying, susceptible)
     segment = np.array([segments.opening(period)])
-    point = (
-        x[:, None],
-        (levels * segments.per_year)[period][:, None],
-        segments.signals(segment, segments.edges[segment]).T,
-        p,
-    )
+    rates, signals = (levels * segments.per_year)[period], segments.signals(segment, segments.edges[segment])
+    point = x[:, None], rates[:, None], signals.T, p
 
     new, moving, bystanders = system.derived(_linearised, carrying)
     _require_all_infectious(system, new, point, bystanders)
@@ -151,9 +147,8 @@ def _without_infection(system: System, x: Floats, infected: Sequence[Compartment
             raise InputError("The susceptible compartment is among the infected. Name one that is not.")
         # Each stratum keeps its own people, and those without a stratum are shared out in proportion.
         strata = np.array([compartment.name.partition("[")[2] for compartment in system.compartments])
-        own = (
-            np.array([before[living & (strata == part.name.partition("[")[2])].sum(axis=0) for part in parts]) + 1e-200
-        )
+        own = np.array([before[living & (strata == part.name.partition("[")[2])].sum(axis=0) for part in parts])
+        own += 1e-200  # in a cell with nobody, against 0/0
         x[living] = 0
         x[[system.compartments.index(part) for part in parts]] = people * own / own.sum(axis=0)
     return x.ravel()

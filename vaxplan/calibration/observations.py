@@ -69,20 +69,9 @@ class Observations:
             series.append(Series(item, slice(first, first + len(time)), above, below[0] if below else None))
             first += len(time)
         table = pd.concat([t.assign(data=item.name) for item, t in zip(declared, tables, strict=True)])
-        table = table.reindex(
-            columns=[
-                "data",
-                *["group"] * bool((table["group"] != "").any()),
-                "age_group",
-                *SPAN,
-                "observed",
-                "tested",
-                "low",
-                "high",
-            ]
-        )
-        if "group" in table:
-            table["group"] = table["group"].replace("", "all")
+        grouped = ["group"] if (table["group"] != "").any() else []
+        columns = ["data", *grouped, "age_group", *SPAN, "observed", "tested", "low", "high"]
+        table = table.replace({"group": {"": "all"}}).reindex(columns=columns)
         return cls(simulator, tuple(series), table.reset_index(drop=True), accounts, periods, tuple(notes))
 
     def ending_by(self, date: pd.Timestamp) -> np.ndarray:

@@ -13,10 +13,17 @@ from vaxplan.arrays import Floats
 from vaxplan.calibration.data import Data
 from vaxplan.calibration.observations import Observations
 from vaxplan.calibration.readout import Readout, stacked
-from vaxplan.calibration.unknowns import Unknowns, Wanted, entries_in, in_levers, require_effect, simulated
+from vaxplan.calibration.unknowns import (
+    Unknowns,
+    Wanted,
+    all_entries,
+    base_values,
+    in_levers,
+    require_effect,
+    simulated,
+)
 from vaxplan.errors import InputError
 from vaxplan.planning.problem import Problem
-from vaxplan.simulation.adaptive import integrate
 from vaxplan.simulation.checks import check_model, impossible_draws
 from vaxplan.simulation.dynamics import Dynamics
 from vaxplan.simulation.levers import fixed_levers
@@ -37,7 +44,7 @@ class Predictor:
         check_model(simulator := Simulator.of(problem))
         self.observations = observations = Observations.of(simulator, data, ["observed"])
         self.simulator = simulator = observations.simulator
-        self.entries = entries_in(problem, data)
+        self.entries = all_entries(problem, data)
         self.unknowns = unknowns = Unknowns.of(wanted, self.entries)
         for name in in_levers(simulator, self.strategy).intersection(unknowns.names):
             raise InputError(
@@ -45,9 +52,9 @@ class Predictor:
                 "Use it in a Coverage or a flow, or find it with calibrate_to or screen."
             )
         require_effect(unknowns.names, simulator.system, data, set())
-        self._values = {name: entry.value for name, entry in self.entries.items()} | problem.values
+        self._values = base_values(problem, self.entries)
         self.declared = unknowns.point(np.array([self._values[name] for name in unknowns.names]))
-        self._system, self._readout = simulator.system, Readout(simulator, observations)
+        self._system, self._readout = simulator.system, Readout(observations)
         self._levels = fixed_levers(simulator, self.strategy).at(problem.values)
         self._segments = simulator.segments
         self._lengths = np.diff(self._segments.edges)[: self._segments.opening(observations.periods)]
@@ -92,12 +99,8 @@ class Predictor:
 
     def error(self, z: Floats, steps: int) -> float:
         """The largest relative difference from the independent adaptive integrator."""
-        values, observations = self.values(z), self.observations
-        simulator = self.simulator.at(values)
-        check_model(simulator)
-        counts = integrate(simulator, self._levels[0], observations.periods).counts
-        reference = self._readout.expected(counts[: observations.periods, observations.accounts, None], values)
-        return self._distance(self(z, steps, [])[0], reference[:, 0])
+        check_model(self.simulator.at(values := self.values(z)))
+        return self._distance(self(z, steps, [])[0], self._readout.reference(self._levels[0], values))
 
     def _distance(self, found: Floats, reference: Floats) -> float:
         """Relative, except for values so far below the largest of their series that they are as good as zero."""

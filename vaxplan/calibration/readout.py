@@ -1,5 +1,6 @@
 """From the ledger's counts to the values that were observed, with reporting fractions."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,7 +14,7 @@ from vaxplan.errors import InputError
 from vaxplan.model.expressions import expression
 from vaxplan.model.parameters import Control
 from vaxplan.model.scope import Scope, Values, call_by_column
-from vaxplan.simulation.simulator import Simulator
+from vaxplan.simulation.adaptive import integrate
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,8 @@ class _Reporting:
     place: Integers  # which of those values applies, by period and account
 
     @classmethod
-    def of(cls, simulator: Simulator, data: Counts, observations: Observations) -> Self:
+    def of(cls, data: Counts, observations: Observations) -> Self:
+        simulator = observations.simulator
         scope, timeline = Scope(simulator.population), simulator.timeline
         fraction = scope.resolve(scope(expression(data.reporting)))
         middles = (timeline.edges[:-1] + timeline.lengths / 2)[: observations.periods]
@@ -51,12 +53,18 @@ class _Reporting:
 class Readout:
     """Counts are periods x kept accounts x lanes, and what comes back is rows of data x lanes."""
 
-    def __init__(self, simulator: Simulator, observations: Observations) -> None:
-        self._series = observations.series
+    def __init__(self, observations: Observations) -> None:
+        self._observations = observations
         self._reporting = [
-            _Reporting.of(simulator, series.declared, observations) if isinstance(series.declared, Counts) else None
-            for series in self._series
+            _Reporting.of(series.declared, observations) if isinstance(series.declared, Counts) else None
+            for series in observations.series
         ]
+
+    def reference(self, levels: Floats, values: Mapping[str, float]) -> Floats:
+        """The expected values at one point, by the adaptive integrator, to check the faster ones against."""
+        seen = self._observations
+        counts = integrate(seen.simulator.at(values), levels, seen.periods).counts
+        return self.expected(counts[: seen.periods, seen.accounts, None], values)[:, 0]
 
     def expected(self, counts: Floats, values: Values) -> Floats:
         return self.with_slopes(counts, None, values, {})[0]
@@ -68,7 +76,7 @@ class Readout:
         x = counts.reshape(-1, counts.shape[-1])
         dx = None if slopes is None else slopes.reshape(len(x), -1)
         means, changes = [], []
-        for series, reporting in zip(self._series, self._reporting, strict=True):
+        for series, reporting in zip(self._observations.series, self._reporting, strict=True):
             if reporting is not None:
                 fraction, change = reporting(values, directions)
                 fraction = fraction[:, : x.shape[1]]  # directions may be many where the values are one

@@ -109,11 +109,6 @@ def draws_table(names: Sequence[str], rows: Any) -> pd.DataFrame:
     return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="draw"), list(names)).reset_index()
 
 
-def require_count(value: object, what: str, least: int, most: int) -> None:
-    if not isinstance(value, int | np.integer) or not least <= value <= most:
-        raise InputError(f"{what} is {value!r}. Give a whole number from {least} to {most:,}.")
-
-
 def require_problem(problem: object) -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"Expected a Problem, not {problem!r}. Open one by name or path with load_problem.")

@@ -101,12 +101,10 @@ def _by_period(table: pd.DataFrame, timeline: Timeline, what: str, notes: list[s
         return table
     table = table.assign(period=period).sort_values(["group", "age_group", "period_start"])
     before = table.shift()
-    follows = (table["period_start"] == before["period_end"]) & (table == before)[["group", "age_group", "period"]].all(
-        axis=1
-    )
-    sums = table.groupby((~follows).cumsum()).agg(
-        dict(zip(_COLUMNS, ("first", "first", "first", "last", "sum"), strict=True))
-    )
+    alike = (table == before)[["group", "age_group", "period"]].all(axis=1)
+    follows = alike & (table["period_start"] == before["period_end"])
+    joining = dict.fromkeys(_COLUMNS, "first") | {"period_end": "last", "observed": "sum"}
+    sums = table.groupby((~follows).cumsum()).agg(joining)
     notes.append(f"{what}: summed {len(table):,} daily counts into {len(sums):,}, by the model's {timeline.period}s.")
     return sums.sort_values(SPAN, kind="stable")
 

@@ -7,12 +7,12 @@ import pandas as pd
 from scipy import stats
 
 from vaxplan.arrays import Floats
-from vaxplan.calibration.identifiability import LEVEL
 from vaxplan.calibration.observations import Observations
+from vaxplan.calibration.profiles import LEVEL
+from vaxplan.calibration.rows import SPAN
 from vaxplan.calibration.summaries import central, described
 
 AHEAD = 3  # periods of the data that are forecast from each origin
-_SPAN = ["period_start", "period_end"]
 _FEW = 10  # origins
 
 
@@ -22,7 +22,7 @@ def compared(observations: Observations, used: np.ndarray, origin: pd.Timestamp,
     Counts are summed over ages, since the errors at different ages of one period are far from independent.
     """
     table = described(observations, "observed")
-    labels = [name for name in table.columns if name not in (*_SPAN, "observed")]
+    labels = [name for name in table.columns if name not in (*SPAN, "observed")]
     table[labels] = table[labels].fillna("all")
     later = table[table["period_start"] >= origin]
     later = later.assign(ahead=later.groupby("data")["period_start"].rank(method="dense").astype(int))
@@ -33,12 +33,12 @@ def compared(observations: Observations, used: np.ndarray, origin: pd.Timestamp,
     later = later.assign(naive=np.array(naive, dtype=float)).dropna(subset="naive")
     later.loc[later["kind"] == "count", [name for name in labels if name not in ("data", "kind")]] = "all"
     found = []
-    for _, rows in later.groupby([*labels, *_SPAN], sort=False, dropna=False):
+    for _, rows in later.groupby([*labels, *SPAN], sort=False, dropna=False):
         add = np.sum if rows["kind"].iloc[0] == "count" else np.mean
         forecasts, observed = add(draws[:, rows.index].clip(0), axis=1), float(add(rows["observed"]))
         low, high = central(forecasts)
         found.append(
-            rows.iloc[0][[*labels, *_SPAN, "ahead"]].to_dict()
+            rows.iloc[0][[*labels, *SPAN, "ahead"]].to_dict()
             | {"origin": origin, "observed": observed, "forecast": np.median(forecasts), "low": low, "high": high}
             | {"naive": float(add(rows["naive"])), "crps": crps(forecasts, observed)}
         )

@@ -9,40 +9,26 @@ import pandas as pd
 from scipy.stats import qmc
 
 from vaxplan.arrays import Floats
+from vaxplan.calibration import unknowns
 from vaxplan.calibration.data import Data
 from vaxplan.calibration.observations import Observations
 from vaxplan.calibration.readout import Readout
-from vaxplan.calibration.results import (
-    calibration_result,
-    draws_table,
-    estimates_table,
-    require_count,
-    require_problem,
-)
+from vaxplan.calibration.results import calibration_result, draws_table, estimates_table, require_problem
 from vaxplan.calibration.summaries import central, described
-from vaxplan.calibration.unknowns import (
-    Wanted,
-    bounds_of,
-    entries_in,
-    in_levers,
-    named,
-    require_effect,
-    simulated,
-)
-from vaxplan.errors import InputError, SolverError
+from vaxplan.calibration.unknowns import Wanted, all_entries, base_values, in_levers, require_effect, simulated
+from vaxplan.errors import InputError, SolverError, require_count
 from vaxplan.model.parameters import Entry, Range
 from vaxplan.planning.problem import Problem
 from vaxplan.results.result import Result
 from vaxplan.sampling.draws import MOST_DRAWS
+from vaxplan.sampling.projection import TOLERANCE, VERIFIED
 from vaxplan.sampling.workers import Arrays, Workers
-from vaxplan.simulation.adaptive import integrate
 from vaxplan.simulation.batch import Batch, some_draws
 from vaxplan.simulation.checks import check_model, impossible_draws
 from vaxplan.simulation.levers import Levers, fixed_levers
 from vaxplan.simulation.simulator import Simulator
 
 _CHUNK = 1024
-_TOLERANCE, _VERIFIED = 1e-4, 2e-3  # of the batch simulator's totals; of any one value, against the largest of its rule
 
 
 def screen(
@@ -85,20 +71,19 @@ def screen(
     """
     require_problem(problem)
     require_count(draws, "The number of draws", 1, MOST_DRAWS)
-    require_count(seed, "The seed", 0, 2**63)
-    pool, chosen, entries = Workers(workers, scheduler), simulated(problem, strategy), entries_in(problem, rules)
-    simulator = Simulator.of(problem)
-    check_model(simulator)
-    observations, wanted = Observations.of(simulator, rules, ["low", "high"]), named(parameters, entries)
+    require_count(seed, "The seed", 0)
+    pool, chosen, entries = Workers(workers, scheduler), simulated(problem, strategy), all_entries(problem, rules)
+    check_model(simulator := Simulator.of(problem))
+    observations, wanted = Observations.of(simulator, rules, ["low", "high"]), unknowns.named(parameters, entries)
     simulator = observations.simulator
-    names, fixed = tuple(sorted(wanted)), {name: entry.value for name, entry in entries.items()} | problem.values
-    require_effect(names, simulator.system, rules, in_levers(simulator, chosen))
-    if not set(names) & {*simulator.system.parameters, *in_levers(simulator, chosen)}:
+    names, fixed = tuple(sorted(wanted)), base_values(problem, entries)
+    require_effect(names, simulator.system, rules, sizes := in_levers(simulator, chosen))
+    if not set(names) & {*simulator.system.parameters, *sizes}:
         raise InputError("Only reporting fractions are named, so every simulation would be the same. Use calibrate.")
     shares = qmc.LatinHypercube(len(names), rng=seed).random(draws).clip(1e-15, 1 - 1e-15)
     sets = np.column_stack([_draw(entries[n], wanted[n], fixed[n], q) for n, q in zip(names, shares.T, strict=True)])
 
-    trial = _Trial(simulator, observations, fixed_levers(simulator, chosen), fixed, names)
+    trial = _Trial(observations, fixed_levers(simulator, chosen), fixed, names)
     chunks = [sets[first : first + _CHUNK] for first in range(0, draws, _CHUNK)]
     done = pool.map(trial.tuned(chunks), chunks, "Screening")
     passed, sound, expected = (np.concatenate([part[key] for part in done]) for key in ("passed", "sound", "expected"))
@@ -147,7 +132,7 @@ def screen(
 def _draw(entry: Entry, bounds: Range | None, value: float, shares: Floats) -> Floats:
     if bounds is None and entry.distribution:
         return entry.distribution.quantile(shares, value)
-    low, high = bounds_of(entry, bounds)
+    low, high = unknowns.bounds_of(entry, bounds)
     return low + shares * (high - low)
 
 
@@ -155,7 +140,6 @@ def _draw(entry: Entry, bounds: Range | None, value: float, shares: Floats) -> F
 class _Trial:
     """Simulates parameter sets (rows, with a column for each of `names`) and holds them to the rules."""
 
-    simulator: Simulator
     observations: Observations
     plan: Levers
     fixed: dict[str, float]
@@ -166,9 +150,9 @@ class _Trial:
         sets = np.concatenate([chunk[self._possible(chunk)] for chunk in chunks])
         if not len(sets):
             raise InputError("Every parameter set makes a rate negative or shares not add up to 1. Correct the bounds.")
-        accounts, periods = self.observations.accounts, self.observations.periods
+        seen, values = self.observations, self._values(sets)
         batch = Batch.tuned(
-            self.simulator, accounts, [self.plan], self._values(sets), periods=periods, tolerance=_TOLERANCE
+            seen.simulator, seen.accounts, [self.plan], values, periods=seen.periods, tolerance=TOLERANCE
         )
         return replace(self, batch=batch)
 
@@ -179,30 +163,25 @@ class _Trial:
         expected, values = np.full((len(sets), len(table)), np.nan), self._values(sets[possible])
         for lanes, counts in self.batch.run(self.plan, values) if possible.size else ():
             expected[possible[lanes]] = self._readout.expected(counts, some_draws(values, lanes)).T
-        within = (expected >= table["low"].fillna(-np.inf).to_numpy()) & (
-            expected <= table["high"].fillna(np.inf).to_numpy()
-        )
+        low, high = table["low"].fillna(-np.inf).to_numpy(), table["high"].fillna(np.inf).to_numpy()
+        within = (low <= expected) & (expected <= high)
         passed = np.column_stack([within[:, series.rows].all(axis=1) for series in self.observations.series])
         return {"passed": passed, "sound": np.isfinite(expected).all(axis=1), "expected": expected[passed.all(axis=1)]}
 
     def verified(self, values: dict[str, float], expected: Floats) -> float:
-        simulator, observations = self.simulator.at(values), self.observations
-        counts = integrate(simulator, self.plan.at(simulator.values)[0], observations.periods).counts
-        kept = counts[: observations.periods, observations.accounts, None]
-        reference = self._readout.expected(kept, self.fixed | values)[:, 0]
-        error = max(
-            abs(expected - reference)[s.rows].max() / (reference[s.rows].max() or 1) for s in observations.series
-        )
-        if not error <= _VERIFIED:
+        values, rules = self.fixed | values, [series.rows for series in self.observations.series]
+        reference = self._readout.reference(self.plan.at(values)[0], values)
+        error = max(abs(expected - reference)[rows].max() / (reference[rows].max() or 1) for rows in rules)
+        if not error <= VERIFIED:
             raise SolverError(f"The two integrators differ by {error:.2g} on an accepted set. Narrow the bounds.")
         return float(error)
 
     @cached_property
     def _readout(self) -> Readout:
-        return Readout(self.simulator, self.observations)
+        return Readout(self.observations)
 
     def _values(self, sets: Floats) -> dict[str, float | Floats]:
         return {**self.fixed, **dict(zip(self.names, sets.T, strict=True))}
 
     def _possible(self, sets: Floats) -> np.ndarray:
-        return ~np.isin(np.arange(len(sets)), impossible_draws(self.simulator, self._values(sets)))
+        return ~np.isin(np.arange(len(sets)), impossible_draws(self.observations.simulator, self._values(sets)))

@@ -9,8 +9,8 @@ from vaxplan.arrays import Floats
 from vaxplan.calibration.bootstrap import Replicates
 from vaxplan.calibration.data import Counts
 from vaxplan.calibration.fitting import Fit
-from vaxplan.calibration.identifiability import LEVEL, Profile, confounded
 from vaxplan.calibration.observations import Observations
+from vaxplan.calibration.profiles import LEVEL, Profile
 from vaxplan.calibration.results import draws_table, estimates_table
 
 DETERMINED, UNDETERMINED, UPPER_ONLY, LOWER_ONLY = "yes", "no", "upper limit only", "lower limit only"
@@ -51,7 +51,7 @@ def _estimates(fit: Fit, profiles: Sequence[Profile], replicates: Replicates | N
         ends, method[:] = np.array([profile.ends for profile in profiles]), "profile"
         verdicts = np.array([DETERMINED, UPPER_ONLY, LOWER_ONLY, UNDETERMINED], dtype=object)
         verdict = verdicts[(ends[:, 0] == 0) + 2 * (ends[:, 1] == 1)]
-    for group in confounded(fit):
+    for group in fit.confounded:
         verdict[group] = UNDETERMINED
     if replicates:
         # Refits start from the estimate, and so stay near it along any direction that the data leave open.

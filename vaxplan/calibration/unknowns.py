@@ -10,7 +10,7 @@ import numpy as np
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError, require_distinct, unknown
 from vaxplan.model.expressions import find, finite
-from vaxplan.model.parameters import Entry, Parameter, Range
+from vaxplan.model.parameters import Entry, Parameter, Range, entries_in
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.strategies import Rule, Strategy
 from vaxplan.simulation.levers import fixed_levers
@@ -21,11 +21,15 @@ Wanted: TypeAlias = str | Sequence[str] | Mapping[str, Range | None]
 """Names of parameters or of single ages, with bounds where the declared range is not to be used."""
 
 
-def entries_in(problem: Problem, data: object) -> dict[str, Entry]:
+def all_entries(problem: Problem, data: object) -> dict[str, Entry]:
     """The problem's entries, and those of parameters that only the data's reporting fractions hold."""
     parameters = find(Parameter, [*problem.parameters, data])
     require_distinct("parameter", (parameter.name for parameter in parameters))
     return {entry.name: entry for parameter in parameters for entry in parameter.entries}
+
+
+def base_values(problem: Problem, entries: Mapping[str, Entry]) -> dict[str, float]:
+    return {name: entry.value for name, entry in entries.items()} | problem.values
 
 
 def named(wanted: Wanted, entries: Mapping[str, Entry]) -> dict[str, Range | None]:
@@ -74,14 +78,13 @@ def simulated(problem: Problem, name: str | None) -> Strategy:
 
 def in_levers(simulator: Simulator, strategy: Strategy) -> set[str]:
     """The entries on which the sizes of a strategy's campaigns and settings hang."""
-    quantities = [quantity for quantity, _ in fixed_levers(simulator, strategy).scaled]
-    return {entry.name for parameter in find(Parameter, quantities) for entry in parameter.entries}
+    return set(entries_in([quantity for quantity, _ in fixed_levers(simulator, strategy).scaled]))
 
 
 def require_effect(names: Sequence[str], system: System, data: object, also: set[str]) -> None:
-    reported = {entry.name for parameter in find(Parameter, data) for entry in parameter.entries}
+    effective = {*system.parameters, *entries_in(data), *also}
     for name in names:
-        if name not in {*system.parameters, *reported, *also}:
+        if name not in effective:
             raise InputError(
                 f"Parameter {name!r} enters neither the model's equations nor a reporting fraction, "
                 "so it cannot be calibrated. Leave it out."

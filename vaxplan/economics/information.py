@@ -7,14 +7,12 @@ import numpy as np
 import pandas as pd
 
 from vaxplan.arrays import Floats
-from vaxplan.economics.regression import DRAWS_PER_TERM, Regression
+from vaxplan.economics.regression import Regression, fewest_draws
 from vaxplan.economics.sample import Sample, each_perspective, finite_numbers, mc_error, thresholds
 from vaxplan.errors import InputError, require_distinct, unknown
 
 Group: TypeAlias = str | Iterable[str]
 Groups: TypeAlias = str | Iterable[Group] | Mapping[str, Group] | None
-
-FEWEST_DRAWS = 50  # below this a regression mostly fits noise
 
 
 def evpi(table: pd.DataFrame, wtp: float | Iterable[float]) -> pd.DataFrame:
@@ -134,7 +132,7 @@ def drawn_values(parameters: pd.DataFrame, names: list[str], sample: Sample, wha
     if (absent := sample.draws.difference(parameters.index)).size:
         raise InputError(f"The parameters have no row for draw {absent[0]}. Number the draws alike in both tables.")
     drawn = parameters.loc[sample.draws, list(dict.fromkeys(names))]
-    if len(drawn) < (fewest := max(FEWEST_DRAWS, DRAWS_PER_TERM * len(names))):
+    if len(drawn) < (fewest := fewest_draws(len(names))):
         raise InputError(f"{what} needs at least {fewest} draws, and there are {len(drawn)}. Use a thousand or more.")
     return [finite_numbers(drawn[name], lambda row: f"draw {drawn.index[row]}") for name in names]
 

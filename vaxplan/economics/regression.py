@@ -13,13 +13,19 @@ import numpy as np
 
 from vaxplan.arrays import Floats, Integers
 
-DRAWS_PER_TERM = 5
+_DRAWS_PER_TERM = 5
+_FEWEST_DRAWS = 50  # below this a regression mostly fits noise
 _KNOTS = 10
 _MOST_TERMS = 500
 _CELLS = 2**19  # the size of the arrays of one chunk of draws
 _DEPENDENT = 1e-9  # a term with less than this share of its variance left repeats earlier ones
 
 Term = tuple[tuple[int, int], ...]  # a product of (parameter, which of its splines); the first spline is linear
+
+
+def fewest_draws(parameters: int) -> int:
+    """How many draws a regression on so many parameters needs."""
+    return max(_FEWEST_DRAWS, _DRAWS_PER_TERM * parameters)
 
 
 class Regression:
@@ -33,7 +39,7 @@ class Regression:
         self._parameters = [(x - x.mean()) / x.std() for x in parameters if np.ptp(x) > 0]
         self._splines = [_splines(x) for x in self._parameters]
         sizes = [spline(np.zeros(1)).shape[1] for spline in self._splines]
-        blocks = _blocks(sizes, min(draws // DRAWS_PER_TERM, _MOST_TERMS))
+        blocks = _blocks(sizes, min(draws // _DRAWS_PER_TERM, _MOST_TERMS))
         self._terms: list[Term] = [(), *(term for block in blocks for term in block)]
         gram = reduce(np.add, (design @ design.T for _, design in self._chunks()))
         kept, basis = _orthonormalise(gram)

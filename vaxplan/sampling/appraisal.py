@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from vaxplan.arrays import Floats, Integers
 from vaxplan.compilation import Compiled
-from vaxplan.errors import SolverError
+from vaxplan.errors import InputError, SolverError
 from vaxplan.model.parameters import entries_in
 from vaxplan.optimisation.accuracy import TOLERANCE
 from vaxplan.optimisation.plan import Plan
@@ -17,6 +18,7 @@ from vaxplan.planning.limits import Outcome
 from vaxplan.sampling.appraiser import REASONS, Appraiser, changing_ledgers, simulation_inputs
 from vaxplan.sampling.breaches import LimitCheck
 from vaxplan.sampling.holding import held
+from vaxplan.sampling.spare import shared_out
 from vaxplan.sampling.workers import Workers
 
 CHUNK = 512  # draws; fixed, so that no number hangs on how the work is shared out
@@ -39,9 +41,18 @@ class Appraisal:
     checked: tuple[int, ...] = ()  # the draws that the adaptive integrator repeated
     error: float | None = None  # its largest relative difference
 
+    @property
+    def sound(self) -> NDArray[np.bool_]:
+        """Which draws did not fail."""
+        return ~self.draws.isin(self.failures.index)
+
+    def require_some_sound(self) -> None:
+        if not self.sound.any():
+            raise InputError(f"Every draw failed: {self.failures.iloc[0]}. Narrow the parameters' distributions.")
+
     def sample(self) -> pd.DataFrame:
         """The draws that did not fail, as perspective, draw, strategy, cost and effect."""
-        sound = ~self.draws.isin(self.failures.index)
+        sound = self.sound
         cost = self.cost[..., sound].transpose(0, 2, 1)
         views, draws, plans = cost.shape
         columns = {
@@ -77,9 +88,8 @@ def appraise(
     for tolerance in _STEP_TOLERANCES:
         appraiser = Appraiser.of(compiled, plans, draws, outcomes, tolerance, list(watched.values()))
         simulated = appraiser.batch is not None
-        parts = ((simulated and workers) or Workers(None if simulated else 1)).map(
-            appraiser, chunks, f"Running {len(draws):,} draws in chunks"
-        )
+        where = (workers or Workers()) if simulated else Workers(1)
+        parts = where.map(appraiser, chunks, f"Running {len(draws):,} draws in chunks")
         sums, reasons, broken = (
             np.concatenate([p[name] for p in parts], axis=-1) for name in ("sums", "reasons", "broken")
         )
@@ -93,7 +103,8 @@ def appraise(
         if not (simulated and checks) or failed.all():
             return found
         rows = _telling(sums[views], np.flatnonzero(~failed), checks)
-        error = max(appraiser.error(draws.iloc[[row]], sums[..., row]) for row in rows)
+        repeated = [(draws.iloc[[row]], plan, sums[:, plan, row]) for row in rows for plan in range(len(plans))]
+        error = max(shared_out(appraiser.error, repeated))
         if error <= TOLERANCE:
             return replace(found, checked=tuple(draws.index[rows].tolist()), error=error)
     raise SolverError(
@@ -106,7 +117,7 @@ def idle_entries(compiled: Compiled, plans: Mapping[str, Plan], among: Iterable[
     """Those that change neither the cost nor the effect of a fixed plan, such as the bound of a limit."""
     problem = compiled.problem
     valued = entries_in([problem.costs, problem.health, problem.discounting, problem.horizon])
-    used = {*valued, *simulation_inputs(compiled.system, [held(plan.levers, compiled) for plan in plans.values()])}
+    used = {*valued, *simulation_inputs(compiled.system, [held(plan) for plan in plans.values()])}
     return [name for name in among if name not in used]
 
 
@@ -116,7 +127,7 @@ def _limits(
     """By strategy and limit: whether it is broken in the base case, and a check if a draw could change that."""
     standing, watched = {}, {}
     for number, (name, plan) in enumerate(plans.items()):
-        plan = replace(plan, levers=held(plan.levers, compiled))
+        plan = replace(plan, levers=held(plan))
         varied = changing_ledgers(compiled, [plan.levers], draws)
         for constraint in plan.constraints:
             key, check = (name, constraint.limit.name), LimitCheck.of(plan, constraint, varied)

@@ -1,7 +1,7 @@
 """The work on one chunk of draws: simulate what the values touch, and weigh the counts."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -65,7 +65,7 @@ class Appraiser:
         problem = compiled.problem
         for name in draws.columns.difference(list(problem.entries)):
             raise unknown("parameter", name, problem.entries)
-        levers = tuple(held(plan.levers, compiled) for plan in plans.values())
+        levers = tuple(map(held, plans.values()))
         accounts = _needed(compiled, outcomes)
         setups = tuple(compiled.valuation.setups_used(plan.ledger.counts) for plan in plans.values())
         accounts = np.unique(np.concatenate([accounts, *(c.accounts for _, c in checks if c.counts is None)]))
@@ -74,12 +74,12 @@ class Appraiser:
         if (longest := horizons[np.isfinite(horizons)].max(initial=0)) > problem.timeline.edges[-1] + 1e-9:
             own, compiled = compiled.simulator, Compiled.of(reaching(problem, float(longest)))
             levers = tuple(
-                carried_on(plan.levers, plan.strategy, problem, own, compiled.simulator) for plan in plans.values()
+                held(replace(plan, levers=carried_on(plan.levers, plan.strategy, problem, own, compiled.simulator)))
+                for plan in plans.values()
             )
         elif not varied and all(_stands(plan, compiled.simulator) for plan in plans.values()):
             ledgers = tuple(plan.ledger.counts[:, accounts] for plan in plans.values())
             return cls(compiled, levers, tuple(outcomes), accounts, varied, None, setups, ledgers, tuple(checks))
-        levers = tuple(held(plan, compiled) for plan in levers)
         probes = _probes(compiled, levers, draws[list(varied)])
         batch = Batch.tuned(
             compiled.simulator, accounts, levers, values_at(compiled.problem, probes), tolerance=tolerance
@@ -108,19 +108,17 @@ class Appraiser:
         sums[..., reasons > 0] = np.nan
         return {"sums": sums, "reasons": reasons, "broken": broken}
 
-    def error(self, draw: pd.DataFrame, sums: Floats) -> float:
-        """The largest relative difference between one draw's sums and those of the adaptive integrator."""
+    def error(self, run: tuple[pd.DataFrame, int, Floats]) -> float:
+        """From a draw, a plan's number and its sums: their largest relative difference from the adaptive integrator."""
+        draw, plan, sums = run
         simulator = self.compiled.simulator.at({name: draw[name].item() for name in self.simulating})
-        valuation, errors = self._valuation(draw), []
-        weights, running = self._weights(valuation), sums - self._setups(valuation, 1)[..., 0]
-        least = 1e-9 * simulator.population.people.sum()
-        for plan, found in zip(self.plans, running.T, strict=True):
-            counts = integrate(simulator, plan.at(simulator.values)[0]).counts[:, self.accounts]
-            for ours, weight in zip(found, weights, strict=True):
-                parts = weight.by_account(counts)
-                # Against the sum of sizes, since incomes and costs may cancel.
-                size = max(abs(parts).sum(), least * max(abs(w).max() for _, w in weight.terms), 1e-300)
-                errors.append(abs(ours - parts.sum()) / size)
+        counts = integrate(simulator, self.plans[plan].at(simulator.values)[0]).counts[:, self.accounts]
+        valuation, least, errors = self._valuation(draw), 1e-9 * simulator.population.people.sum(), []
+        for ours, weight in zip(sums - self._setups(valuation, 1)[:, plan, 0], self._weights(valuation), strict=True):
+            parts = weight.by_account(counts)
+            # Against the sum of sizes, since incomes and costs may cancel.
+            size = max(abs(parts).sum(), least * max(abs(w).max() for _, w in weight.terms), 1e-300)
+            errors.append(abs(ours - parts.sum()) / size)
         return float(max(errors))
 
     def _sums(self, draws: pd.DataFrame) -> tuple[Floats, NDArray[np.bool_]]:
@@ -134,10 +132,8 @@ class Appraiser:
         needed = [np.flatnonzero(sum(w.any(axis=0) for _, _, w in terms)) for terms in shared.values()]
         needed_or_all = [some if 2 * len(some) < len(self.accounts) else slice(None) for some in needed]
         folded = [np.empty((*sums.shape[1:], len(self.accounts[some]))) for some in needed_or_all]
-        limits, broken = (
-            [check.at(valuation) for _, check in self.checks],
-            np.zeros((len(self.checks), len(draws)), bool),
-        )
+        limits = [check.at(valuation) for _, check in self.checks]
+        broken = np.zeros((len(self.checks), len(draws)), dtype=bool)
         for i, (_, check) in enumerate(self.checks):
             if check.counts is not None:
                 broken[i] = limits[i].broken(check.counts[..., None], np.arange(len(draws)))
@@ -244,11 +240,13 @@ def _impossible(compiled: Compiled, plans: Sequence[Levers], draws: pd.DataFrame
 
 
 def _probes(compiled: Compiled, plans: Sequence[Levers], draws: pd.DataFrame) -> pd.DataFrame:
-    """The possible draws in which some column is at its lowest or highest, a block at a time to bound memory."""
-    found = []
-    for first in range(0, len(draws) * bool(len(draws.columns)), 4096):
-        block = draws.iloc[first : first + 4096]
-        block = block[~_impossible(compiled, plans, block)]
-        if len(block):
-            found.append(block.iloc[np.unique([block.to_numpy().argmin(axis=0), block.to_numpy().argmax(axis=0)])])
-    return pd.concat(found) if found else pd.DataFrame()
+    """The possible draws in which some column is at its lowest or highest."""
+
+    def extremes(table: pd.DataFrame) -> pd.DataFrame:
+        values = table.to_numpy()
+        return table.iloc[np.unique([values.argmin(axis=0), values.argmax(axis=0)])] if values.size else pd.DataFrame()
+
+    if (found := extremes(draws)).empty or not _impossible(compiled, plans, found).any():
+        return found
+    blocks = (draws.iloc[first : first + 4096] for first in range(0, len(draws), 4096))  # to bound memory
+    return extremes(pd.concat([block[~_impossible(compiled, plans, block)] for block in blocks]))

@@ -2,13 +2,12 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
 from vaxplan.arrays import Floats
-from vaxplan.errors import InputError, unknown
+from vaxplan.errors import InputError, require_count, unknown
 from vaxplan.model.paths import RandomPath
 from vaxplan.planning.problem import Problem
 from vaxplan.sampling.paths import draw_factors, streams
@@ -67,11 +66,8 @@ def uncertain_entries(problem: Problem, among: str | Sequence[str] | None = None
 def check_sampling(problem: Problem, draws: int, seed: int, sampling: str) -> None:
     """Refuse at once what could not be drawn, so that no bad option waits for a solve."""
     uncertain = len(uncertain_entries(problem))
-    most = min(MOST_DRAWS, _MOST_NUMBERS // max(uncertain, 1))
-    if not isinstance(draws, Integral) or not 1 <= draws <= most:
-        raise InputError(f"The number of draws is {draws!r}. Give a whole number from 1 to {most:,}.")
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"The seed is {seed!r}. Give a whole number, zero or more.")
+    require_count(draws, "The number of draws", 1, min(MOST_DRAWS, _MOST_NUMBERS // max(uncertain, 1)))
+    require_count(seed, "The seed", 0)
     if sampling not in SAMPLING:
         raise unknown("sampling", sampling, SAMPLING)
     if not uncertain:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import casadi as ca
 
 from vaxplan.arrays import Symbolic
-from vaxplan.compilation import Compiled
 from vaxplan.model.expressions import Constant, Expression, Symbols
 from vaxplan.model.parameters import entries_in
 from vaxplan.optimisation.plan import Plan
@@ -14,12 +13,12 @@ from vaxplan.planning.strategies import Coverage
 from vaxplan.simulation.levers import Levers
 
 
-def held(levers: Levers, compiled: Compiled) -> Levers:
+def held(plan: Plan) -> Levers:
     """A campaign of budget / price doses keeps its size when the price varies, just as an optimised plan does.
 
     A parameter that is neither a price nor a limit, such as an uncertain turnout, still moves the campaign.
     """
-    problem, doses = compiled.problem, slice(len(compiled.system.targets))
+    problem, levers, doses = plan.problem, plan.levers, slice(len(plan.compiled.system.targets))
     limits = [problem.limits, *(strategy.limits for strategy in (*problem.strategies, *problem.references))]
     decided, scaled = set(entries_in([problem.costs, limits])), []
     for quantity, pattern in levers.scaled:
@@ -34,7 +33,7 @@ def held(levers: Levers, compiled: Compiled) -> Levers:
 def sized_by(plan: Plan, varied: Iterable[str]) -> list[str]:
     """Those of the varied entries that a held plan's doses or settings still follow, as it was declared to."""
     followed = set(entries_in([item.share for item in plan.strategy.fixed if isinstance(item, Coverage)]))
-    for quantity, _ in held(plan.levers, plan.compiled).scaled:
+    for quantity, _ in held(plan).scaled:
         followed |= set(entries_in(quantity)) - set(quantity.values if isinstance(quantity, _Held) else ())
     return [name for name in varied if name in followed]
 

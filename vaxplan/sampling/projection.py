@@ -13,7 +13,7 @@ from vaxplan.simulation.checks import impossible_draws
 from vaxplan.simulation.levers import Levers
 from vaxplan.simulation.simulator import Simulator
 
-_TOLERANCE, _VERIFIED = 1e-4, 2e-3  # of the batch simulator's totals; of any one value, against the largest
+TOLERANCE, VERIFIED = 1e-4, 2e-3  # of the batch simulator's totals; of any one value, against the largest
 
 
 def project(
@@ -38,7 +38,7 @@ def project(
     if not possible.size:
         raise InputError("In every draw a rate or share is negative or undefined. Narrow the parameters' ranges.")
     values = some_draws(values, possible)
-    batch = Batch.tuned(simulator, accounts, [plan], values, periods=periods, tolerance=_TOLERANCE)
+    batch = Batch.tuned(simulator, accounts, [plan], values, periods=periods, tolerance=TOLERANCE)
     parts = []
     for lanes, counts in batch.run(plan, values):
         parts.append(read(counts, some_draws(values, lanes)).T)
@@ -54,6 +54,6 @@ def project(
     its = {name: float(np.ravel(value)[0]) for name, value in some_draws(values, np.array([highest])).items()}
     counts = integrate(simulator.at(its), plan.at(its)[0], periods).counts[:periods, accounts, None]
     reference = read(counts, its)[:, 0]
-    if not (error := abs(readings[possible[highest]] - reference).max() / (abs(reference).max() or 1)) <= _VERIFIED:
+    if not (error := abs(readings[possible[highest]] - reference).max() / (abs(reference).max() or 1)) <= VERIFIED:
         raise SolverError(f"Two integrators differ by {error:.2g} on one of the draws. Narrow the parameters' ranges.")
     return readings

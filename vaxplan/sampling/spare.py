@@ -1,109 +1,120 @@
-"""Spare cores for a command's few long steps, such as its strategies and its figures.
+"""Work shared between this process and others on the machine's spare cores.
 
-A new process takes seconds to be ready, so none is ever waited for. The command starts them early, and works through
-the steps itself. Whichever process is ready by then takes steps from the other end.
+A new process takes a second or two to be ready, so none is ever waited for. This one works through the items from the
+first. Any other that is ready takes items from the last.
 """
 
+import gc
 import importlib
 import io
+import logging
 import pickle
+import warnings
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass
-from threading import Thread, current_thread
-from typing import Any, TypeVar
+from functools import lru_cache
+from queue import SimpleQueue
+from threading import Thread
+from typing import Any, TypeAlias, TypeVar
 
 import cloudpickle
 import loky
 
-from vaxplan.sampling.workers import pool_of
-
 Item = TypeVar("Item")
 Done = TypeVar("Done")
-_MOST = 3  # processes
+Arrivals: TypeAlias = SimpleQueue[tuple[int, bytes | None]]  # an item's number and result; None if it is to do here
 
-
-@dataclass(frozen=True)
-class _Spare:
-    count: int
-    ready: "Future[None]"
-
-
-_spare: ContextVar[_Spare | None] = ContextVar("spare", default=None)
+_MOST = 3  # spare processes, unless more are asked for
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_spare = ContextVar("spare", default=0)
+_log = logging.getLogger("vaxplan")
 
 
 @contextmanager
-def spare_cores(*modules: str) -> Iterator[None]:
-    """Within the block, `shared_out` may use other processes. They begin by importing these modules."""
-    count = min(loky.cpu_count() - 1, _MOST)
-    token = _spare.set(_Spare(count, pool_of(count).submit(_import, modules)) if count else None)
+def spare_cores(*modules: str, count: int | None = None) -> Iterator[None]:
+    """Start other processes, which import these modules meanwhile. Within the block, `shared_out` uses them."""
+    count = min(loky.cpu_count() - 1, _MOST) if count is None else count
+    token = _spare.set(count)
     try:
-        yield
-    except BaseException:
-        if count:
-            pool_of(count).shutdown(wait=False, kill_workers=True)
-        raise
+        if not count:
+            yield
+            return
+        with _pool(count) as pool:
+            for _ in range(count):
+                pool.submit(_import, modules)
+            yield
     finally:
         _spare.reset(token)
 
 
 def shared_out(work: Callable[[Item], Done], items: Sequence[Item], common: Sequence[object] = ()) -> list[Done]:
-    """`work(item)` for each item. What another process fails at is done again here, so that errors are raised here.
+    """`work(item)` for each item, in order, with the help of any `spare_cores`."""
+    # The items travel with the work, so that they share its declarations.
+    done = dict(side_by_side(lambda i: work(items[i]), range(len(items)), _spare.get(), common))
+    return [done[i] for i in range(len(items))]
 
-    Declarations are told apart by identity. So what is in `common` comes back as this process's own objects.
+
+def side_by_side(
+    work: Callable[[Item], Done], items: Sequence[Item], others: int, common: Sequence[object] = ()
+) -> Generator[tuple[int, Done], None, None]:
+    """Each item's number and `work(item)`, as they are finished here or by up to so many other processes.
+
+    What another process fails at is done again here, so errors are raised here. Declarations are told apart by
+    identity, so what is in `common` comes back as this process's own objects.
     """
-    if (spare := _spare.get()) is None or len(items) < 2:
-        return [*map(work, items)]
-    left, done, pool = deque(range(len(items))), dict[int, Done](), pool_of(spare.count)
-    taken: list[Thread] = []
+    if (others := min(others, len(items) - 1)) < 1 or not (packed := _packed(work, common)):
+        yield from enumerate(map(work, items))
+        return
+    left, arrivals = deque(range(len(items))), Arrivals()
+    with _pool(max(others, _spare.get())) as pool:
+        for _ in range(others):
+            Thread(target=_feed, args=(pool, packed, items, left, arrivals), daemon=True).start()
+        for _ in items:
+            if arrivals.empty():
+                with suppress(IndexError):  # all are taken, so wait for one
+                    arrivals.put((left.popleft(), None))
+            i, sent = arrivals.get()
+            yield i, work(items[i]) if sent is None else _Receiver(sent, common).load()
 
-    def take(packed: bytes) -> None:
-        with suppress(Exception):
-            spare.ready.result()
-            while len(left) > 1:
-                taken.append(current_thread())
-                i = left.pop()
-                done[i] = _Receiver(pool.submit(_do, packed, i).result(), common).load()
 
-    with suppress(Exception):  # work that cannot be pickled stays here
-        packed = cloudpickle.dumps((work, items, common))
-        for _ in range(spare.count):
-            Thread(target=take, args=(packed,), daemon=True).start()
+@contextmanager
+def _pool(size: int) -> Iterator[Any]:
+    """The processes stay for half a minute in case there is more to do, unless an error or interrupt ends the work."""
+    with warnings.catch_warnings(action="ignore"):  # that a pool of another size is still importing
+        pool = loky.get_reusable_executor(size, timeout=30, env=_ONE_THREAD, initializer=_be_quiet)
     try:
-        while (i := _next(left)) is not None:
-            done[i] = work(items[i])
-    finally:
-        left.clear()
-    for thread in taken:
-        thread.join()
-    return [done[i] if i in done else work(item) for i, item in enumerate(items)]
+        yield pool
+    except BaseException:
+        pool.shutdown(wait=False, kill_workers=True)
+        raise
 
 
-def _next(left: deque[int]) -> int | None:
+def _packed(work: object, common: Sequence[object]) -> bytes | None:
     try:
-        return left.popleft()
-    except IndexError:
+        return bytes(cloudpickle.dumps((work, common)))
+    except Exception as error:
+        _log.debug("The work cannot be sent to another process: %s", error)
         return None
 
 
-def _import(modules: Sequence[str]) -> None:
-    for module in modules:
-        importlib.import_module(module)
-
-
-def _do(packed: bytes, i: int) -> bytes:
-    work, items, common = pickle.loads(packed)
-    places, sent = {id(thing): place for place, thing in enumerate(common)}, io.BytesIO()
-
-    class Sender(cloudpickle.Pickler):  # type: ignore[misc]
-        def persistent_id(self, thing: object) -> int | None:
-            return places.get(id(thing))
-
-    Sender(sent).dump(work(items[i]))
-    return sent.getvalue()
+def _feed(pool: Any, packed: bytes, items: Sequence[object], left: deque[int], arrivals: Arrivals) -> None:
+    """Keep one other process busy. This thread only passes bytes, since CasADi is not safe in several."""
+    taken = None
+    try:
+        pool.submit(_prepare, packed).result()
+        while left:
+            taken = left.pop()
+            arrivals.put((taken, pool.submit(_do, packed, items[taken]).result()))
+            taken = None
+    except BrokenExecutor:
+        _log.warning("A worker process was lost, perhaps for want of memory. This process does its share.")
+    except BaseException as error:
+        _log.debug("Another process stopped helping: %r", error)
+    if taken is not None:
+        arrivals.put((taken, None))
 
 
 class _Receiver(pickle.Unpickler):
@@ -113,3 +124,41 @@ class _Receiver(pickle.Unpickler):
 
     def persistent_load(self, place: Any) -> object:
         return self._common[place]
+
+
+# The rest runs in the other processes.
+
+
+@lru_cache(maxsize=2)
+def unpacked(packed: bytes) -> Any:
+    """Once in each process, so that what the work compiles serves all its items."""
+    return pickle.loads(packed)
+
+
+def _be_quiet() -> None:
+    _log.setLevel(logging.WARNING)  # progress is told by the process that shares the work out
+
+
+def _import(modules: Sequence[str]) -> None:
+    gc.disable()  # imports leave no garbage, and looking for it takes a fifth of their time
+    try:
+        for module in modules:
+            importlib.import_module(module)
+    finally:
+        gc.enable()
+
+
+def _prepare(packed: bytes) -> None:
+    unpacked(packed)
+
+
+def _do(packed: bytes, item: object) -> bytes:
+    work, common = unpacked(packed)
+    places, sent = {id(thing): place for place, thing in enumerate(common)}, io.BytesIO()
+
+    class Sender(cloudpickle.Pickler):  # type: ignore[misc]
+        def persistent_id(self, thing: object) -> int | None:
+            return places.get(id(thing))
+
+    Sender(sent).dump(work(item))
+    return sent.getvalue()

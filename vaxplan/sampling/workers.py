@@ -4,13 +4,9 @@ import logging
 import threading
 import time
 import zipfile
-from collections import deque
 from collections.abc import Callable, Generator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import closing, suppress
+from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from dataclasses import dataclass
-from functools import lru_cache
-from numbers import Integral
 from os import PathLike, getpid
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
@@ -20,9 +16,10 @@ import loky
 import numpy as np
 from numpy.typing import NDArray
 
-from vaxplan.errors import InputError, SolverError
+from vaxplan.errors import InputError, SolverError, require_count
 from vaxplan.progress import Progress
 from vaxplan.sampling.fingerprint import fingerprint, installation
+from vaxplan.sampling.spare import side_by_side, spare_cores, unpacked
 
 Chunk = TypeVar("Chunk")
 Arrays: TypeAlias = Mapping[str, NDArray[Any]]
@@ -30,7 +27,6 @@ Finished: TypeAlias = Generator[tuple[int, Arrays], None, None]
 
 MOST_WORKERS = 256
 _WORTH_SHARING = 3.0  # seconds of work left; a new process takes about half as long to be ready
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _ONE_AT_A_TIME = threading.Lock()  # CasADi is not safe in the several threads that a Dask worker may have
 _log = logging.getLogger("vaxplan")
 
@@ -49,10 +45,14 @@ class Workers:
     resume: str | PathLike[str] | None = None
 
     def __post_init__(self) -> None:
-        if self.count is not None and not (isinstance(self.count, Integral) and 1 <= self.count <= MOST_WORKERS):
-            raise InputError(f"The number of workers is {self.count!r}. Give a whole number from 1 to {MOST_WORKERS}.")
+        if self.count is not None:
+            require_count(self.count, "The number of workers", 1, MOST_WORKERS)
         if self.count is not None and self.scheduler is not None:
             raise InputError("A Dask scheduler brings its own workers. Give workers or scheduler, not both.")
+
+    def started(self, chunks: int, module: str) -> AbstractContextManager[None]:
+        """Start the processes that were asked for ahead of `map`. Within the block, they take short steps too."""
+        return spare_cores(module, count=min(self.count, chunks) - 1) if self.count else nullcontext()
 
     def map(self, work: Callable[[Chunk], Arrays], chunks: Sequence[Chunk], doing: str) -> list[Arrays]:
         """`work(chunk)` for each chunk, in order. `doing` labels the progress bar.
@@ -65,7 +65,8 @@ class Workers:
         done = {i: kept for i, path in enumerate(paths) if (kept := _load(path)) is not None}
         if done:
             _log.info("Resuming from %d of %d finished chunks", len(done), len(chunks))
-        left = deque((i, chunk) for i, chunk in enumerate(chunks) if i not in done)
+        numbers = [i for i in range(len(chunks)) if i not in done]
+        left = [chunks[i] for i in numbers]
         with Progress() as progress:
 
             def tell() -> None:
@@ -76,10 +77,10 @@ class Workers:
                 tell()
                 where = self.scheduler
                 with closing(_on_cluster(work, left, where) if where else _locally(work, left, self.count)) as running:
-                    for i, arrays in running:
-                        done[i] = arrays
+                    for place, arrays in running:
+                        done[numbers[place]] = arrays
                         if paths:
-                            _save(paths[i], arrays)
+                            _save(paths[numbers[place]], arrays)
                         tell()
         return [done[i] for i in range(len(chunks))]
 
@@ -102,54 +103,22 @@ class Workers:
         return [Path(self.resume, f"chunk-{fingerprint(task, chunk)[:32]}.npz") for chunk in chunks]
 
 
-def _locally(work: Callable[[Chunk], Arrays], left: deque[tuple[int, Chunk]], count: int | None) -> Finished:
-    if count is None:
+def _locally(work: Callable[[Chunk], Arrays], chunks: Sequence[Chunk], count: int | None) -> Finished:
+    """Without a count, this process works alone until the rest promises to take long."""
+    timed = 0
+    while count is None and timed < len(chunks):
+        started = time.perf_counter()
+        yield timed, work(chunks[timed])
         # The first chunk pays for compiling, so its time says little about the others unless it is long.
-        count, discount = 1, _WORTH_SHARING
-        while left and count == 1:
-            started, (i, chunk) = time.perf_counter(), left.popleft()
-            yield i, work(chunk)
-            if (time.perf_counter() - started - discount) * len(left) > _WORTH_SHARING:
-                count = loky.cpu_count()
-            discount = 0
-    if (others := min(count, len(left)) - 1) > 0:
-        yield from _beside(work, left, others)
-    for i, chunk in left:
-        yield i, work(chunk)
+        each = time.perf_counter() - started - (0 if timed else _WORTH_SHARING)
+        timed += 1
+        if each * (len(chunks) - timed) > _WORTH_SHARING:
+            count = loky.cpu_count()
+    with closing(side_by_side(work, chunks[timed:], (count or 1) - 1)) as rest:
+        yield from ((timed + i, arrays) for i, arrays in rest)
 
 
-def _beside(work: Callable[[Chunk], Arrays], left: deque[tuple[int, Chunk]], others: int) -> Finished:
-    """This process works too, so the time that the others take to start is not lost."""
-    pool, packed = pool_of(others), cloudpickle.dumps(work)
-    running: dict[Future[Arrays], tuple[int, Chunk]] = {}
-    try:
-        while left or running:
-            while len(left) > 1 and len(running) < others * (2 if len(left) > 2 * others else 1):
-                future = pool.submit(_do, packed, left[-1][1])
-                running[future] = left.pop()
-            if left:
-                i, chunk = left.popleft()
-                yield i, work(chunk)
-            for future in wait(running, 0 if left else None, FIRST_COMPLETED).done:
-                yield running[future][0], future.result()
-                del running[future]
-    except BrokenExecutor:
-        _log.warning("A worker process was lost, perhaps for want of memory. This process does the rest.")
-        left.extend(running.values())
-    finally:
-        if running:
-            pool.shutdown(wait=False, kill_workers=True)
-
-
-def pool_of(others: int) -> Any:
-    return loky.get_reusable_executor(others, timeout=30, env=_ONE_THREAD, initializer=_be_quiet)
-
-
-def _be_quiet() -> None:
-    _log.setLevel(logging.WARNING)  # progress is told by the process that shares the work out
-
-
-def _on_cluster(work: Callable[[Chunk], Arrays], left: deque[tuple[int, Chunk]], address: str) -> Finished:
+def _on_cluster(work: Callable[[Chunk], Arrays], chunks: Sequence[Chunk], address: str) -> Finished:
     try:
         import distributed
     except ImportError:
@@ -163,16 +132,14 @@ def _on_cluster(work: Callable[[Chunk], Arrays], left: deque[tuple[int, Chunk]],
             _log.warning("The Dask scheduler at %s has no workers yet. Waiting for some.", address)
         # As a task, not scattered data, so that Dask can make it again if the worker that holds it is lost.
         packed = client.submit(bytes, cloudpickle.dumps(work), pure=False)
-        numbers = {client.submit(_do_remotely, packed, chunk, installation(), pure=False): i for i, chunk in left}
+        numbers = {
+            client.submit(_do_remotely, packed, chunk, installation(), pure=False): i for i, chunk in enumerate(chunks)
+        }
         try:
             for future, arrays in distributed.as_completed(numbers, loop=client.loop, with_results=True):
                 yield numbers.pop(future), arrays
         except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
             raise SolverError(f"The Dask cluster at {address} could not finish the work: {error}") from None
-
-
-def _do(packed: bytes, chunk: object) -> Arrays:
-    return _unpacked(packed)(chunk)
 
 
 def _do_remotely(packed: bytes, chunk: object, expected: str) -> Arrays:
@@ -182,13 +149,7 @@ def _do_remotely(packed: bytes, chunk: object, expected: str) -> Arrays:
             "so its numbers could differ. Install the same versions everywhere."
         )
     with _ONE_AT_A_TIME:
-        return _do(packed, chunk)
-
-
-@lru_cache(maxsize=2)
-def _unpacked(packed: bytes) -> Callable[[object], Arrays]:
-    work: Callable[[object], Arrays] = cloudpickle.loads(packed)
-    return work
+        return cast("Arrays", unpacked(packed)(chunk))
 
 
 def _load(path: Path) -> Arrays | None:

@@ -111,6 +111,12 @@ def test_a_study_that_cannot_pay_or_cannot_matter_is_called_so():
     assert "worth nothing" in str(sure) and not sure.evsi["evsi"].any()
 
 
+def test_strategies_may_be_numbered():
+    table, drawn = normal_case(points(2, 256))
+    numbered, study = table.assign(strategy=(table["strategy"] == "new") + 1), vp.Study(normal={"p1": 1})
+    pd.testing.assert_frame_equal(values((numbered, drawn), study, 10).evsi, values((table, drawn), study, 10).evsi)
+
+
 def test_a_psa_in_percent_is_worth_the_same_as_one_in_shares():
     risk = stats.beta(2, 18).ppf(points(1, 1024)[0])
     table, drawn = decision(risk - 0.1, risk=risk)

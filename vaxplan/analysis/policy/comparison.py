@@ -77,15 +77,8 @@ def compare(
         f"Each strategy is optimised again to {terms}{totals_replaced(problem, names)}.",
         *_ranking(table, solution),
     ]
-    record = {"equal": equal, "amount": amount}
-    return extended(
-        solution,
-        "compare",
-        {"comparison": table},
-        shown=["comparison"],
-        findings={"comparison": told},
-        comparison=record,
-    )
+    tables, findings, record = {"comparison": table}, {"comparison": told}, {"equal": equal, "amount": amount}
+    return extended(solution, "compare", tables, shown=["comparison"], findings=findings, comparison=record)
 
 
 def _compared(problem: Problem, strategies: Sequence[str] | None) -> list[str]:

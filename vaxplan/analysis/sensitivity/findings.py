@@ -41,8 +41,7 @@ def of_failures(response: Response) -> list[str]:
     where = listing([f"{name} = {number(value, 4)}" for name, value in point[:3]])
     return [
         f"There is no answer at {len(response.failures):,} of the points tried ({response.tried:,} in all). They are "
-        "left "
-        f"empty, and no finding covers them. At {where}: {reason.rstrip('.')}."
+        f"left empty, and no finding covers them. At {where}: {reason.rstrip('.')}."
     ]
 
 
@@ -60,10 +59,10 @@ def of_breaches(response: Response, grids: Mapping[str, tuple[str, list[float], 
                 places.setdefault(limit, []).append(place)
         for limit, where in places.items():
             sentences.append(f"{strategy} breaks {limit!r} in the range of {listing(where, most=3)}.")
-    advice = "Verdicts there count a plan that could not be carried out"
-    return sentences + [f"{advice}{'' if response.reoptimise else ': re-optimise to keep to the limits'}."] * bool(
-        sentences
-    )
+    if sentences:
+        advice = "" if response.reoptimise else ": re-optimise to keep to the limits"
+        sentences.append(f"Verdicts there count a plan that could not be carried out{advice}.")
+    return sentences
 
 
 def _switches(rows: pd.DataFrame, units: Mapping[str, str], view: str) -> Iterator[str]:
@@ -110,9 +109,9 @@ def _budget_impact(years: pd.DataFrame, run: Mapping[str, Any], view: str) -> st
         sentence += f", and {'saves' if other < 0 else 'adds'} {number(abs(other))} {money} in other costs"
         sentence += f": a net {'saving' if net < 0 else 'cost'} of {number(abs(net))} {money}"
     later = years["added_programme_cost"].sum() - programme
-    return f"{sentence}." + f" It spends a further {number(later)} {money} on it later." * bool(
-        later > 1e-3 * abs(programme) + 0.5
-    )
+    if later > 1e-3 * abs(programme) + 0.5:
+        return f"{sentence}. It spends a further {number(later)} {money} on it later."
+    return f"{sentence}."
 
 
 def _at(value: float, unit: str) -> str:

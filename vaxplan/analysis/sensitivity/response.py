@@ -121,9 +121,7 @@ class Response:
 
     def _appraise(self, points: Sequence[Point]) -> None:
         """Points that touch only the valuation go apart, and so need no simulation."""
-        inputs = simulation_inputs(
-            self.compiled.system, [held(plan.levers, self.compiled) for plan in self.plans.values()]
-        )
+        inputs = simulation_inputs(self.compiled.system, [*map(held, self.plans.values())])
         simulating = {*inputs, *entries_in(self.problem.horizon)}
         for apart in (True, False):
             some = [point for point in points if simulating.isdisjoint(point) == apart]

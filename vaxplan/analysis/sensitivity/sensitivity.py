@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from vaxplan.analysis.sensitivity.ranges import Asked, Varied, pairs, varied
 from vaxplan.analysis.sensitivity.response import Point, Response
 from vaxplan.analysis.sensitivity.thresholds import threshold_table
 from vaxplan.arrays import Floats
-from vaxplan.errors import InputError, VaxplanWarning, unknown
+from vaxplan.errors import InputError, VaxplanWarning, require_count, unknown
 from vaxplan.model.parameters import entries_in
 from vaxplan.planning.problem import Problem
 from vaxplan.results.budget import budget_impact
@@ -106,8 +105,8 @@ def check_sensitivity(
     """Refuse bad options before any solve. Gives the ranges to take one at a time, and two at a time."""
     if problem.health is None or problem.wtp is None:
         raise InputError("A sensitivity analysis follows the net benefit. Give the problem both health= and wtp=.")
-    if points is not None and not (isinstance(points, Integral) and 2 <= points <= MOST_POINTS):
-        raise InputError(f"The number of points is {points!r}. Give a whole number from 2 to {MOST_POINTS}.")
+    if points is not None:
+        require_count(points, "The number of points", 2, MOST_POINTS)
     if focus is not None:
         problem.strategy(focus)
     ranges = varied(problem, parameters)

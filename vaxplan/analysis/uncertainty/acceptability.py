@@ -112,9 +112,8 @@ def _too_close(sample: pd.DataFrame, rows: pd.DataFrame, wtp: float) -> str:
         return ""
     names = rows.loc[rows["optimal"], "strategy"].iloc[0], others["strategy"].iloc[others["expected_loss"].argmin()]
     best, second = (sample[sample["strategy"].astype(str) == name].set_index("draw") for name in names)
-    lead = (wtp * (best["effect"].astype(float) - second["effect"].astype(float))) - (
-        best["cost"].astype(float) - second["cost"].astype(float)
-    )
+    more = best[["cost", "effect"]].astype(float) - second[["cost", "effect"]].astype(float)
+    lead = wtp * more["effect"] - more["cost"]
     if lead.mean() > 2 * mc_error(lead.to_numpy()):
         return ""
     return f" Its lead over {names[1]} is within Monte Carlo error, so these draws cannot tell the two apart."

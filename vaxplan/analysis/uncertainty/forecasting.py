@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from vaxplan.arrays import Floats
-from vaxplan.errors import InputError
+from vaxplan.errors import InputError, require_count
 from vaxplan.model.dates import When, as_date
 from vaxplan.model.paths import RandomPath
 from vaxplan.model.scope import Values
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.timeline import Timeline
 from vaxplan.results.result import Result, extended
-from vaxplan.sampling.appraiser import simulation_inputs, values_at
+from vaxplan.sampling.appraiser import values_at
 from vaxplan.sampling.draws import draw_parameters
+from vaxplan.sampling.holding import held, sized_by
 from vaxplan.sampling.projection import project
 from vaxplan.solution.solving import Solution, compiled_of, plan_of, problem_of, solve
 from vaxplan.words import listing, number
@@ -59,16 +60,13 @@ def forecast(
     """
     problem = problem_of(subject)
     name = problem.strategy(strategy or problem.comparator_name).name
-    if not (isinstance(draws, int | np.integer) and _FEWEST_DRAWS <= draws <= _MOST_DRAWS):
-        raise InputError(
-            f"The number of draws is {draws!r}. Give a whole number from {_FEWEST_DRAWS} to {_MOST_DRAWS:,}."
-        )
+    require_count(draws, "The number of draws", _FEWEST_DRAWS, _MOST_DRAWS)
     weights = compiled_of(subject).system.accounts.of(outcome)
     step, dates = _dates(problem.timeline, until)
     drawn = draw_parameters(problem, draws, seed)
     solution = subject if isinstance(subject, Solution) else solve(problem, [name])
     simulator, plan = compiled_of(solution).simulator, plan_of(solution, name)
-    inputs = set(simulation_inputs(simulator.system, [plan.levers]))
+    inputs = {*simulator.system.parameters, *sized_by(plan, problem.entries)}
     used = inputs.intersection(drawn.columns)
     if not used:
         raise InputError(
@@ -84,7 +82,7 @@ def forecast(
     def read(counts: Floats, _: Values) -> Floats:
         return np.asarray(shares[:, :periods] @ (weights[accounts] @ counts))
 
-    found = project(simulator, plan.levers, values_at(problem, drawn[sorted(used)]), accounts, periods, read)
+    found = project(simulator, held(plan), values_at(problem, drawn[sorted(used)]), accounts, periods, read)
     found = found[np.isfinite(found).all(axis=1)]
     table = pd.DataFrame({"period_start": pd.to_datetime(dates[:-1]), "period_end": pd.to_datetime(dates[1:])})
     table = table.assign(**{column: np.quantile(found, share, axis=0) for column, share in _QUANTILES.items()})
@@ -126,22 +124,19 @@ def _findings(problem: Problem, table: pd.DataFrame, record: dict[str, object]) 
         )
 
 
-def _some(names: list[str]) -> str:
-    return listing(names if len(names) <= 8 else [*names[:6], f"{len(names) - 6} more"])
-
-
 def _method(
     problem: Problem, inputs: set[str], used: set[str], end: dt.date, record: dict[str, object]
 ) -> Iterator[str]:
     """`inputs` are the entries that the simulation takes, and `used` those of them that were drawn."""
     names = sorted({problem.entries[entry].parameter.name for entry in used})
     yield (
-        f"The intervals come from {record['draws']:,} draws of {_some(names)}. They leave out chance and errors of "
-        "reporting, and take the model's form as true. A back-test of its calibration shows how well it forecasts."
+        f"The intervals come from {record['draws']:,} draws of {listing(names, most=7)}. They leave out chance "
+        "and errors of reporting, and take the model's form as true. A back-test of its calibration shows how well it "
+        "forecasts."
     )
-    if held := sorted({problem.entries[entry].parameter.name for entry in problem.fitted.keys() & inputs - used}):
+    if certain := sorted({problem.entries[entry].parameter.name for entry in problem.fitted.keys() & inputs - used}):
         yield (
-            f"The fitted values of {_some(held)} are taken as certain, so the intervals are too narrow. "
+            f"The fitted values of {listing(certain, most=7)} are taken as certain, so the intervals are too narrow. "
             "Calibrate with a bootstrap to draw them."
         )
     for path in problem.declared(RandomPath):

@@ -1,5 +1,6 @@
 """Probabilistic sensitivity analysis (PSA): every strategy at the same draws of the uncertain parameters."""
 
+import math
 import time
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,14 +12,14 @@ from vaxplan.analysis import scope
 from vaxplan.analysis.uncertainty import not_varied
 from vaxplan.analysis.uncertainty.acceptability import TOPIC, acceptability
 from vaxplan.analysis.uncertainty.averted import averted
-from vaxplan.economics.information import FEWEST_DRAWS, Group
-from vaxplan.economics.regression import DRAWS_PER_TERM
+from vaxplan.economics.information import Group
+from vaxplan.economics.regression import fewest_draws
 from vaxplan.economics.sample import thresholds
 from vaxplan.errors import InputError, VaxplanWarning
 from vaxplan.figures.tidy import headline_outcomes
 from vaxplan.planning.problem import Problem
 from vaxplan.results.result import Result, extended
-from vaxplan.sampling.appraisal import Appraisal, appraise, idle_entries
+from vaxplan.sampling.appraisal import CHUNK, Appraisal, appraise, idle_entries
 from vaxplan.sampling.draws import SAMPLING, check_sampling, draw_parameters, uncertain_entries
 from vaxplan.sampling.workers import Workers
 from vaxplan.solution.solving import Solution, as_solution, compiled_of, plan_of, plans_of, problem_of
@@ -83,18 +84,19 @@ def psa(
     asked = check_psa(problem, draws, seed, sampling, evppi, left_out, vary)
     drawn = draw_parameters(problem, draws, seed, sampling)[uncertain_entries(problem, vary)]
     solution = as_solution(subject, time_limit)
-    started, plans = time.perf_counter(), plans_of(solution)
+    started, compiled, plans = time.perf_counter(), compiled_of(solution), plans_of(solution)
     for name in left_out:
         plan_of(solution, name)
-    outcomes = list(headline_outcomes(compiled_of(solution).system.accounts.events).values())
-    found = appraise(compiled_of(solution), plans, drawn, outcomes=outcomes, workers=pool, limits=True)
+    outcomes = list(headline_outcomes(compiled.system.accounts.events).values())
+    with pool.started(math.ceil(draws / CHUNK), appraise.__module__):
+        influences = not_varied.not_varied(compiled, plans, drawn.columns, solution.run["wtp"])  # while they start
+        found = appraise(compiled, plans, drawn, outcomes=outcomes, workers=pool, limits=True)
+    found.require_some_sound()
     sound, failures = draws - len(found.failures), _failures(found)
-    if not sound:
-        raise InputError(f"Every draw failed: {found.failures.iloc[0]}. Narrow the parameters' distributions.")
     for sentence in failures:
         warnings.warn(sentence, VaxplanWarning, stacklevel=2)
     alone = {p.name: [e.name for e in p.entries if e.name in drawn] for p in problem.parameters}
-    groups = {k: v for k, v in sorted(alone.items()) if v and sound >= max(FEWEST_DRAWS, DRAWS_PER_TERM * len(v))}
+    groups = {k: v for k, v in sorted(alone.items()) if v and sound >= fewest_draws(len(v))}
     groups |= asked
     sample, parameters = found.sample(), drawn.reset_index()
     tables, findings = acceptability(
@@ -104,13 +106,13 @@ def psa(
     if outcomes:
         tables["psa_averted"] = averted(found, outcomes, problem.comparator_name)
     tables["psa_limits"] = scope.breach_shares(found.breaches)
-    tables["psa_not_varied"] = not_varied.not_varied(compiled_of(solution), plans, drawn.columns, solution.run["wtp"])
+    tables["psa_not_varied"] = influences
     record = {"draws": draws, "failed": draws - sound, "sampling": sampling, "plans": "held fixed", "without": left_out}
     record |= {"simulated": found.simulated, "checked_draws": list(found.checked), "verification_error": found.error}
     told = [*failures, *findings, *scope.of_breaches(found.breaches), *_method(problem, drawn, found, sampling, seed)]
     told += scope.not_quite_fixed(plans, drawn.columns)
     told += not_varied.findings(solution.tables | tables, solution.run)
-    if idle := idle_entries(compiled_of(solution), plans, drawn.columns):
+    if idle := idle_entries(compiled, plans, drawn.columns):
         told.append(f"Drawn, but with no effect on cost or health while plans are held fixed: {listing(idle)}.")
     if len(groups.keys() & alone.keys()) < sum(map(bool, alone.values())):
         told.append("There are too few draws for the EVPPI of every parameter. Use a thousand or more.")
@@ -144,7 +146,7 @@ def check_psa(
                 raise InputError(f"{name!r} is not drawn, so it has no EVPPI. Give it a distribution, or leave it out.")
             entries += drawn
         label = " + ".join(names) if label is None else label
-        if draws < (fewest := max(FEWEST_DRAWS, DRAWS_PER_TERM * len(entries))):
+        if draws < (fewest := fewest_draws(len(entries))):
             raise InputError(f"The EVPPI of {label} needs at least {fewest} draws. Use a thousand or more.")
         groups[label] = entries
     return groups

@@ -28,6 +28,7 @@ from vaxplan.results.result import Result, extended
 from vaxplan.sampling.appraisal import appraise
 from vaxplan.sampling.appraiser import values_at
 from vaxplan.sampling.draws import check_sampling, draw_parameters
+from vaxplan.sampling.holding import held
 from vaxplan.sampling.workers import Workers
 from vaxplan.simulation.horizon import REACH, carried_on, reaching
 from vaxplan.solution.solving import Solution, checked, compiled_of, options_for, plans_of, problem_of
@@ -129,14 +130,12 @@ def _benefits(
     """Net benefit as draws x plans, without the draws that failed; the size of its terms; and any breaches."""
     problem = compiled.problem
     found = appraise(compiled, plans, draws, workers=pool, limits=limits)
-    if len(found.failures) == len(draws):
-        raise InputError(f"Every draw failed: {found.failures.iloc[0]}. Narrow the parameters' distributions.")
+    found.require_some_sound()
     cost = found.cost[found.perspectives.index(problem.perspective(problem.objective.perspective))].T
     assert problem.objective_wtp is not None
     worth = evaluate(problem.objective_wtp, problem.model.population, values_at(problem, draws)) * found.effect.T
-    sound = ~draws.index.isin(found.failures.index)
     benefits = pd.DataFrame(worth - cost, draws.index, pd.Index(plans, name="strategy"))
-    return benefits[sound], (abs(worth) + abs(cost))[sound], found.breaches
+    return benefits[found.sound], (abs(worth) + abs(cost))[found.sound], found.breaches
 
 
 def _hedged(
@@ -151,8 +150,8 @@ def _hedged(
     problem = compiled.problem
     name, values = strategy.name, values_at(problem, sample)
     longer = Compiled.of(reaching(problem, float(evaluate(problem.horizon, problem.model.population, values).max())))
-    own = compiled.simulator
-    fixed = carried_on(decided_levers(compiled, strategy), strategy, problem, own, longer.simulator)
+    carried = carried_on(decided_levers(compiled, strategy), strategy, problem, compiled.simulator, longer.simulator)
+    fixed = held(replace(start, levers=carried))
     for split in (1, 2, 4, 8):
         hedge = Hedge(longer, fixed, values | {REACH: 0.0}, len(sample), tail, split)
         try:
@@ -234,10 +233,10 @@ class _Foreseen:
 def _foresight(plan: Plan, draws: pd.DataFrame, options: Options, pool: Workers) -> pd.DataFrame:
     rows = [{str(name): float(value) for name, value in row.items()} for _, row in draws.iterrows()]
     found = pool.map(_Foreseen(plan, replace(options, method="auto")), rows, "Optimising for each draw")
-    benefits, sizes, _ = _benefits(plan.compiled, {"held": plan}, draws, pool)
-    held, noise = (benefits.assign(noise=2e-5 * sizes[:, 0]).reindex(draws.index)[name] for name in ("held", "noise"))
-    table = pd.DataFrame({"robust": held, "foresight": [part["benefit"][0] for part in found]})
-    gain = table["foresight"] - held  # the two come from different integrators
+    benefits, sizes, _ = _benefits(plan.compiled, {"robust": plan}, draws, pool)
+    table = benefits.reindex(draws.index).rename_axis(columns=None).assign(foresight=[p["benefit"][0] for p in found])
+    gain = table["foresight"] - table["robust"]
+    noise = pd.Series(2e-5 * sizes[:, 0], benefits.index).reindex(draws.index)  # the two have different integrators
     return table.assign(gain=gain.mask(gain.abs() <= noise, 0.0)).reset_index()
 
 

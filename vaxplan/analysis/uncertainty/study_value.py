@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from vaxplan.economics.information import by_draw, drawn_values
 from vaxplan.economics.sample import Sample, each_perspective, thresholds
 from vaxplan.economics.sample_information import SampleInformation
 from vaxplan.economics.studies import Measurement, Study
-from vaxplan.errors import InputError, require_distinct, unknown
+from vaxplan.errors import InputError, require_count, require_distinct, unknown
 from vaxplan.model.expressions import finite
 from vaxplan.model.model import members
 from vaxplan.results.result import Result, extended
@@ -72,8 +72,7 @@ def evsi(
     if not studies:
         raise InputError("There is no study to value. Give one, such as Study(binomial='fatality').")
     require_distinct("study", (one.name for one in studies))
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"The seed is {seed!r}. Give a whole number, zero or more.")
+    require_count(seed, "The seed", 0)
     asked, affected = _checked_sizes(sizes), _affected(people, years, discount_rate)
     base = _with_draws(sample, wtp)
     tables, run = base.tables, base.run
@@ -81,7 +80,8 @@ def evsi(
     if stated is None and not (stated := run["inputs"].get("thresholds")):
         raise InputError("The value of a study depends on the willingness to pay. Give wtp= (--wtp).")
     drawn = _parameters(tables, parameters)
-    table = tables["psa"][tables["psa"]["strategy"].isin(tables["ceac"]["strategy"])]  # those that compete
+    competing = tables["ceac"]["strategy"].astype(str)
+    table = tables["psa"][tables["psa"]["strategy"].astype(str).isin(competing)]
 
     def curves(one: Sample) -> pd.DataFrame:
         parts = []

@@ -14,7 +14,7 @@ import casadi as ca
 import numpy as np
 
 from vaxplan.arrays import Integers, Symbolic
-from vaxplan.calibration.modular import PRIME, contract, inverse, residue
+from vaxplan.calibration.structural.modular import PRIME, contract, inverse, residue
 
 _NAMES = {
     **{getattr(ca, f"OP_{name.upper()}"): name for name in ("exp", "log", "sqrt", "sin", "cos")},
@@ -65,11 +65,8 @@ class Graph:
         function = ca.Function("graph", [symbols], [ca.densify(expression)])
         work, results = dict[int, int](), [0] * expression.shape[0]
         for k in range(function.n_instructions()):
-            code, sources, targets = (
-                function.instruction_id(k),
-                function.instruction_input(k),
-                function.instruction_output(k),
-            )
+            code = function.instruction_id(k)
+            sources, targets = function.instruction_input(k), function.instruction_output(k)
             if code == ca.OP_OUTPUT:
                 results[targets[1]] = work[sources[0]]
             elif code == ca.OP_INPUT:

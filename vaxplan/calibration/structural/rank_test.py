@@ -13,8 +13,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from vaxplan.arrays import Floats, Integers, Symbolic
-from vaxplan.calibration.modular import PRIME, RowSpace, inverse, small_integers
-from vaxplan.calibration.power_series import Graph, NotTestable, expansion
+from vaxplan.calibration.structural.modular import PRIME, RowSpace, inverse, small_integers
+from vaxplan.calibration.structural.power_series import Graph, NotTestable, expansion
 from vaxplan.model.expressions import Quantity, expression
 from vaxplan.simulation.simulator import Simulator
 from vaxplan.simulation.symbols import by_compartment, scope_of
@@ -141,12 +141,12 @@ class RankTest:
 def _upstream(outputs: Symbolic, change: Symbolic, x: Symbolic, most: int) -> list[int]:
     """The states that affect the outputs, directly or through others."""
     kept: list[int] = []
-    while (
-        found := np.flatnonzero(ca.which_depends(ca.vertcat(outputs, change[kept, 0]), x, 1, False)).tolist()
-    ) != kept:
+    while True:
+        found = np.flatnonzero(ca.which_depends(ca.vertcat(outputs, change[kept, 0]), x, 1, False)).tolist()
+        if found == kept:
+            return kept
         if len(kept := found) > most:
             raise NotTestable(f"the states that affect the outputs and the unknowns number more than {LARGEST}")
-    return kept
 
 
 def _points(

@@ -1,27 +1,18 @@
-"""What the data determine: by the rank of the sensitivities, and by profile likelihood."""
+"""Intervals by profile likelihood: hold one unknown, refit the others, and see how far the deviance rises."""
 
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy import stats
-from scipy.sparse.csgraph import connected_components
 
-from vaxplan.arrays import Floats, Integers
+from vaxplan.arrays import Floats
 from vaxplan.calibration.fitting import Fit
 from vaxplan.sampling.workers import Arrays, Workers
 
 LEVEL = 0.95
 _MOST_POINTS = 25  # on each side of a profile
 _CLOSE = 0.01  # to the threshold, in the root of the deviance
-
-
-def confounded(fit: Fit) -> list[Integers]:
-    """Groups of unknowns that can move together and change no expected value. A group of one changes none alone."""
-    seen = fit.decomposition[2]
-    linked = abs(np.eye(len(fit.z)) - seen.T @ seen) > 1e-4  # the projection on the null space
-    _, group = connected_components(linked, directed=False)
-    return [np.flatnonzero(group == number) for number in np.unique(group[linked.diagonal()])]
 
 
 def threshold(fit: Fit) -> float:

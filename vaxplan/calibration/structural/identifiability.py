@@ -1,4 +1,4 @@
-"""Structural identifiability: which unknowns the chosen outputs could determine, if they were observed perfectly."""
+"""A problem's outputs and unknowns put to the rank test, and its verdict as a table and sentences."""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,11 +11,11 @@ import pandas as pd
 from vaxplan.arrays import Symbolic
 from vaxplan.calibration.data import Counts, Data, Prevalence
 from vaxplan.calibration.observations import Observations
-from vaxplan.calibration.power_series import NotTestable
 from vaxplan.calibration.predictor import Predictor
-from vaxplan.calibration.rank_test import RankTest, Verdict
 from vaxplan.calibration.results import require_problem
-from vaxplan.calibration.unknowns import entries_in, in_levers, named, simulated
+from vaxplan.calibration.structural.power_series import NotTestable
+from vaxplan.calibration.structural.rank_test import RankTest, Verdict
+from vaxplan.calibration.unknowns import all_entries, base_values, in_levers, named, simulated
 from vaxplan.compilation import Compiled
 from vaxplan.errors import InputError, VaxplanWarning, unknown
 from vaxplan.model.compartments import Compartment
@@ -75,8 +75,8 @@ def identifiability(
         raise InputError('Nothing is observed. Name a flow, such as "cases", or give a compartment.')
     compiled = Compiled.of(problem)
     simulator, fixed = compiled.simulator, simulated(problem, strategy)
-    entries, system = entries_in(problem, [listed, combinations]), simulator.system
-    values = {name: entry.value for name, entry in entries.items()} | problem.values
+    entries, system = all_entries(problem, [listed, combinations]), simulator.system
+    values = base_values(problem, entries)
     data = [item for item in listed if isinstance(item, Data)]
     seen = Observations.of(simulator, data, ["observed", "low", "high"]) if data else None
     simulator = seen.simulator if seen else simulator

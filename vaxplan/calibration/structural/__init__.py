@@ -1,0 +1,1 @@
+"""Structural identifiability: an exact test, before any fit, of what perfect data could determine."""
