@@ -76,6 +76,10 @@ def test_the_quantity_that_is_asked_for(read, header, quantity, count):
         ("cases", "year,cases|2020,9|2021,5|2022,3|2023,1", {"cumulative": True}, "not running totals"),
         ("cases", "year,what,n|2020,cases,9|2020,deaths,5", {"add_up": True}, "different quantities"),
         ("cases", "year,sex,n|2020,M,9", {"where": {"sex": "F"}}, "Choose from: M"),
+        ("cases", "year,cases|,(%)|2020,5", {}, "Rates are no amounts"),
+        ("schedule", "age,year,dose,doses|5,2025,1,6|5,2025,2,5|6,2025,1,4|6,2025,2,3", {"add_up": True}, "a course"),
+        ("serology", "age,sex,pos,n,prevalence|5,M,,10,.5|5,F,2,10,.2", {"add_up": True}, "in every row"),
+        ("cea", "strategy,Costs averted,QALYs|A,1,1|B,2,2", {}, "A saving is a negative cost"),
         ("cea", "strategy,cost,effect|A,1,1|B,tbc,2|C,3,", {}, "2 cells.*\n.*row 3.*\n.*row 4"),
         ("cea", "strategy,cost,effect|" + "".join(f"s{i},x{i},1|" for i in range(30)), {}, "and 10 more.$"),
         ("cea", "strategy,cost,Outcome|A,1,1|B,2,2", {}, "--health gained.*\n.*--health lost"),
@@ -123,6 +127,18 @@ def test_running_totals_are_noticed_and_differenced_on_request(read):
     assert spans(late) == ["2025-03-02 2025-03-10", "2025-03-10 2025-03-11"]
 
 
+@pytest.mark.parametrize("ages", [["0+"], ["0-19", "20+"]])
+def test_a_running_total_stands_on_days_when_its_place_does_not_report(read, ages):
+    totals = {"A": {1: 1, 2: 2, 3: 30, 4: 40, 5: 55}, "B": {1: 1, 2: 10, 4: 12}}
+    rows = [f"2025-03-0{day},{age},{place},{n}" for age in ages for place in "BA" for day, n in totals[place].items()]
+    table = read("cases", "|".join(["date,age,place,cases", *rows]), cumulative=True, add_up=True)
+    assert table.groupby("age_group")["count"].apply(list).tolist() == [[2, 10, 28, 12, 15]] * len(ages)
+
+
+def test_over_an_age_in_months_starts_where_the_band_below_ends(read):
+    assert read("cases", "year,age (months),n|2020,0-60,1|2020,>60,4").age_group.tolist() == ["0-60m", "61m+"]
+
+
 @pytest.mark.parametrize(
     ("written", "bands"),
     [
@@ -151,6 +167,10 @@ def test_totals_in_disguise_are_not_counted_twice(read):
     ]
     places = "year,place,cases|2020,A,1|2020,B,2|2020,US,3|2021,A,5|2021,B,2|2021,US,7"
     assert read("cases", places, add_up=True)["count"].tolist() == [3, 7]
+    codes = places.replace("A", "11").replace("B", "12").replace("US", "99")
+    assert read("cases", codes, add_up=True)["count"].tolist() == [3, 7]
+    sera = read("serology", "age,sex,positive,tested|1-4,M,1,10|1-4,F,2,10|1-4,Both,3,20", add_up=True)
+    assert (sera.positive.item(), sera.tested.item()) == (3, 20)
 
 
 def test_series_in_rows_and_in_columns(read):
@@ -170,6 +190,7 @@ def test_series_in_rows_and_in_columns(read):
         ("schedule", "age,2025-01,2025-02|65+,100,|0-64,,50", "doses", [0, 50, 100, 0]),
         ("schedule", "age,date,cumulative doses|65+,2025-01-07,100|65+,2025-01-14,350", "doses", [100, 250]),
         ("serology", "age,seroprevalence|1-4,0.5|5+,57.3", "prevalence", [0.005, 0.573]),
+        ("serology", "age,seroprevalence|years,(IgG)|1-4,0.5|5+,57.3", "prevalence", [0.005, 0.573]),
         ("cases", "year,week,cases_m,cases_f|2025,1,4,5|2025,2,6,7", "count", [4, 6]),
     ],
 )
@@ -205,6 +226,10 @@ def test_sera_by_person(read):
         "Strategy,Cost,Discounted cost,QALYs,Discounted QALYs|A,5000,3000,30.0,18.0|B,8000,5000,30.3,18.1",
         "Policy,Total cost,QALY losses|A,1000,0.5|B,3000,0.4",
         "Policy,Costs (3% discounted),DALYs averted|A,1000,0|B,3000,0.1",
+        "Policy,Cost,DALYs|,USD,years|A,1000,0.5|B,3000,0.4",
+        "Policy,Cost,Effect|,USD,DALYs|A,1000,0.5|B,3000,0.4",
+        "cost_A,cost_B,effect_A,effect_B|USD,USD,DALYs,DALYs|1000,3000,0.5,0.4",
+        "Policy,Cost savings,Cost,QALYs|A,0,1000,1|B,900,3000,1.1",
         "Option,Cost,QALYs|A,1000,1|B,3000,1.1|Incremental,2000,0.1",
         ".strategy_names,.index,.cost,.effect|A,1,0,1|B,1,2e4,2|A,2,0,1|B,2,2e4,2|A,3,0,1|B,3,2e4,2",
     ],
@@ -219,7 +244,12 @@ def test_tables_go_straight_into_what_needs_them(read):
     contacts = read("contacts", ',"[0,20)","[20,Inf)"|"[0,20)",9,6|"[20,Inf)",2,8')
     population = vp.Population(people, groups="region", contacts=contacts)
     assert population.contacts.matrix.tolist() == [[9, 6], [2, 8]] and population.people.sum() == 8e4
-    for text in (",N,S|N,0.9,0.1|S,0.2,0.8", "home,work,share|N,N,90%|N,S,10%|S,N,20%|S,S,80%"):
+    for text in (
+        ",N,S|N,0.9,0.1|S,0.2,0.8",
+        ",N,S,Total|N,90%,10%,100%|S,20%,80%,100%",
+        "home,work,share|N,N,90%|N,S,10%|S,N,20%|S,S,80%",
+        "home,work,share (%)|N,N,90%|N,S,10|S,N,20|S,S,80",
+    ):
         journeys = vp.Commuting("region", read("mobility", text)).journeys
         assert journeys.to_numpy().tolist() == [["N", "N", 0.9], ["N", "S", 0.1], ["S", "N", 0.2], ["S", "S", 0.8]]
     costs = read("costs", "item,age,cost|dose,,12|stay,0-19,300|stay,20+,900")

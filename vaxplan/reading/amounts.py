@@ -5,18 +5,21 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from os.path import commonprefix
 
-from vaxplan.reading.bands import TOTAL, is_age
+from vaxplan.reading.bands import is_age
 from vaxplan.reading.cells import Column, plain, quoted
 from vaxplan.reading.dates import looks_like_date, month_named
-from vaxplan.reading.keys import Layout, holds_dates
-from vaxplan.reading.kinds import DATES, QUANTITIES, Kind
-from vaxplan.reading.meaning import EVENTS, Meaning, meaning, phrase
+from vaxplan.reading.keys import holds_dates
+from vaxplan.reading.kinds import DATES, QUANTITIES, SOME_AGE, Kind
+from vaxplan.reading.layout import Layout, taking
+from vaxplan.reading.meaning import EVENTS, Meaning, in_percent, is_total, meaning, phrase
 from vaxplan.reading.numbers import holds_numbers, is_missing, numbers_rows
 from vaxplan.reading.options import Answer, Options, Question, column_option
 
-# How well a header names what is wanted.
+# How well a header names what is wanted, best first. For deaths these could be "deaths", "count", "fatalities",
+# "deaths_male"; for cases, "admissions" is another event, "total" is vague and "ILI" is unknown.
 _EXACT, _OWN_NAME, _PLAIN, _LOOSE, _OTHER_EVENT, _VAGUE, _UNKNOWN = range(7)
 _UNFIT = {"rate", "standing", "smoothed", "bound", "code", "scaled"}
+_ALSO_UNFIT = {"cost": {"difference", "gained"}, "effect": {"difference"}, "contacts": set()}  # for counts, a mean
 FIRST_DOSE = re.compile(r"\b(?:d|doses?|dosis) 1\b|\b(?:first|1 st|prima|primera) dos")
 _LATER_DOSE = re.compile(r"\b(?:d|doses?|dosis) [2-9]\b|\b(?:second|third|[2-9] [a-z]+) dos|booster|\bfully\b")
 _LOOSELY = {"cost": {"price", "amount"}, "contacts": {"rate"}}
@@ -24,9 +27,8 @@ _LOOSELY = {"cost": {"price", "amount"}, "contacts": {"rate"}}
 
 def best_columns(columns: Sequence[Column], name: str, quantity: str | None) -> tuple[list[Column], int]:
     """The columns that hold `name` best, and how well their headers say so. Several mean that none is best."""
-    said = {column: meaning(column.header) for column in columns if column.header}
+    said = {column: meaning(column.header) for column in columns if column.header and not in_percent(column.unit)}
     fit = {c: rank for c, words in said.items() if (rank := _rank(c, words, name, quantity)) is not None}
-    # Of two forms of one quantity, new counts win over running totals, and discounted sums over others.
     fit = {
         column: rank
         for column, rank in fit.items()
@@ -48,9 +50,10 @@ def best_columns(columns: Sequence[Column], name: str, quantity: str | None) -> 
 
 
 def _rank(column: Column, said: Meaning, name: str, quantity: str | None) -> int | None:
+    """How well a header, which says `said`, fits. None if the column plainly holds something else."""
     usual, wanted = QUANTITIES[name], meaning(quantity or "")
     family = wanted.quantity if quantity and name == "count" else usual
-    unfit = _UNFIT | ({"difference"} if name in ("cost", "effect") else {"mean"} if name != "contacts" else set())
+    unfit = _UNFIT | _ALSO_UNFIT.get(name, {"mean"})
     if quantity and said.words == wanted.words:
         return _EXACT
     if plain(column.header) in (name, "counts" if name == "count" else name):
@@ -86,6 +89,8 @@ def _rank(column: Column, said: Meaning, name: str, quantity: str | None) -> int
 
 
 def _same_but_better(first: Meaning, second: Meaning) -> bool:
+    """Of two forms of one quantity, new counts win over running totals, and discounted sums over others."""
+
     def standing(said: Meaning) -> int:
         better, worse = {"new", "discounted"}, {"cumulative", "undiscounted"}
         return bool(said.marks & better) - bool(said.marks & worse)
@@ -124,7 +129,7 @@ def find_amounts(layout: Layout, kind: Kind, name: str, options: Options) -> Non
         return None
     quantity = options.quantity if name == kind.values[-1] else None
     best, rank = best_columns(layout.free, name, quantity)
-    totals = all(TOTAL.fullmatch(plain(column.header)) for column in best)
+    totals = all(is_total(column.header) for column in best)
     unplaced = set(layout.lacking(kind)) - set(kind.values)
     narrowed = all(meaning(column.header).others for column in best)
     if (rank == _UNKNOWN or totals or unplaced or narrowed) and _find_axis(layout, kind, quantity):
@@ -142,7 +147,7 @@ def find_amounts(layout: Layout, kind: Kind, name: str, options: Options) -> Non
         )
     elif len(best) > 1 and rank == _LOOSE and (together := _all_together(name, best, numeric)):
         headers = quoted((column.header for column in best), 20)
-        answers: list[Answer] = [{"columns": {name: column.header}} for column in best]
+        answers = taking(name, best)
         answers.insert(name != "people", together)
         raise source.question(f"each of {headers} holds a part of the {wanted}. Take one, or add them up.", *answers)
     layout.take_only(name, best)
@@ -160,15 +165,16 @@ def find_amounts(layout: Layout, kind: Kind, name: str, options: Options) -> Non
 
 def _which(layout: Layout, name: str, wanted: str, possible: Sequence[Column], numeric: Sequence[Column]) -> Question:
     """No header names what is wanted."""
-    counts = [column for column in numeric if "rate" not in meaning(column.header).marks]
+    counts = [column for column in numeric if "rate" not in meaning(column.title).marks]
     likely = sorted(possible or counts, key=lambda column: not FIRST_DOSE.search(phrase(column.header)))
-    answers: list[Answer] = [{"columns": {name: column.header}} for column in likely]
+    answers = taking(name, likely)
     if name == "people" and (together := _all_together(name, possible, numeric)):
         answers.insert(0, together)
-    headers = quoted((column.header for column in layout.columns if column.header), 20)
-    cause = f"it needs a column {name!r}, but no header says {wanted}: they are {headers}."
+    cause = f"it needs a column {name!r}, but no header says {wanted}: they are {layout.headers}."
     if numeric and not counts:
         return layout.source.question(f"{cause} Rates are no amounts: multiply them by the people, in a new column.")
+    if name == "cost" and any((said := meaning(c.header)).quantity == name and "gained" in said.marks for c in numeric):
+        return layout.source.question(f"{cause} A saving is a negative cost: put the costs in a new column.")
     if numeric and not possible and name != "effect":
         cause += " The numbers are plainly of something else, so check that this is the right file."
     return layout.source.question(cause if answers else f"{cause} Add a column of numbers.", *answers)
@@ -183,11 +189,9 @@ def _all_together(name: str, parts: Sequence[Column], numeric: Sequence[Column])
         return None  # different years are no parts of one whole
     picked = [column for column in numeric if fnmatchcase(column.header, pattern)]
     narrow = all(meaning(header).others for header in headers) and name not in ("cost", "effect", "contacts")
-    return (
-        {"columns": {name: pattern}, "add_up": True}
-        if narrow and len(set(headers)) == len(parts) > 1 and picked == parts
-        else None
-    )
+    if narrow and len(set(headers)) == len(parts) > 1 and picked == parts:
+        return {"columns": {name: pattern}, "add_up": True}
+    return None
 
 
 def _spread(layout: Layout, name: str, pattern: str, options: Options) -> None:
@@ -198,7 +202,7 @@ def _spread(layout: Layout, name: str, pattern: str, options: Options) -> None:
     if not layout.blocks:
         raise layout.source.error(f"no column of numbers has a header like {pattern!r}. Correct it.")
     ages = [(label, block) for label, block in layout.blocks if is_age(label)]
-    if sum(not label.isdigit() for label, _ in ages) > 1 and layout.known.keys().isdisjoint(("age_group", "age_min")):
+    if sum(not label.isdigit() for label, _ in ages) > 1 and not layout.has(*SOME_AGE):
         layout.axis, layout.blocks = "age_group", ages
         return
     layout.axis = next((group for group in options.groups if group not in layout.known), "group")
@@ -213,12 +217,10 @@ def _find_axis(layout: Layout, kind: Kind, quantity: str | None) -> bool:
     if all(re.fullmatch(r"\d{1,3}", label) for label in stripped):
         labels = {column: column.header for column in labels}
     for axis in kind.across:
-        if axis in known or (axis == "age_group" and "age_min" in known):
-            continue
-        if axis == "period_start" and not known.keys().isdisjoint(("year", "month", *DATES)):
+        if layout.has(*{"age_group": SOME_AGE, "period_start": ("year", "month", *DATES)}.get(axis, [axis])):
             continue
         fits = is_age if "age" in axis else _is_month if axis == "month" else looks_like_date
-        fitting = [column for column, label in labels.items() if fits(label) and not TOTAL.fullmatch(plain(label))]
+        fitting = [column for column, label in labels.items() if fits(label) and not is_total(label)]
         if len(fitting) > 2 and all(map(is_missing, (cell for column in fitting for cell in column.sample))):
             continue
         trial = Layout(layout.source, layout.columns, dict(known), axis=axis)
@@ -271,4 +273,4 @@ def _is_month(text: str) -> bool:
 
 
 def _is_meant_as_label(text: str) -> bool:
-    return bool(TOTAL.fullmatch(plain(text)) or re.match(r"\W*\d", plain(text)) or looks_like_date(text))
+    return bool(is_total(text) or re.match(r"\W*\d", plain(text)) or looks_like_date(text))

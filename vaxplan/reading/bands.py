@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Container, Hashable, Sequence
+from collections.abc import Container, Hashable, Iterable, Sequence
 from contextlib import suppress
 from itertools import pairwise
 
@@ -11,17 +11,11 @@ from vaxplan.errors import InputError
 from vaxplan.population.ages import band_label, parse_band
 from vaxplan.reading.cells import Cell, Column, plain, text_of
 from vaxplan.reading.dates import looks_like_date
+from vaxplan.reading.meaning import is_total, means_all
 from vaxplan.reading.numbers import is_missing, whole, written
 
 UNKNOWN = "unknown"
 ALL_AGES = band_label(0, math.inf)
-TOTAL = re.compile(r"(?:grand |sub-? ?)?totals?:?|totale|sum|summe|gesamt|insgesamt|계|합계|소계|총계|전체")
-
-ALL = re.compile(
-    r"all(?:[ _-](?:ages?|age groups|sexes))?|both(?: sexes)?|overall|(?:city|state|nation)wide"
-    r"|tous(?: [aâ]ges)?|todos|todas|alle"
-)
-
 _OLDEST = 130
 _UNKNOWN = re.compile(
     r"(?:age )?(?:unknown|unk|not (?:known|stated|specified|reported|available)|unspecified|missing)(?: age)?"
@@ -59,7 +53,7 @@ def label_of(cell: Cell, *, months: bool = False, ends: Container[float] = ()) -
     text = plain(cell)
     if _UNKNOWN.fullmatch(text):
         return UNKNOWN
-    if TOTAL.fullmatch(text) or ALL.fullmatch(text):
+    if is_total(cell) or means_all(cell):
         return ALL_AGES
     for pattern, replacement in _REWRITES:
         text = re.sub(pattern, replacement, text).strip()
@@ -100,6 +94,11 @@ def _interval(text: str) -> tuple[float, float]:
     return parse_band(text)
 
 
+def bands_of(labels: Iterable[str]) -> dict[str, tuple[float, float]]:
+    """The interval of each label but the unknown age."""
+    return {label: parse_band(label) for label in dict.fromkeys(labels) if label != UNKNOWN}
+
+
 def is_age(cell: Cell) -> bool:
     try:
         label_of(cell)
@@ -127,7 +126,7 @@ def read_labels(column: Column, kind: str, series: Sequence[Hashable]) -> list[s
     decimal, ends = _decimal_ages(column, kind, months), set()
     for cell in column.sample:
         with suppress(InputError):
-            ends.add(parse_band(label_of(cell, months=months))[1])
+            ends.add(parse_band(label_of(cell))[1])  # in the column's own unit
 
     def label(cell: Cell) -> str:
         if kind == "serology" and (reached := re.fullmatch(r"by (.+)", plain(cell))):
@@ -143,7 +142,7 @@ def read_labels(column: Column, kind: str, series: Sequence[Hashable]) -> list[s
 
     labels = _open_at_top(column, column.parse(label))
     if kind in ("schedule", "serology", "costs"):  # in the other kinds, an overlap is refused
-        bands = {found: parse_band(found) for found in dict.fromkeys(labels) if found != UNKNOWN}
+        bands = bands_of(labels)
         starts = {lower for lower, upper in bands.values() if upper > lower + 1}
         if meeting := [found for found, (a, b) in bands.items() if b > a + 1 and b - 1 in starts]:
             lower, upper = bands[meeting[0]]
@@ -158,11 +157,11 @@ def read_labels(column: Column, kind: str, series: Sequence[Hashable]) -> list[s
 
 def _decimal_ages(column: Column, kind: str, months: bool) -> dict[Cell, str]:
     """Labels for ages such as 1.5: the middles of equal bands, or in sera the exact age within a year of life."""
-    ages = {cell: min(values.values()) for cell in column.distinct if (values := written(cell).values)}
-    ages = {cell: age for cell, age in ages.items() if 0 <= age <= _OLDEST * (12 if months else 1)}
+    per_year = 12 if months else 1
+    ages = {cell: age for cell in column.distinct if 0 <= (age := written(cell).least) <= _OLDEST * per_year}
     if all(age % 1 == 0 for age in ages.values()):
         return {}
-    points, per_year = sorted(set(ages.values())), 12 if months else 1
+    points = sorted(set(ages.values()))
     width = min((b - a for a, b in pairwise(points)), default=1.0)
     if len(points) > 2 and width > 1 and width % 1 == 0 and all(point % width == width / 2 for point in points):
         column.source.notes.append(f"ages are the middles of bands of {width:g}")
@@ -179,7 +178,7 @@ def _decimal_ages(column: Column, kind: str, months: bool) -> dict[Cell, str]:
 
 def _open_at_top(column: Column, labels: list[str]) -> list[str]:
     """A last band that is closed at a nominal age, as "65-130" or "80-99" is, means everyone older too."""
-    bands = {label: parse_band(label) for label in dict.fromkeys(labels) if label != UNKNOWN}
+    bands = bands_of(labels)
     oldest = max((lower for lower, _ in bands.values()), default=0)
     opened = {
         label: band_label(lower, math.inf)
@@ -249,13 +248,13 @@ def _bare(cell: Cell) -> str:
 def _edge(cell: Cell) -> int | None:
     if _UNKNOWN.fullmatch(plain(cell)):
         return None
-    age = 0 if TOTAL.fullmatch(plain(cell)) else whole(_bare(cell).removesuffix("+"), 0, _OLDEST)
+    age = 0 if is_total(cell) else whole(_bare(cell).removesuffix("+"), 0, _OLDEST)
     if age is None:
         raise InputError(f"{text_of(cell)!r} is not an age. Write a whole number from 0 to {_OLDEST}.")
     return age
 
 
 def _in_months(column: Column) -> bool:
-    if re.search(r"(?<![a-z])(?:weeks|days)\b", plain(column.header)):
+    if re.search(r"(?<![a-z])(?:weeks|days)\b", plain(column.title)):
         raise column.error(0, "ages in weeks or days cannot be read. Give them in months or years.")
-    return "month" in plain(column.header)
+    return "month" in plain(column.title)

@@ -1,6 +1,7 @@
 """Cells that remember where they stand, so that every message can name the file, row and column."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -15,7 +16,8 @@ T = TypeVar("T")
 # An empty cell is "". Only workbooks hold numbers and dates; in a text file every cell is text.
 Cell = str | float | datetime
 
-SCREENFUL = 20  # bad cells that one message lists
+DASHES = ("-", "–", "—")
+_SCREENFUL = 20  # bad cells that one message lists
 _SAMPLE = 200
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _SPACES = dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f\u3000"), ord(" "))
@@ -47,6 +49,19 @@ def quoted(names: Iterable[str], most: int = 8) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def row_keys(columns: Iterable[Sequence[Hashable]], size: int) -> list[tuple[Hashable, ...]]:
+    """Each row's cells in some columns. With no columns, all `size` rows are alike."""
+    return list(zip(*columns, strict=True)) or [()] * size
+
+
+def rows_by(columns: Sequence[Sequence[Hashable]], rows: Iterable[int]) -> dict[Hashable, list[int]]:
+    """Some rows, grouped by their cells in some columns."""
+    groups: dict[Hashable, list[int]] = defaultdict(list)
+    for i in rows:
+        groups[tuple([column[i] for column in columns])].append(i)
+    return groups
 
 
 @dataclass(frozen=True)
@@ -87,8 +102,8 @@ class BadCells(InputError):
             f"{'; '.join(places[:3])}{f' and {len(places) - 3:,} more' * (len(places) > 3)}: {cause}"
             for cause, places in by_cause.items()
         ]
-        if len(lines) > SCREENFUL:
-            lines[SCREENFUL:] = [f"and {sum(map(len, list(by_cause.values())[SCREENFUL:])):,} more."]
+        if len(lines) > _SCREENFUL:
+            lines[_SCREENFUL:] = [f"and {sum(map(len, list(by_cause.values())[_SCREENFUL:])):,} more."]
         opening = f"{name}, " if len(lines) == 1 else f"{name}: {len(self.faults):,} cells cannot be read.\n  "
         super().__init__(opening + "\n  ".join(lines))
 
@@ -134,6 +149,12 @@ class Column:
     cells: Sequence[Cell]
     rows: Sequence[int]
     headers: Sequence[str] | None = None
+    unit: str = ""  # from a row of units under the header
+
+    @property
+    def title(self) -> str:
+        """All that is written above the cells."""
+        return f"{self.header} {self.unit}".strip()
 
     def header_at(self, index: int) -> str:
         return self.headers[index] if self.headers else self.header

@@ -7,6 +7,7 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from vaxplan.errors import InputError
+from vaxplan.model.dates import months_after
 from vaxplan.reading.cells import Cell, Column, plain, text_of
 from vaxplan.reading.meaning import phrase
 from vaxplan.reading.numbers import is_missing, whole
@@ -16,6 +17,7 @@ ORDERS = CHOICES["dates"]
 WEEK_WORD = re.compile(r"week(?!ly)|woche|semana\b|semaine|settimana\b|\b(?:wk|kw|ew)\b")
 YEARS = (1800, 2250)
 
+_OTHER_WEEKS = {"iso": "mmwr", "mmwr": "iso"}
 _MONTH_NAMES = (
     "january february march april may june july august september october november december",
     "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
@@ -55,11 +57,6 @@ class Period(NamedTuple):
         return not self.months and self.days == 1
 
 
-def months_after(day: date, months: int) -> date:
-    years, month = divmod(day.month - 1 + months, 12)
-    return date(day.year + years, month + 1, 1) + timedelta(days=day.day - 1)
-
-
 def numbered_week(year: int, number: int, convention: str) -> Period:
     """Week 1 is the one that holds 4 January. ISO weeks start on Monday, and MMWR weeks on Sunday."""
 
@@ -69,7 +66,7 @@ def numbered_week(year: int, number: int, convention: str) -> Period:
 
     start = first_day(year) + timedelta(weeks=number - 1)
     if number < 1 or start >= first_day(year + 1):
-        other = option("weeks", "iso" if convention == "mmwr" else "mmwr")
+        other = option("weeks", _OTHER_WEEKS[convention])
         raise InputError(f"{year} has no {convention.upper()} week {number}. Correct it, or try {other}.")
     return Period(start, days=7)
 
@@ -99,12 +96,9 @@ def season_of(cell: Cell) -> int | None:
 def holds_seasons(column: Column) -> bool:
     """One 2010/11 alone may be November, so it needs a second season, or a header that says so."""
     cells = column.sample
-    sure = len(cells) > 1 or re.search("season|saison", phrase(column.header)) or not _is_month(cells)
+    months = all((parts := _spelled_out(plain(cell))) and parts[1] <= 12 for cell in cells)
+    sure = len(cells) > 1 or re.search("season|saison", phrase(column.title)) or not months
     return bool(cells and sure) and all(map(season_of, cells))
-
-
-def _is_month(cells: Iterable[Cell]) -> bool:
-    return all((parts := _spelled_out(plain(cell))) and parts[1] <= 12 for cell in cells)
 
 
 def first_month_of_season(options: Options) -> int:
@@ -191,7 +185,7 @@ class Calendar:
             seasons = False
         # 2020-07 is a month, unless the header speaks of weeks or the numbers run on past 12.
         numbers = [int(m[2] or m[4]) for cell in column.distinct if (m := _YEAR_NUMBER.fullmatch(plain(cell)))]
-        weekly = WEEK_WORD.search(phrase(column.header)) or {13, 14} <= {*numbers} or min(numbers, default=0) > 12
+        weekly = WEEK_WORD.search(phrase(column.title)) or {13, 14} <= {*numbers} or min(numbers, default=0) > 12
         short_years: list[str] = []
 
         def period(cell: Cell) -> Period | None:
@@ -218,8 +212,8 @@ class Calendar:
         return periods
 
     def week(self, column: Column, year: str | int, number: str | int, mark: str = "") -> Period:
-        convention = week_convention(self.options, column.header, mark)
-        other = "iso" if convention == "mmwr" else "mmwr"
+        convention = week_convention(self.options, column.title, mark)
+        other = _OTHER_WEEKS[convention]
         note = "ISO weeks, from Monday" if convention == "iso" else "MMWR weeks, from Sunday"
         if note not in column.source.notes:
             column.source.notes.append(note)

@@ -13,20 +13,19 @@ from vaxplan.reading.sizes import check_size
 
 Row = Sequence[Cell]
 
-UNIT = re.compile(rf"[(\[][^\d]+[)\]]|[%$£¥€₩]|{CURRENCY_CODES}|n|years|months|persons|doses|[qd]alys")
+_UNIT = re.compile(rf"[(\[][^\d]+[)\]]|[%$£¥€₩]|{CURRENCY_CODES}|n|years|months|persons|doses|[qd]alys")
 _FOOTNOTE = re.compile(r"(?:sources?|notes?|자료|출처|주) ?[:)]|[*†#※©]|```|\S+(?: \S+){5}")
 _TAG = re.compile(r"#[a-z]\w*(?: ?\+\w+)*")  # of the Humanitarian Exchange Language
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """A table's columns as the file has them, with the lines that stand above and below its header."""
+    """A table's columns as the file has them, and the text that stands about its header."""
 
     grid: Grid
     top: int  # the header's row
     columns: list[Column]
-    titles: list[str]
-    units: list[str]  # one for each column
+    titles: list[str]  # the cells above the header, and those of any row of units
 
     @property
     def source(self) -> Source:
@@ -62,12 +61,13 @@ def cut(grid: Grid, known: Callable[[Row], int]) -> Sheet:
     width = _check_widths(grid, header, body)
     check_size(source, "cells", width * len(body))
     numbers = [number for number, _ in body]
+    under = [text_of(cell) if _UNIT.fullmatch(plain(cell)) else "" for cell in _padded(units, width)]
     columns = [
-        Column(source, text_of(title), [row[j] if j < len(row) else "" for _, row in body], numbers)
+        Column(source, text_of(title), [row[j] if j < len(row) else "" for _, row in body], numbers, unit=under[j])
         for j, title in enumerate(header[:width])
     ]
-    titles = [text_of(cell) for _, row in rows[:at] for cell in row if cell != ""]
-    return Sheet(grid, top, columns, titles, [*map(text_of, units), *[""] * width][:width])
+    titles = [text_of(cell) for row in (*(row for _, row in rows[:at]), units) for cell in row if cell != ""]
+    return Sheet(grid, top, columns, titles)
 
 
 def _find_header(source: Source, rows: Sequence[tuple[int, Row]], known: Callable[[Row], int]) -> int:
@@ -118,7 +118,7 @@ def _two_rows(upper: Row, lower: Row, header: Row) -> Row | None:
     It is tried only where the `header` that was found, one of the two, repeats itself or has gaps.
     """
     width = max(j for row in (upper, lower) for j, cell in enumerate(row, 1) if cell != "")
-    own = [*header, *[""] * width][1:width]
+    own = _padded(header, width)[1:]
     if (
         ("" not in own and len(set(own)) == len(own))
         or _filled(upper) < 2
@@ -127,10 +127,14 @@ def _two_rows(upper: Row, lower: Row, header: Row) -> Row | None:
     ):
         return None
     above: list[str] = []
-    for cell in [*upper, *[""] * width][:width]:
+    for cell in _padded(upper, width):
         above.append(text_of(cell) or "".join(above[-1:]))
-    joined = [f"{a} {text_of(b)}".strip() for a, b in zip(above, [*lower, *[""] * width], strict=False)]
+    joined = [f"{a} {text_of(b)}".strip() for a, b in zip(above, _padded(lower, width), strict=True)]
     return joined if len(set(joined)) == width and _filled(lower) + 1 >= width else None
+
+
+def _padded(row: Row, width: int) -> Row:
+    return [*row, *[""] * width][:width]
 
 
 def _filled(row: Row) -> int:
@@ -150,7 +154,7 @@ def _may_head_wide_table(row: Row, known: Callable[[Row], int]) -> bool:
 
 def _holds_units(row: Row) -> bool:
     """A second line of the header. Every row of data names something, or has a number."""
-    return all(plain(cell) in ("", "-") or UNIT.fullmatch(plain(cell)) or _TAG.fullmatch(plain(cell)) for cell in row)
+    return all(plain(cell) in ("", "-") or _UNIT.fullmatch(plain(cell)) or _TAG.fullmatch(plain(cell)) for cell in row)
 
 
 def _check_widths(grid: Grid, header: Row, body: Sequence[tuple[int, Row]]) -> int:

@@ -4,7 +4,7 @@ import re
 
 from vaxplan.reading.amounts import numeric_columns
 from vaxplan.reading.cells import Column, plain, quoted
-from vaxplan.reading.keys import Layout
+from vaxplan.reading.layout import Layout
 from vaxplan.reading.meaning import in_percent, meaning, phrase
 from vaxplan.reading.numbers import written
 
@@ -26,7 +26,7 @@ def find_journeys(layout: Layout) -> None:
     for name, cue in _ENDS.items():
         if name not in known:
             layout.take_only(name, [column for column in layout.free if re.search(cue, phrase(column.header))])
-    if known.keys().isdisjoint(("share", "people")) and _ENDS.keys() <= known.keys():
+    if not layout.has("share", "people") and _ENDS.keys() <= known.keys():
         numeric = numeric_columns(layout)
         named = [c for c in numeric if meaning(c.header).quantity == "people" or _PEOPLE.search(phrase(c.header))]
         if len(found := named or numeric) > 1:
@@ -39,6 +39,5 @@ def find_journeys(layout: Layout) -> None:
 
 def _measure(columns: list[Column]) -> str:
     """Numbers that are percentages, or never above 1, are shares."""
-    cells = [written(cell) for column in columns for cell in column.distinct]
-    small = all(min(number.values.values()) <= 1 for number in cells if number.values)
-    return "share" if small or any(in_percent(column.header) for column in columns) else "people"
+    small = not any(written(cell).least > 1 for column in columns for cell in column.distinct)
+    return "share" if small or any(in_percent(column.title) for column in columns) else "people"

@@ -6,15 +6,14 @@ the dates, in whatever language it is headed.
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable
 
-from vaxplan.errors import unknown
-from vaxplan.reading.bands import TOTAL, is_age
-from vaxplan.reading.cells import Cell, Column, Source, plain, quoted
+from vaxplan.reading.bands import is_age
+from vaxplan.reading.cells import Cell, Column, plain
 from vaxplan.reading.dates import WEEK_WORD, holds_seasons, looks_like_date, month_named, names_day, season_of, year_of
-from vaxplan.reading.kinds import DATE_PARTS, DATES, Kind, match
-from vaxplan.reading.meaning import meaning, phrase, words
+from vaxplan.reading.kinds import DATE_PARTS, DATES, SOME_AGE, Kind, match
+from vaxplan.reading.layout import Layout
+from vaxplan.reading.meaning import is_total, meaning, phrase
 from vaxplan.reading.numbers import mostly, whole, written
 from vaxplan.reading.options import Options
 
@@ -25,55 +24,12 @@ STAMP = re.compile(r"\bas ?of\b|updat|publi[sc]|releas|issue|extract|version|dow
 _AGE = r"\b(?:ages?|age(?:gr|cat|band|class)\w*|edad|idade|eta|alter\w*|etari\w+|leeftijd\w*)\b|연령|나이"
 _ONLY_AGE = re.compile(rf"(?:(?:{_AGE}|\b(?:gr\w*|cat\w*|class\w*|cl|in|at|years?|yrs|months?|mid\w*|mean|de)\b) ?)+")
 _DATE = re.compile(r"dat[aeu]|fecha|jour|\bdia\b|\bday\b|time|period|month\b|week(?!ly)")
+_PARTS = {
+    "year": r"year\b|\b(?:anno|ano|annee|time|season|saison)\b|jahr\b",
+    "month": r"month\b|monat\b|\b(?:mes|mois|mese)\b",
+    "week": WEEK_WORD.pattern,
+}
 _DAY_NUMBERS = (36_526, 51_136)  # the years 2000 to 2039
-
-
-@dataclass
-class Layout:
-    """What each column is taken for. A wide table has a block of columns of amounts under each label of its `axis`."""
-
-    source: Source
-    columns: list[Column]
-    known: dict[str, Column] = field(default_factory=dict)
-    named: set[str] = field(default_factory=set)  # by the caller, or by their own names
-    axis: str | None = None
-    blocks: list[tuple[str, dict[str, Column]]] = field(default_factory=list)
-    lost: set[str] = field(default_factory=set)  # the headers of effects that are health lost
-    guessed: bool = False  # some amounts were taken for want of any others
-
-    @property
-    def free(self) -> list[Column]:
-        taken = [*self.known.values(), *(column for _, block in self.blocks for column in block.values())]
-        return [column for column in self.columns if column not in taken]
-
-    def lacking(self, kind: Kind) -> list[str]:
-        present = {*self.known, *([self.axis, *kind.values] if self.axis else [])}
-        return [group[0] for group in kind.needs if present.isdisjoint(group)]
-
-    def headed(self, title: str) -> Column | None:
-        for same in (str, plain, words):
-            if len(found := [column for column in self.columns if same(column.header) == same(title)]) > 1:
-                raise self.source.error(f"more than one column is headed {title!r}. Give each its own header.")
-            if found:
-                return found[0]
-        return None
-
-    def require(self, title: str) -> Column:
-        if column := self.headed(title):
-            return column
-        raise self.source.error(str(unknown("header", title, (c.header for c in self.columns if c.header))))
-
-    def take_only(self, name: str, candidates: Sequence[Column]) -> None:
-        """Where two columns could serve, the user must choose."""
-        if len(candidates) > 1:
-            headers = [column.header for column in candidates]
-            if len(set(headers)) == 1:
-                self.headed(headers[0])
-            which = f"both {headers[0]!r} and {headers[1]!r}" if len(headers) == 2 else f"each of {quoted(headers, 20)}"
-            answers = ({"columns": {name: header}} for header in headers)
-            raise self.source.question(f"{which} can be the {name} column.", *answers)
-        if candidates:
-            self.known[name] = candidates[0]
 
 
 def find_keys(layout: Layout, kind: Kind, options: Options) -> None:
@@ -110,26 +66,17 @@ def _by_cue(layout: Layout, name: str, cue: str, fits: Callable[[Cell], object])
         layout.take_only(name, [c for c in cued if mostly(c, fits) and not re.search(r"[/\\]", c.header)])
 
 
-_PARTS = {
-    "year": r"year\b|\b(?:anno|ano|annee|time|season|saison)\b|jahr\b",
-    "month": r"month\b|monat\b|\b(?:mes|mois|mese)\b",
-    "week": WEEK_WORD.pattern,
-}
-
-
 def holds_dates(column: Column) -> bool:
     """Bare numbers such as 20250314 count only under a header that speaks of time, and bare years do not."""
     timely = _DATE.search(phrase(column.header))
 
     def is_date(cell: Cell) -> bool:
-        if TOTAL.fullmatch(plain(cell)) or (
-            timely and whole(cell, *_DAY_NUMBERS) and not meaning(column.header).quantity
-        ):
+        if is_total(cell) or (timely and whole(cell, *_DAY_NUMBERS) and not meaning(column.header).quantity):
             return len(column.sample) > 1  # a row of totals, or a date that a spreadsheet shows as a number
         number = written(cell).values and not (timely and re.match("(?:19|20)\\d\\d", plain(cell)))
         return not number and not year_of(cell) and looks_like_date(cell)
 
-    return mostly(column, is_date) and not all(TOTAL.fullmatch(plain(cell)) for cell in column.sample)
+    return mostly(column, is_date) and not all(is_total(cell) for cell in column.sample)
 
 
 def _find_dates(layout: Layout, options: Options) -> None:
@@ -149,7 +96,7 @@ def _find_dates(layout: Layout, options: Options) -> None:
     dated = [c for c in layout.free if not chosen and not STAMP.search(phrase(c.header)) and holds_dates(c)]
     seasons = [column for column in dated if holds_seasons(column)]
     dated = [column for column in dated if column not in seasons]
-    if not dated and known.keys().isdisjoint(DATES):
+    if not dated and not layout.has(*DATES):
         _by_cue(layout, "year", _PARTS["year"], lambda cell: year_of(cell) or season_of(cell))
         layout.take_only("year", [] if "year" in known else seasons)
         if "year" in known:
@@ -181,7 +128,7 @@ def _find_ages(layout: Layout) -> None:
         return not written(cell).values and is_age(cell)
 
     known = layout.known
-    if known.keys().isdisjoint(("age_group", "age_min")):
+    if not layout.has(*SOME_AGE):
         free = [column for column in layout.free if not looks_like_date(column.header) and mostly(column, is_age, 0.6)]
         banded = [
             c
@@ -201,7 +148,7 @@ def _find_ages(layout: Layout) -> None:
 
 def find_years(layout: Layout) -> None:
     """Once the amounts are placed, the only other column of recurring years dates the rows, whatever its header."""
-    if layout.known.keys().isdisjoint((*DATES, "year")) and layout.axis not in ("year", "period_start"):
+    if not layout.has(*DATES, "year"):
         years = [c for c in layout.free if "birth" not in phrase(c.header) and mostly(c, year_of, 1)]
         if len(years) == 1 and len(years[0].distinct) < len(years[0].cells):
             layout.known["year"] = years[0]

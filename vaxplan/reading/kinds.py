@@ -11,9 +11,10 @@ from vaxplan.reading.numbers import CURRENCY_CODES
 @dataclass(frozen=True)
 class Kind:
     name: str
-    keys: tuple[str, ...]  # the columns that say what a row is about
+    keys: tuple[str, ...]  # the columns of a file that can say what a row is about
     values: tuple[str, ...]
     needs: tuple[tuple[str, ...], ...]  # one column from each group
+    order: tuple[str, ...]  # the keys that are returned
     across: tuple[str, ...] = ()  # what the headers of a wide table can be
 
     @property
@@ -21,46 +22,81 @@ class Kind:
         return self.keys + self.values
 
 
-_AGE = ("age_group", "age_min", "age_max")
+AGES = ("age_group", "participant_age", "contact_age")
+SPAN = ("period_start", "period_end")
 DATES = ("period_start", "period_last", "period_end")
 DATE_PARTS = ("year", "month", "quarter", "week", "day")
-_PERIOD = (*DATES, *DATE_PARTS)
-_SOME_AGE, _SOME_START = _AGE[:2], _PERIOD[:5]
+SOME_AGE = ("age_group", "age_min")  # either gives the ages
+COUNTED = ("cases", "population", "schedule")  # the kinds with one column of counts
+ADDITIVE = (*COUNTED, "serology")  # those whose rows can be added up
+_AGE, _PERIOD, _SOME_START = (*SOME_AGE, "age_max"), (*DATES, *DATE_PARTS), (*DATES, "year", "month")
+_PAIR, _ENDS = ("participant_age", "contact_age"), ("origin", "destination")
 
 KINDS = {
     kind.name: kind
     for kind in (
         Kind(
             "schedule",
-            ("strategy", "programme", *_AGE, *_PERIOD),
-            ("doses",),
-            (_SOME_AGE, _SOME_START, ("doses",)),
-            ("age_group", "period_start", "month"),
+            keys=("strategy", "programme", *_AGE, *_PERIOD),
+            values=("doses",),
+            needs=(SOME_AGE, _SOME_START, ("doses",)),
+            order=("strategy", "programme", "age_group", *SPAN),
+            across=("age_group", "period_start", "month"),
         ),
-        Kind("cases", (*_PERIOD, *_AGE), ("count",), (_SOME_START, ("count",)), ("age_group", "period_start", "month")),
+        Kind(
+            "cases",
+            keys=(*_PERIOD, *_AGE),
+            values=("count",),
+            needs=(_SOME_START, ("count",)),
+            order=(*SPAN, "age_group"),
+            across=("age_group", "period_start", "month"),
+        ),
         Kind(
             "serology",
-            (*_AGE, *_PERIOD),
-            ("tested", "positive", "negative", "prevalence", "percent"),
-            (_SOME_AGE, ("prevalence", "positive")),
+            keys=(*_AGE, *_PERIOD),
+            values=("tested", "positive", "negative", "prevalence", "percent"),
+            needs=(SOME_AGE, ("prevalence", "positive")),
+            order=("age_group", *SPAN),
         ),
-        Kind("population", (*_AGE, "year"), ("people",), (_SOME_AGE, ("people",)), ("age_group", "year")),
+        Kind(
+            "population",
+            keys=(*_AGE, "year"),
+            values=("people",),
+            needs=(SOME_AGE, ("people",)),
+            order=("year", "age_group"),
+            across=("age_group", "year"),
+        ),
         Kind(
             "contacts",
-            ("participant_age", "contact_age"),
-            ("contacts",),
-            (("participant_age",), ("contact_age",), ("contacts",)),
-            ("contact_age", "participant_age"),
+            keys=_PAIR,
+            values=("contacts",),
+            needs=(("participant_age",), ("contact_age",), ("contacts",)),
+            order=_PAIR,
+            across=("contact_age", "participant_age"),
         ),
         Kind(
             "mobility",
-            ("origin", "destination"),
-            ("share", "people"),
-            (("origin",), ("destination",), ("share", "people")),
+            keys=_ENDS,
+            values=("share", "people"),
+            needs=(("origin",), ("destination",), ("share", "people")),
+            order=_ENDS,
         ),
-        Kind("costs", ("component", "perspective", *_AGE), ("cost",), (("cost",),), ("age_group",)),
-        Kind("cea", ("strategy", "draw", "perspective"), ("cost", "effect"), (("strategy",), ("cost",), ("effect",))),
-        Kind("parameters", ("draw",), (), ()),
+        Kind(
+            "costs",
+            keys=("component", "perspective", *_AGE),
+            values=("cost",),
+            needs=(("cost",),),
+            order=("component", "perspective", "age_group"),
+            across=("age_group",),
+        ),
+        Kind(
+            "cea",
+            keys=("strategy", "draw", "perspective"),
+            values=("cost", "effect"),
+            needs=(("strategy",), ("cost",), ("effect",)),
+            order=("perspective", "draw", "strategy"),
+        ),
+        Kind("parameters", keys=("draw",), values=(), needs=(), order=("draw",)),
     )
 }
 

@@ -46,7 +46,7 @@ _MARKS = {
     "smoothed": r"smoothed|rolling|moving",
     "bound": r"lower|upper|[lu]c[li]|[lu]b|ci|cri|sd|se|std|stdev|variance",
     "code": r"id|code|fips|iso|istat|index|lat|latitude|lon|long|longitude",
-    "gained": r"gain(?:s|ed)?|avert\w*|avoid\w*|saved|prevent(?:ed)?|reduc\w+|benefits?",
+    "gained": r"gain(?:s|ed)?|avert\w*|avoid\w*|saved|savings?|prevent(?:ed)?|reduc\w+|benefits?",
     "lost": r"lost|loss(?:es)?|burden|decrements?|forgone|foregone",
 }
 _FILLER = re.compile(
@@ -55,6 +55,11 @@ _FILLER = re.compile(
 )
 SCALE = re.compile(
     r"thousand|million|billion|[$£€] ?(?:k|mn?|bn)\b|(?<![\d,. ])[ ]?000s?\b|\bper 1[0, ]+|[천만억] ?[명원]"
+)
+_TOTAL = re.compile(r"(?:grand |sub-? ?)?totals?:?|totale|sum|summe|gesamt|insgesamt|계|합계|소계|총계|전체")
+_ALL = re.compile(
+    r"all(?:[ _-](?:ages?|age groups|sexes))?|both(?: sexes)?|overall|(?:city|state|nation)wide"
+    r"|tous(?: [aâ]ges)?|todos|todas|alle"
 )
 _PERCENT = re.compile(r"%|percent|per cent|(?<![a-z])pct")
 _PER_PEOPLE = re.compile(r"\bper (?:1 ?0|hundred|thousand|million|[1m]\b)|\b100 ?k\b")
@@ -89,6 +94,15 @@ def phrase(header: Cell) -> str:
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)", " ", text_of(header)).replace("∆", "δ ")
     bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", " ".join(words(text))))
     return unicodedata.normalize("NFC", bare)
+
+
+def is_total(cell: Cell) -> bool:
+    return _TOTAL.fullmatch(plain(cell)) is not None
+
+
+def means_all(cell: Cell) -> bool:
+    """As "both" does. Unlike "total", such a word may also be the name of a series in its own right."""
+    return _ALL.fullmatch(plain(cell)) is not None
 
 
 def in_percent(header: Cell) -> bool:

@@ -8,15 +8,14 @@ from numpy.typing import NDArray
 
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError
-from vaxplan.reading.cells import Cell, Column, Faults, plain, text_of
+from vaxplan.reading.cells import DASHES, Cell, Column, Faults, plain, text_of
 from vaxplan.reading.kinds import Kind
-from vaxplan.reading.layouts import Table
+from vaxplan.reading.long import Table
 from vaxplan.reading.meaning import in_percent
-from vaxplan.reading.numbers import Notation, is_missing, written
+from vaxplan.reading.numbers import Notation, is_missing, percentages, written
 from vaxplan.reading.options import CHOICES, option
 from vaxplan.reading.sera import read_results
 
-_DASHES = ("-", "–", "—")
 _WITHHELD = re.compile(r"(?:<|≤|<=) ?\d+|\*+|suppressed")
 
 
@@ -26,7 +25,7 @@ def read_measures(table: Table, kind: Kind, notation: Notation) -> dict[str, Flo
     if kind.name == "parameters":
         return _parameters(table, notation)
     measures, faults = {}, Faults()
-    for name in (name for name in kind.values if name in table.known):
+    for name in table.having(kind.values):
         with faults.gathered():
             measures[name] = _amounts(table, name, notation)
     faults.report()
@@ -36,8 +35,8 @@ def read_measures(table: Table, kind: Kind, notation: Notation) -> dict[str, Flo
 def _amounts(table: Table, name: str, notation: Notation) -> Floats:
     column = table.known[name]
     values = notation.read(column, empty=name == "count", percent=name == "share")
-    if name == "share" and in_percent(column.header) and not any(written(cell).percent for cell in column.sample):
-        values = values / 100
+    if name == "share" and in_percent(column.title):
+        values = percentages(column, values)
     if (gaps := np.flatnonzero(np.isnan(values))).size:
         if gaps.size == len(values):
             raise column.error(0, "the column holds no numbers. Fill it in, or name another column.")
@@ -69,7 +68,7 @@ def _amounts(table: Table, name: str, notation: Notation) -> Floats:
 
 def with_blanks(column: Column, name: str, blanks: str | None) -> Column:
     """Dashes and empty cells as the user says to read them. Counts withheld for privacy are not reported."""
-    dashes = [cell for cell in column.distinct if cell in _DASHES]
+    dashes = [cell for cell in column.distinct if cell in DASHES]
     withheld = [cell for cell in column.distinct if name == "count" and _WITHHELD.fullmatch(plain(cell))]
     if not blanks and (unclear := dashes or [cell for cell in column.distinct if cell == "" and name == "doses"]):
         cause = f"{'a dash' if dashes else 'an empty cell'} can mean zero, or not reported."

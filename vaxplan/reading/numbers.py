@@ -10,7 +10,7 @@ import numpy as np
 
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError
-from vaxplan.reading.cells import Cell, Column, Percentage, plain, text_of
+from vaxplan.reading.cells import DASHES, Cell, Column, Percentage, plain, text_of
 from vaxplan.reading.options import Question
 
 CURRENCY_CODES = (
@@ -44,6 +44,11 @@ class Written(NamedTuple):
     percent: bool = False
     currency: str | None = None
 
+    @property
+    def least(self) -> float:
+        """The smaller of its values, or NaN: for judging a column before the decimal mark is known."""
+        return min(self.values.values(), default=math.nan)
+
 
 def is_missing(cell: Cell) -> bool:
     return plain(cell) in _MISSING
@@ -63,16 +68,22 @@ def written(cell: Cell) -> Written:
         if form.fullmatch(match["digits"]):
             digits = re.sub(rf"[^\de+{mark}-]", "", match["digits"]).replace(",", ".")
             number = match["sign"] + match["inner"] + digits
-            values[mark] = percent_to_share(float(number)) if match["percent"] else float(number)
+            values[mark] = _percent_to_share(float(number)) if match["percent"] else float(number)
     return Written(values, bool(match["percent"]), match["before"] or match["after"])
 
 
-def percent_to_share(percent: float) -> float:
+def _percent_to_share(percent: float) -> float:
     """Moves the decimal point, so 57.3 gives exactly what 0.573 would; dividing by 100 does not."""
     if not math.isfinite(percent):
         return percent
     digits, _, exponent = repr(float(percent)).partition("e")
     return float(f"{digits}e{int(exponent or 0) - 2}")
+
+
+def percentages(column: Column, values: Floats) -> Floats:
+    """A column of percentages as shares. Cells with a percent sign were read as shares already."""
+    signed = [written(cell).percent for cell in column.cells]
+    return np.where(signed, values, [_percent_to_share(value) for value in values])
 
 
 def whole(cell: Cell, lowest: int, highest: int) -> int | None:
@@ -148,7 +159,7 @@ class Notation:
         if is_missing(cell):
             state = f"holds {text!r}" if text else "is empty"
             raise InputError(f"the cell {state}, but a number is needed. Fill it in, with 0 if it is zero.")
-        if text in ("-", "–", "—"):
+        if text in DASHES:
             raise InputError("a dash can mean zero or not reported. Write 0, or leave the cell empty.")
         if not values or not all(map(math.isfinite, values.values())):
             raise InputError(f"{text!r} is not a number. Write the number alone; units go in the header.")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 from vaxplan.errors import InputError
+from vaxplan.population.groups import listed
 
 Answer: TypeAlias = Mapping[str, Any]  # some arguments of read_table, such as {"columns": {"count": "deaths"}}
 
@@ -78,11 +79,6 @@ def flags(answer: Answer) -> str:
         else:
             parts += [f"--{flag} {_quoted(item)}" for item in listed(value)]
     return " ".join(parts)
-
-
-def listed(value: Any) -> list[str]:
-    """One value or several, as text."""
-    return [str(item) for item in (value if isinstance(value, list | tuple | set) else [value])]
 
 
 def _literal(value: Any) -> str:

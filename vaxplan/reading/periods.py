@@ -7,6 +7,7 @@ from datetime import date, timedelta
 from itertools import pairwise
 
 from vaxplan.errors import InputError
+from vaxplan.model.dates import months_after
 from vaxplan.reading.cells import Cell, Column, counted, plain, text_of
 from vaxplan.reading.dates import (
     Calendar,
@@ -14,13 +15,12 @@ from vaxplan.reading.dates import (
     first_month_of_season,
     holds_seasons,
     month_named,
-    months_after,
     season_of,
     year_of,
 )
 from vaxplan.reading.keys import ENDING, STARTING
 from vaxplan.reading.kinds import DATES
-from vaxplan.reading.layouts import Table
+from vaxplan.reading.long import Table
 from vaxplan.reading.meaning import phrase
 from vaxplan.reading.numbers import is_missing, whole
 from vaxplan.reading.options import Options, Question, column_option
@@ -35,7 +35,7 @@ Dates = Sequence[date | None]
 def read_periods(table: Table, kind: str, options: Options) -> tuple[Dates, Dates | None]:
     """The start and end of each row. A schedule that gives only first days has no ends."""
     empty = kind == "serology"
-    calendar = Calendar.of([table.known[name] for name in (*DATES, "month") if name in table.known], options)
+    calendar = Calendar.of(table.having((*DATES, "month")).values(), options)
     closing = table.get("period_last") or table.get("period_end")
     if column := table.get("period_start") or (None if "year" in table.known or closing else table.get("month")):
         periods = calendar.read(column, empty=empty)
@@ -48,10 +48,14 @@ def read_periods(table: Table, kind: str, options: Options) -> tuple[Dates, Date
     if closing:
         return starts, _given_ends(table, closing, periods, calendar.read(closing, empty=empty))
     if not any(period and period.is_day for period in periods) or (empty and not options.period):
-        return starts, [period and period.end for period in periods]
+        return _edges(periods)
     if kind == "schedule" and not (options.period or options.cumulative):
         return starts, None
     return _from_days(table, column, periods, options)
+
+
+def _edges(periods: Sequence[Period | None]) -> tuple[Dates, Dates]:
+    return [period and period.start for period in periods], [period and period.end for period in periods]
 
 
 def _from_parts(table: Table, column: Column, calendar: Calendar, empty: bool) -> list[Period | None]:
@@ -72,9 +76,9 @@ def _from_parts(table: Table, column: Column, calendar: Calendar, empty: bool) -
         years = [year and year + (number < first) for year, number in zip(years, numbers, strict=True)]
     if part == "week":
         # One cell for each year and week, so that a week that does not exist is blamed on its row.
-        both = replace(within, cells=[f"{year} {number}" for year, number in zip(years, numbers, strict=True)])
-        headed = replace(within, header=f"{column.header} {within.header}")
-        return both.parse(lambda cell: None if "None" in str(cell) else calendar.week(headed, *str(cell).split()))
+        both = replace(within, cells=[f"{y} {n}" if y else "" for y, n in zip(years, numbers, strict=True)])
+        headed = replace(within, header=f"{column.title} {within.header}")
+        return both.parse(lambda cell: calendar.week(headed, *str(cell).split()) if cell else None)
     day = table.get("day") if by_day else None
     days = day.parse(lambda cell: _part(cell, "day of the month", 31)) if day else [1] * len(years)
     length = 0 if day else _LENGTHS[part][0]
@@ -107,7 +111,7 @@ def _first_of_season(
 
 def _from_days(table: Table, column: Column, periods: Sequence[Period | None], options: Options) -> tuple[Dates, Dates]:
     """Rows with one date each. It opens a period as long as the dates' spacing, unless a rule makes it the last day."""
-    days, header = sorted({period.start for period in periods if period}), phrase(column.header)
+    days, header = sorted({period.start for period in periods if period}), phrase(column.title)
     said_start = "period_start" in table.named or STARTING.search(header)
     month_ends = len(days) > 1 and all((day + _DAY).day == 1 for day in days) and options.period != "day"
     if not said_start and (options.cumulative or month_ends):
@@ -131,8 +135,7 @@ def _from_days(table: Table, column: Column, periods: Sequence[Period | None], o
             )
     if (months, length) != (0, 1) and not table.across:
         table.source.offers["take each date for the last day of its period"] = as_last
-    spans = [p and (Period(p.start, months, length) if p.is_day else p) for p in periods]
-    return [span and span.start for span in spans], [span and span.end for span in spans]
+    return _edges([p and (Period(p.start, months, length) if p.is_day else p) for p in periods])
 
 
 def _from_ends(
@@ -147,7 +150,7 @@ def _from_ends(
     """Rows that are dated by their ends, as in "week ending"."""
     named = [period for period in periods if period]
     if not any(period.is_day for period in named) or (empty and not options.period):
-        return [period and period.start for period in periods], [period and period.end for period in periods]
+        return _edges(periods)
     firsts = all(period.start.day == 1 for period in named)
     last = last or "period_last" in table.known or not ("period_end" in table.named or firsts)
     ends = [period and (period.end if last else period.start) for period in periods]

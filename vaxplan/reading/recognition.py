@@ -7,12 +7,13 @@ from pathlib import Path
 from vaxplan.errors import InputError
 from vaxplan.reading.amounts import FIRST_DOSE
 from vaxplan.reading.cells import Cell, Column, Grid, Source, plain
+from vaxplan.reading.columns import lay_out
 from vaxplan.reading.delimited import HEAD
 from vaxplan.reading.grid import read_bytes, read_grid
 from vaxplan.reading.headers import Sheet, cut
-from vaxplan.reading.keys import Layout, find_keys, holds_dates
+from vaxplan.reading.keys import find_keys, holds_dates
 from vaxplan.reading.kinds import KINDS, QUANTITIES, Kind, is_known, match
-from vaxplan.reading.layouts import lay_out
+from vaxplan.reading.layout import Layout
 from vaxplan.reading.meaning import EVENTS, meaning, phrase
 from vaxplan.reading.numbers import holds_numbers
 from vaxplan.reading.options import Options, Question

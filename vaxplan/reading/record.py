@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vaxplan.model.dates import span_of
 from vaxplan.population.ages import parse_band
 from vaxplan.reading.bands import UNKNOWN
 from vaxplan.reading.cells import Column, counted, quoted
 from vaxplan.reading.kinds import Kind
-from vaxplan.reading.layouts import Table
+from vaxplan.reading.long import Table
 from vaxplan.reading.options import flags
 
 _MOST_WARNINGS = 10
-_SPANS = {"day": (1, 1), "week": (7, 7), "month": (28, 31), "quarter": (90, 92), "year": (365, 366)}
 _SUMMED = ("count", "doses", "people", "tested")
 
 
@@ -87,7 +87,7 @@ def _dates(frame: pd.DataFrame) -> str:
     periods = frame[["period_start", "period_end"]].drop_duplicates().sort_values("period_start")
     days = (periods["period_end"] - periods["period_start"]).dt.days
     text = f"{start.min():%Y-%m-%d} to {periods['period_end'].max() - pd.Timedelta(days=1):%Y-%m-%d}"
-    text += next((f" by {name}" for name, span in _SPANS.items() if days.between(*span).all()), "")
+    text += f" by {span}" if (span := span_of(set(days))) else ""
     reached = periods["period_end"].cummax().shift()
     absent = int(np.nansum((periods["period_start"] - reached).dt.days.clip(lower=0)))
     return text + f", with no row for {absent:,} of those days" * bool(absent and "count" in frame)

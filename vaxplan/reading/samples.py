@@ -6,14 +6,16 @@ two files with a column for each strategy, as SAVI takes them.
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from vaxplan.reading.amounts import best_columns, find_amounts
-from vaxplan.reading.cells import Cell, Column, Source, counted, plain, quoted
-from vaxplan.reading.keys import Layout
+from vaxplan.reading.cells import Column, Source, counted, plain, quoted, row_keys
 from vaxplan.reading.kinds import KINDS, match
+from vaxplan.reading.layout import Layout
 from vaxplan.reading.meaning import health_direction, meaning, phrase
 from vaxplan.reading.numbers import CURRENCY_CODES, holds_numbers, numbers_rows, whole, written
 from vaxplan.reading.options import Options, column_option, option
@@ -46,7 +48,7 @@ def find_sample(layout: Layout, effects: Layout | None, options: Options) -> Non
     """Complete the layout of a table of costs and effects."""
     if effects:
         _pair_files(layout, effects, options)
-    elif not layout.known.keys().isdisjoint(("strategy", *_CEA.values)) or not _find_blocks(layout, options):
+    elif layout.has("strategy", *_CEA.values) or not _find_blocks(layout, options):
         _find_long(layout, options)
     if layout.axis and "draw" not in layout.known and len(layout.columns[0].cells) > 1:
         find_draws(layout)
@@ -62,8 +64,8 @@ def find_draws(layout: Layout) -> None:
 
 
 def _number_draws(layout: Layout, within: list[Column]) -> None:
-    rows, seen, draws = layout.columns[0].rows, Counter[tuple[Cell, ...]](), []
-    for key in zip(*(column.cells for column in within), [""] * len(rows), strict=True):
+    rows, seen, draws = layout.columns[0].rows, Counter[Hashable](), []
+    for key in row_keys((column.cells for column in within), len(rows)):
         seen[key] += 1
         draws.append(float(seen[key]))
     layout.known["draw"] = Column(layout.source, "", draws, rows)
@@ -143,7 +145,7 @@ def _ask_if_parts(source: Source, effects: dict[str, Column]) -> None:
     """Beside the QALYs of A and B, much smaller ones of "hospital_A" and "hospital_B" are parts of them."""
 
     def size(name: str) -> float:
-        return sum(abs(min(written(cell).values.values(), default=0)) for cell in effects[name].cells[:20])
+        return float(np.nansum([abs(written(cell).least) for cell in effects[name].cells[:20]]))
 
     wholes = [name for name in effects if not any(re.search(rf"[ _.]{re.escape(other)}$", name) for other in effects)]
     parts = [(name, base) for name in effects for base in wholes if re.search(rf"[ _.]{re.escape(base)}$", name)]
@@ -201,11 +203,10 @@ def _find_long(layout: Layout, options: Options) -> None:
         return None
     # A column numbers the draws if each of its values comes once with each strategy.
     numbers = [c for c in layout.free if all(whole(cell, 0, 2**53) is not None for cell in c.sample)]
-    once = [c for c in numbers if len({*zip(c.cells, *(s.cells for s in strategy), strict=True)}) == len(c.cells)]
+    once = [column for column in numbers if _tell_rows_apart(column, *strategy)]
     layout.take_only("draw", [column for column in once if len(column.distinct) == max(rows.values())])
-    labels = [column.cells for column in _names(layout) if len(column.distinct) < len(column.cells)]
-    told_apart = len({*zip(*labels, *(s.cells for s in strategy), strict=True)}) == len(strategy[0].cells)
-    if "draw" not in known and not told_apart:
+    labels = [column for column in _names(layout) if not _tell_rows_apart(column)]
+    if "draw" not in known and not _tell_rows_apart(*labels, *strategy):
         counts = ", ".join(f"{key[-1]!r} has {counted(count, 'row')}" for key, count in list(rows.items())[:4])
         raise source.question(
             f"{counts}, and no column numbers the draws, giving each number once to each strategy. "
@@ -213,6 +214,10 @@ def _find_long(layout: Layout, options: Options) -> None:
             {"columns": {"draw": IN_ORDER}},
         )
     return None
+
+
+def _tell_rows_apart(*columns: Column) -> bool:
+    return len({*zip(*(column.cells for column in columns), strict=True)}) == len(columns[0].cells)
 
 
 def _no_strategies(layout: Layout) -> Exception:
@@ -282,7 +287,7 @@ def _pair_files(costs: Layout, effects: Layout, options: Options) -> None:
 
 def _find_direction(layout: Layout, column: Column, said: str, options: Options) -> None:
     """More effect is better, so health that is lost changes sign. `said` are the words that name the measure."""
-    source, direction = layout.source, options.health or health_direction(said)
+    source, direction = layout.source, options.health or health_direction(f"{said} {column.unit}")
     if direction is None:
         cause = f"nothing says whether {column.header!r} is health gained, as QALYs are, or lost, as DALYs are."
         if "effect" not in options.columns:

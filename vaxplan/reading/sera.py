@@ -8,8 +8,8 @@ import pandas as pd
 
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError
-from vaxplan.reading.cells import Cell, Column, Faults, counted, plain, quoted, text_of
-from vaxplan.reading.keys import Layout
+from vaxplan.reading.cells import Cell, Column, Faults, Source, counted, plain, text_of
+from vaxplan.reading.layout import Layout, taking
 from vaxplan.reading.meaning import in_percent, meaning, phrase
 from vaxplan.reading.numbers import (
     Notation,
@@ -17,7 +17,7 @@ from vaxplan.reading.numbers import (
     is_missing,
     mostly,
     numbers_rows,
-    percent_to_share,
+    percentages,
     whole,
     written,
 )
@@ -70,22 +70,21 @@ def find_results(layout: Layout) -> None:
             find("tested")
     elif _may_be_shares(known["prevalence"]):  # the counts will tell
         known |= {n: found[0] for n in ("positive", "tested") if n not in known and len(found := cued(n)) == 1}
-    if "positive" not in known or not (known.keys() & {"tested", "negative"} or is_by_person(known)):
+    if "positive" not in known or not (layout.has("tested", "negative") or is_by_person(known)):
         find("prevalence")
     if "prevalence" in known:
         return
-    headers = quoted((column.header for column in layout.columns), 20)
+    headers = layout.headers
     if "positive" not in known:
         results = sorted(
             (c for c in layout.free if mostly(c, _is_count) and not numbers_rows(c)),
             key=lambda c: not _holds_results(c),
         )
         cause = f"no header says which column holds the positives, or the prevalence: they are {headers}."
-        raise layout.source.question(cause, *({"columns": {"positive": column.header}} for column in results))
-    if not (known.keys() & {"tested", "negative"} or is_by_person(known)):
+        raise layout.source.question(cause, *taking("positive", results))
+    if not (layout.has("tested", "negative") or is_by_person(known)):
         cause = f"a table of serology needs a column 'tested' beside the positives, but the headers are {headers}."
-        answers = ({"columns": {"tested": column.header}} for column in layout.free if mostly(column, _is_count))
-        raise layout.source.question(cause, *answers)
+        raise layout.source.question(cause, *taking("tested", (c for c in layout.free if mostly(c, _is_count))))
 
 
 def is_by_person(known: Mapping[str, Column]) -> bool:
@@ -98,8 +97,7 @@ def _holds_results(column: Column) -> bool:
 
 def _may_be_shares(column: Column) -> bool:
     """Agencies also put shares, such as 0.26, under a header that says percent."""
-    numbers = [number for number in map(written, column.distinct) if number.values]
-    return in_percent(column.header) and all(min(n.values.values()) <= 1 and not n.percent for n in numbers)
+    return in_percent(column.title) and not any(n.least > 1 or n.percent for n in map(written, column.distinct))
 
 
 def _is_count(cell: Cell) -> bool:
@@ -112,8 +110,10 @@ def _result(cell: Cell) -> float:
     return _RESULTS.get(plain(cell), np.nan)
 
 
-def pooled(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+def pooled(frame: pd.DataFrame, keys: list[str], source: Source) -> pd.DataFrame:
     """The positives and the number tested, summed over rows that are about the same people."""
+    if not {"positive", "tested"} <= set(frame) or frame[["positive", "tested"]].isna().any(axis=None):
+        raise source.error("prevalences cannot be added up without the numbers positive and tested in every row.")
     sums = frame.groupby(keys, sort=False, dropna=False)[["positive", "tested"]].sum().reset_index()
     sums = sums[sums["tested"] > 0]
     return sums.assign(prevalence=sums["positive"] / sums["tested"])
@@ -141,33 +141,39 @@ def read_results(known: Mapping[str, Column], notation: Notation, percent: bool)
         known["positive"].refuse(positive > tested, "is more than the number tested. Correct one of them.")
         np.divide(positive, tested, out=shares, where=tested > 0)
     if column := known.get("prevalence"):
-        given = notation.read(column, empty=True, percent=True)
-        signed = np.array([written(cell).percent for cell in column.cells])
-        doubtful = not percent and _may_be_shares(column)
-        if doubtful and np.nansum(np.abs(given - shares)) < np.nansum(np.abs(given / 100 - shares)):
-            column.source.notes.append(f"{column.header!r} holds shares and not percentages, as the counts show")
-        elif percent or in_percent(column.header):
-            if doubtful and np.isnan(shares).all():
-                column.source.warn(
-                    f"{column.header!r} was read as percentages, although none is above 1. If they are shares, head "
-                    f"the column 'prevalence'. Otherwise confirm it with {column_option('percent', column.header)}."
-                )
-            given = np.where(signed, given, [percent_to_share(value) for value in given])
-        elif signed.any():
-            column.refuse(~signed & (given > 0), "has no percent sign, unlike other cells. Add it.")
-        elif 1 < np.nanmax(given, initial=0) <= 100:
-            cause = "a prevalence is above 1. If these are percentages, put % in the header, or say so."
-            raise column.question(int(np.nanargmax(given)), cause, {"columns": {"percent": column.header}})
-        column.refuse(
-            (given < 0) | (given > 1),
-            "is not a share from 0 to 1. For percentages, from 0 to 100, put % in the header.",
-        )
-        if (apart := np.flatnonzero(np.abs(given - shares) > 0.01)).size:  # more than rounding explains
-            first = int(apart[0])
-            column.source.warn(
-                f"the prevalence in {column.place(first)} is {given[first]:.1%}, but {shares[first]:.1%} of "
-                "those tested are positive. Both were kept; check them, unless the survey is weighted."
-            )
-        shares = np.where(np.isnan(given), shares, given)
-        column.refuse(np.isnan(shares), "leaves the row with no prevalence. Fill it in or remove the row.")
+        shares = _prevalences(column, shares, notation, percent)
     return measures | {"prevalence": shares}
+
+
+def _prevalences(column: Column, shares: Floats, notation: Notation, percent: bool) -> Floats:
+    """The column as shares of 1. The `shares` that the counts give fill its gaps, and are a check on the rest."""
+    given = notation.read(column, empty=True, percent=True)
+    signed = np.array([written(cell).percent for cell in column.cells])
+    doubtful = not percent and _may_be_shares(column)
+    if doubtful and np.nansum(np.abs(given - shares)) < np.nansum(np.abs(given / 100 - shares)):
+        column.source.notes.append(f"{column.header!r} holds shares and not percentages, as the counts show")
+    elif percent or in_percent(column.title):
+        if doubtful and np.isnan(shares).all():
+            column.source.warn(
+                f"{column.header!r} was read as percentages, although none is above 1. If they are shares, head "
+                f"the column 'prevalence'. Otherwise confirm it with {column_option('percent', column.header)}."
+            )
+        given = percentages(column, given)
+    elif signed.any():
+        column.refuse(~signed & (given > 0), "has no percent sign, unlike other cells. Add it.")
+    elif 1 < np.nanmax(given, initial=0) <= 100:
+        cause = "a prevalence is above 1. If these are percentages, put % in the header, or say so."
+        raise column.question(int(np.nanargmax(given)), cause, {"columns": {"percent": column.header}})
+    column.refuse(
+        (given < 0) | (given > 1),
+        "is not a share from 0 to 1. For percentages, from 0 to 100, put % in the header.",
+    )
+    if (apart := np.flatnonzero(np.abs(given - shares) > 0.01)).size:  # more than rounding explains
+        first = int(apart[0])
+        column.source.warn(
+            f"the prevalence in {column.place(first)} is {given[first]:.1%}, but {shares[first]:.1%} of "
+            "those tested are positive. Both were kept; check them, unless the survey is weighted."
+        )
+    shares = np.where(np.isnan(given), shares, given)
+    column.refuse(np.isnan(shares), "leaves the row with no prevalence. Fill it in or remove the row.")
+    return shares

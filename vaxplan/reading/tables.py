@@ -13,16 +13,17 @@ from typing import Any
 import pandas as pd
 
 from vaxplan.errors import InputError, VaxplanWarning, unknown
-from vaxplan.reading.cells import Source, plain
+from vaxplan.population.groups import listed
+from vaxplan.reading.cells import Source
+from vaxplan.reading.columns import lay_out
 from vaxplan.reading.grid import read_bytes, read_grid
 from vaxplan.reading.headers import Sheet, cut
-from vaxplan.reading.kinds import KINDS, Kind
-from vaxplan.reading.layouts import chosen_labels, chosen_rows, lay_out, long_table
+from vaxplan.reading.kinds import ADDITIVE, KINDS, Kind
+from vaxplan.reading.long import chosen_labels, chosen_rows, long_table
 from vaxplan.reading.numbers import Notation
 from vaxplan.reading.options import CHOICES, Answer, Options, Question, combined, spelled
 from vaxplan.reading.recognition import fit, header_counter
 from vaxplan.reading.record import record_of
-from vaxplan.reading.repeats import ADDITIVE
 from vaxplan.reading.tidy import tidy
 
 _log = logging.getLogger("vaxplan")
@@ -105,7 +106,7 @@ def read_table(
         columns={name: str(header) for name, header in (columns or {}).items()},
         quantity=quantity,
         where=dict(where or {}),
-        groups=(groups,) if isinstance(groups, str) else tuple(groups),
+        groups=listed(groups or ()),
         add_up=add_up,
         cumulative=cumulative,
         blanks=blanks,
@@ -162,17 +163,16 @@ def _read(data: bytes, name: str, kind: Kind, options: Options) -> tuple[pd.Data
         effects = _sheet(read_bytes(Path(options.effects)), second, kind, replace(options, sheet=None))
     sheet = chosen_rows(whole, options)
     table = chosen_labels(long_table(sheet, lay_out(sheet, kind, options, effects), kind), sheet, options)
-    numeric = [table.known[name] for name in (*kind.values, "draw") if name in table.known]
+    numeric = [*table.having((*kind.values, "draw")).values()]
     notation = Notation.of(numeric if kind.values else table.extras + numeric, options.decimal, sheet.grid.delimiter)
     frame, table, unused = tidy(table, kind, notation, options)
-    unused = [column for column in unused if plain(column.header) not in map(plain, options.where)]
     frame.attrs["read"] = record_of(frame, table, kind, len(whole.columns[0].cells), unused)
     return frame, table.source
 
 
 def _sheet(data: bytes, source: Source, kind: Kind, options: Options) -> Sheet:
-    grid = read_grid(data, source, options, header_counter([kind], options), lambda rows: fit(rows, kind, options))
-    return cut(grid, header_counter([kind], options))
+    known = header_counter([kind], options)
+    return cut(read_grid(data, source, options, known, lambda rows: fit(rows, kind, options)), known)
 
 
 def _settled(question: Question, read: Callable[[Options], Any], options: Options, tries: int) -> str:

@@ -11,33 +11,31 @@ from vaxplan.arrays import Floats
 from vaxplan.errors import InputError
 from vaxplan.population.ages import parse_band
 from vaxplan.reading.bands import UNKNOWN, read_labels, read_ranges, read_starts
-from vaxplan.reading.cells import Cell, Column, Faults, counted, plain, quoted, text_of
-from vaxplan.reading.kinds import DATE_PARTS, DATES, Kind
-from vaxplan.reading.layouts import Table
+from vaxplan.reading.cells import Cell, Column, Faults, counted, plain, quoted, row_keys, text_of
+from vaxplan.reading.cumulative import running_totals
+from vaxplan.reading.kinds import AGES, COUNTED, DATES, SOME_AGE, SPAN, Kind
+from vaxplan.reading.long import Table
 from vaxplan.reading.meaning import words
 from vaxplan.reading.measures import read_draws, read_extra, read_measures, with_blanks
 from vaxplan.reading.numbers import Notation, written
 from vaxplan.reading.options import Options, column_option, option
 from vaxplan.reading.periods import read_periods, read_year
-from vaxplan.reading.repeats import check_repeats, holds_names, series_columns, without_totals, without_wider_bands
+from vaxplan.reading.repeats import check_repeats, check_sums
 from vaxplan.reading.samples import IN_ORDER, differences_among
 from vaxplan.reading.sera import is_by_person, pooled
-from vaxplan.reading.series import added_up, rows_of_quantity, running_totals, warn_of_series, without_sum_of_others
+from vaxplan.reading.series import (
+    added_up,
+    check_addable,
+    columns_to_add_over,
+    is_chosen_by,
+    name_columns,
+    rows_of_quantity,
+    series_columns,
+    warn_of_series,
+)
+from vaxplan.reading.totals import without_sum_of_others, without_totals, without_wider_bands
 
 _NAMES = ("perspective", "strategy", "programme", "component", "origin", "destination")
-_AGES = ("age_group", "participant_age", "contact_age")
-_SPAN = ("period_start", "period_end")
-_ORDER = {
-    "schedule": ("strategy", "programme", "age_group", *_SPAN),
-    "cases": (*_SPAN, "age_group"),
-    "serology": ("age_group", *_SPAN),
-    "population": ("year", "age_group"),
-    "contacts": ("participant_age", "contact_age"),
-    "mobility": ("origin", "destination"),
-    "costs": ("component", "perspective", "age_group"),
-    "cea": ("perspective", "draw", "strategy"),
-    "parameters": ("draw",),
-}
 
 Keys = dict[str, Sequence[Any]]
 
@@ -48,8 +46,8 @@ def tidy(table: Table, kind: Kind, notation: Notation, options: Options) -> tupl
         table = rows_of_quantity(table, kind, options)
     elif kind.name == "cea":
         table = _only_strategies(table, options)
-    for name in table.known.keys() & {"count", "doses", "people", "contacts", "share"}:
-        table = replace(table, known=table.known | {name: with_blanks(table.known[name], name, options.blanks)})
+    for name, column in table.having(("count", "doses", "people", "contacts", "share")).items():
+        table = replace(table, known=table.known | {name: with_blanks(column, name, options.blanks)})
     table = without_totals(table, kind, options.groups, notation)
     faults = Faults()
     keys = _read_keys(table, kind, notation, options, faults)
@@ -60,44 +58,49 @@ def tidy(table: Table, kind: Kind, notation: Notation, options: Options) -> tupl
         table, measures = table.take(kept), {name: values[kept] for name, values in measures.items()}
         keys = {name: [cells[i] for i in kept] for name, cells in keys.items()}
 
-    anchor = next(table.known[name] for name in (*kind.values, "draw") if name in table.known)
-    pooling = kind.name == "serology" and (options.add_up or _by_person_or_exact_age(table, keys, measures))
-    series = series_columns(table, kind)
-    if options.add_up or pooling:
-        series = [column for column in series if holds_names(column) and len(column.distinct) > 1]
-        _check_sums(keys, anchor, kind)
-    else:
-        series = check_repeats(keys, series, anchor, kind)
-        # A saved allocation has its groups, and an instant shares a date with the period that follows it.
-        if {column.header for column in series} - ({"group", "instant"} if kind.name == "schedule" else set()):
-            largest = np.nan_to_num(next(iter(measures.values()))).argmax()
-            warn_of_series(table.source, series, kind, int(largest))
-    if kind.name == "contacts":
-        _check_matrix(table, keys, series)
+    frame, unused = _combined(table, kind, keys, measures, notation, options)
+    return frame.reset_index(drop=True), table, [column for column in unused if not is_chosen_by(column, options)]
 
-    unread = [table.known[name] for name in kind.keys if name in table.known and name not in table.used]
+
+def _combined(
+    table: Table, kind: Kind, keys: Keys, measures: Mapping[str, Floats], notation: Notation, options: Options
+) -> tuple[pd.DataFrame, list[Column]]:
+    """The rows as a frame, with its series added up or kept apart; and the extra columns that served for nothing."""
+    anchor, *_ = table.having((*kind.values, "draw")).values()  # the column that messages point to
+    pooling = kind.name == "serology" and (options.add_up or _by_person_or_exact_age(table, keys, measures))
+    added = columns_to_add_over(table, kind, keys) if options.add_up else []
+    if options.add_up or pooling:
+        check_sums(keys, anchor, kind)
+        check_addable(added, kind, table.source)
+        apart = []
+    else:
+        apart = check_repeats(keys, series_columns(table, kind), anchor, kind)
+    # A saved allocation has its groups, and an instant shares a date with the period that follows it.
+    if {column.header for column in apart} - ({"group", "instant"} if kind.name == "schedule" else set()):
+        largest = np.nan_to_num(next(iter(measures.values()))).argmax()
+        warn_of_series(table.source, apart, kind, int(largest))
+    if kind.name == "contacts":
+        _check_matrix(table, keys, apart)
+
+    unread = [column for name, column in table.having(kind.keys).items() if name not in table.used]
     extras = unread + table.extras if kind.values else []
     frame, names = _frame(keys, measures, extras, kind, notation)
-    apart = [] if options.add_up or pooling else [names[column] for column in series]
-    if kind.name in ("cases", "population") or (options.add_up and not pooling):
-        places = {name: table.known[name] for name in options.groups if name in keys and kind.name != "schedule"}
-        added = {names[column]: column for column in series if options.add_up}
-        for name, column in (places | added).items():
-            if plain(column.header) not in map(plain, options.where):
-                others = [key for key in (*keys, *apart) if key != name]
-                frame = without_sum_of_others(frame, others, kind.values[0], column, adding=name in added)
+    series, over = [names[column] for column in apart], {names[column]: column for column in added if not pooling}
+    groups = table.having(options.groups)
+    for name, column in ((groups if kind.name in ("cases", "population") else {}) | over).items():
+        if not is_chosen_by(column, options):
+            others = [key for key in (*keys, *series) if key != name]
+            frame = without_sum_of_others(frame, others, kind.values[0], column, adding=name in over)
     if pooling:
-        if not {"positive", "tested"} <= measures.keys():
-            raise table.source.error("prevalences cannot be added up without the numbers positive and tested.")
-        frame = pooled(frame, [*keys])
+        frame = pooled(frame, [*keys], table.source)
     elif options.add_up:
-        frame = added_up(frame, [*keys], kind.values[0], series, table.source)
+        frame = added_up(frame, [*keys], kind.values[0], over, table.source, running=bool(options.cumulative))
     if kind.name in ("cases", "schedule"):
-        within = [*apart, *(name for name in keys if name not in _SPAN)]
+        within = [*series, *(name for name in keys if name not in SPAN)]
         frame = running_totals(frame, kind.values[0], within, anchor, options)
     if pooling or (kind.across and kind.name != "costs"):
-        frame = _in_order(frame, [*apart, *(name for name in options.groups if name in keys)], [*keys])
-    return frame.reset_index(drop=True), table, [column for column in extras if pooling or column not in series]
+        frame = _in_order(frame, [*series, *(name for name in groups if name in keys)], [*keys])
+    return frame, [column for column in extras if column not in apart + added]
 
 
 def _only_strategies(table: Table, options: Options) -> Table:
@@ -119,15 +122,14 @@ def _only_strategies(table: Table, options: Options) -> Table:
 
 def _read_keys(table: Table, kind: Kind, notation: Notation, options: Options, faults: Faults) -> Keys:
     keys: Keys = {}
-    groups = [name for name in options.groups if name in table.known]
-    labels = [*filter(holds_names, series_columns(table, kind)), *(table.known[name] for name in groups)]
-    series = list(zip(*(column.cells for column in labels), [None] * len(table), strict=True))
+    groups = table.having(options.groups)
+    series = row_keys((column.cells for column in (*name_columns(table, kind), *groups.values())), len(table))
     for name in (*_NAMES, *groups):
         # A result with no perspectives is saved with that column empty.
         if (column := table.get(name)) and (name != "perspective" or column.sample):
             with faults.gathered():
                 keys[name] = _read_names(column)
-    for name in _AGES:
+    for name in AGES:
         if column := table.get(name):
             if kind.name == "serology" and is_by_person(table.known):
                 column = replace(column, cells=[cell if cell != "" else UNKNOWN for cell in column.cells])
@@ -143,7 +145,7 @@ def _read_keys(table: Table, kind: Kind, notation: Notation, options: Options, f
         if kind.name == "population":
             if column := table.get("year"):
                 keys["year"] = column.parse(read_year)
-        elif not table.known.keys().isdisjoint((*DATES, *DATE_PARTS[:2])):
+        elif table.having((*DATES, "year", "month")):
             keys["period_start"], ends = read_periods(table, kind.name, options)
             if ends is not None:
                 keys["period_end"] = ends
@@ -156,18 +158,16 @@ def _read_keys(table: Table, kind: Kind, notation: Notation, options: Options, f
                 f"Give {option('when', '2025')}, or name the dates' header with {column_option('period_start')}."
             )
             keys["period_start"] = keys["period_end"] = [None] * len(table)
-    return {name: keys[name] for name in (*_ORDER[kind.name], *groups) if name in keys}
+    return {name: keys[name] for name in (*kind.order, *groups) if name in keys}
 
 
 def _counted_once(table: Table, kind: Kind, keys: Keys, measures: Mapping[str, Floats]) -> Sequence[int]:
     """The rows to keep, less totals over ages, and people of unknown age where they cannot be placed."""
-    if kind.name not in ("cases", "population", "schedule") or "age_group" not in keys:
+    if kind.name not in COUNTED or "age_group" not in keys:
         return range(len(table))
     name, ages = kind.values[0], keys["age_group"]
-    series = list(filter(holds_names, series_columns(table, kind)))
-    kept = without_wider_bands(
-        keys, series, measures[name], table.known[name], table.known.get("age_group") or table.known["age_min"]
-    )
+    column, *_ = table.having(SOME_AGE).values()
+    kept = without_wider_bands(keys, name_columns(table, kind), measures[name], table.known[name], column)
     if kind.name != "cases" and (unknown := [i for i in kept if ages[i] == UNKNOWN]):
         if len(unknown) == len(kept):
             raise table.source.error("every age is unknown. Give age bands.")
@@ -182,16 +182,10 @@ def _counted_once(table: Table, kind: Kind, keys: Keys, measures: Mapping[str, F
 def _by_person_or_exact_age(table: Table, keys: Keys, measures: Mapping[str, Floats]) -> bool:
     """Then several rows of sera fall within one year of age, and are pooled."""
     ages = table.known.get("age_group")
-    exact = ages and any(age % 1 for cell in ages.sample for age in [*written(cell).values.values()][:1])
+    exact = ages and any(written(cell).least % 1 > 0 for cell in ages.sample)
     merging = ages and len(set(keys["age_group"])) < len(ages.distinct) and "positive" in table.known
     singly = {"positive", "tested"} <= measures.keys() and (measures["tested"] <= 1).all()
     return bool(singly or (exact and merging))
-
-
-def _check_sums(keys: Keys, anchor: Column, kind: Kind) -> None:
-    """Rows that are added up must still not overlap in age or time."""
-    first = list({key: i for i, key in enumerate(zip(*keys.values(), strict=True))}.values())
-    check_repeats({name: [cells[i] for i in first] for name, cells in keys.items()}, [], anchor.take(first), kind)
 
 
 def _frame(
@@ -199,12 +193,12 @@ def _frame(
 ) -> tuple[pd.DataFrame, dict[Column, str]]:
     """The frame, and the name that each extra column has in it."""
     data: dict[str, Any] = {**keys, **measures}
-    for name in keys.keys() & set(_SPAN):
+    for name in keys.keys() & set(SPAN):
         data[name] = np.array(data[name], dtype="datetime64[D]").astype("datetime64[ns]")
     names = {}
     for column in extras:
         name = "_".join(words(column.header) + ["percent"] * ("%" in column.header)) or "row_name"
-        while name in data or name in _ORDER[kind.name]:
+        while name in data or name in kind.order:
             name += "_other"
         data[name], names[column] = read_extra(column, notation), name
     return pd.DataFrame(data), names
@@ -245,8 +239,8 @@ def _in_order(frame: pd.DataFrame, series: list[str], keys: list[str]) -> pd.Dat
     """One order whatever the layout: names as they first appear, then periods and ages ascending."""
     ranks = []
     for name in dict.fromkeys([*series, *keys]):
-        if name in _AGES:
-            labels = sorted(set(frame[name]), key=lambda age: (np.inf, np.inf) if age == UNKNOWN else parse_band(age))
+        if name in AGES:
+            labels = [*sorted(set(frame[name]) - {UNKNOWN}, key=parse_band), UNKNOWN]
             ranks.append(pd.Index(labels).get_indexer(pd.Index(frame[name])))
         else:
             ranks.append(pd.factorize(frame[name], sort=name not in (*series, *_NAMES))[0])

@@ -51,12 +51,18 @@ def _read(data: bytes, source: Source, sheet: str | None, has_table: SheetTest, 
         check_size(source, "columns", width)
         rows.append([_value(cell) for cell in row[:width]])
         formulas.update({(i, j): cell.coordinate for j, cell in enumerate(row) if cell.data_type == "f"})
-    if not formulas:
-        return Grid(source, rows, merged=_merged(data, book[title], rows))
+    if formulas:
+        stored = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        _fill_in_formulas(rows, formulas, stored[title], source, uncalculated)
+    return Grid(source, rows, merged=_merged(data, book[title], rows))
 
-    stored = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+
+def _fill_in_formulas(
+    rows: list[list[Cell]], formulas: dict[tuple[int, int], str], stored: Any, source: Source, uncalculated: bool
+) -> None:
+    """Put the values that the sheet has `stored` in place of its formulas."""
     lacking = []
-    for i, row in enumerate(_rows(stored[title], source)):
+    for i, row in enumerate(_rows(stored, source)):
         for j, cell in enumerate(row):
             if (i, j) in formulas:
                 rows[i][j] = _value(cell)
@@ -70,7 +76,6 @@ def _read(data: bytes, source: Source, sheet: str | None, has_table: SheetTest, 
             f"cell {lacking[0]} holds a formula with no stored value. "
             "Open the workbook in a spreadsheet, recalculate and save it, or paste the values."
         )
-    return Grid(source, rows, merged=_merged(data, book[title], rows))
 
 
 def _choose(book: Any, source: Source, sheet: str | None, has_table: SheetTest) -> str:

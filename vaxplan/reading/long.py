@@ -1,20 +1,19 @@
-"""From a sheet's columns to a long table: choose the rows and columns, and turn a wide table into a long one."""
+"""From a sheet and its layout to a long table: choose the rows, and turn a wide table into a long one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from vaxplan.errors import unknown
-from vaxplan.reading.amounts import find_amounts, other_amounts
+from vaxplan.population.groups import listed
+from vaxplan.reading.amounts import other_amounts
 from vaxplan.reading.cells import Column, Source, counted, plain, quoted, text_of
-from vaxplan.reading.headers import UNIT, Sheet
-from vaxplan.reading.journeys import find_journeys
-from vaxplan.reading.keys import Layout, find_keys, find_years
-from vaxplan.reading.kinds import DATES, QUANTITIES, Kind
+from vaxplan.reading.headers import Sheet
+from vaxplan.reading.kinds import QUANTITIES, Kind
+from vaxplan.reading.layout import Layout
 from vaxplan.reading.meaning import SCALE
 from vaxplan.reading.numbers import written
-from vaxplan.reading.options import WHEN, Options, column_option, listed, option
-from vaxplan.reading.samples import IN_ORDER, find_draws, find_sample
-from vaxplan.reading.sera import find_results
+from vaxplan.reading.options import Options
 
 _OUR_NAMES = ("strategy", "age_group", "year", "group")
 
@@ -39,59 +38,13 @@ class Table:
         self.used.add(name)
         return self.known.get(name)
 
+    def having(self, names: Iterable[str]) -> dict[str, Column]:
+        """Those of some columns that it has."""
+        return {name: self.known[name] for name in names if name in self.known}
+
     def take(self, indices: Sequence[int]) -> "Table":
         known = {name: column.take(indices) for name, column in self.known.items()}
         return replace(self, known=known, extras=[column.take(indices) for column in self.extras])
-
-
-def lay_out(sheet: Sheet, kind: Kind, options: Options, effects: Sheet | None = None) -> Layout:
-    """Say what each column is, or ask."""
-    layout = Layout(sheet.source, sheet.columns, named=set(options.columns))
-    for name, title in options.columns.items():
-        # Neither a pattern nor the order of the rows is a header.
-        if layout.headed(title) or not (("*" in title and name in QUANTITIES) or (name, title) == ("draw", IN_ORDER)):
-            layout.known[name] = layout.require(title)
-    for name in options.groups:
-        if name not in layout.known and (column := layout.headed(name)) and column in layout.free:
-            layout.known[name] = column
-    find_keys(layout, kind, options)
-    if kind.name == "cea":
-        second = Layout(effects.source, effects.columns) if effects else None
-        if second:
-            find_keys(second, kind, options)
-        find_sample(layout, second, options)
-    elif kind.name == "parameters":
-        if "draw" not in layout.known:
-            find_draws(layout)
-    elif kind.name == "mobility":
-        find_journeys(layout)
-    elif kind.name == "serology":
-        find_results(layout)
-    else:
-        find_amounts(layout, kind, kind.values[0], options)
-    if kind.name in ("serology", "population"):
-        find_years(layout)
-    if "period_start" in kind.keys and {*layout.known, layout.axis}.isdisjoint((*DATES, "year")):
-        # A survey's weeks are more often its own than the calendar's.
-        parts = {*layout.known, layout.axis} & {"week", "month", "quarter"} if kind.name != "serology" else set()
-        if options.when:
-            rows, name = sheet.columns[0].rows, "year" if parts else "period_start"
-            layout.known[name] = Column(sheet.source, WHEN, [options.when] * len(rows), rows)
-        elif parts == {"week"} and layout.known.keys().isdisjoint(("age_group", "age_min")):
-            raise sheet.source.question(
-                f"its weeks have no year. Add a column of years, or give {option('when', 'YEAR')}."
-            )
-    lacking = layout.lacking(kind)
-    if lacking and (kind.name, lacking) == ("cases", ["period_start"]) and {"age_group", "age_min"} & {*layout.known}:
-        return layout
-    if lacking:
-        raise sheet.source.error(
-            f"a table of {kind.name} needs a column {lacking[0]!r}, but the headers are "
-            f"{quoted((column.header for column in sheet.columns if column.header), 20)}. "
-            f"Add or rename it, or name its header with {column_option(lacking[0])}.",
-            sheet.top,
-        )
-    return layout
 
 
 def chosen_rows(sheet: Sheet, options: Options) -> Sheet:
@@ -99,7 +52,7 @@ def chosen_rows(sheet: Sheet, options: Options) -> Sheet:
     for title, wanted in options.where.items():
         layout = Layout(sheet.source, sheet.columns)
         if layout.headed(title) or title not in _OUR_NAMES:
-            sheet = sheet.take(_having(_unmerged(sheet, layout.require(title)), wanted))
+            sheet = sheet.take(_rows_with(_unmerged(sheet, layout.require(title)), wanted))
     return sheet
 
 
@@ -109,11 +62,11 @@ def chosen_labels(table: Table, sheet: Sheet, options: Options) -> Table:
     for title, wanted in options.where.items():
         if not layout.headed(title):
             columns = {column.header: column for column in table.extras} | table.known
-            table = table.take(_having(columns.get(title) or layout.require(title), wanted))
+            table = table.take(_rows_with(columns.get(title) or layout.require(title), wanted))
     return table
 
 
-def _having(column: Column, wanted: object) -> list[int]:
+def _rows_with(column: Column, wanted: Any) -> list[int]:
     labels, values = {cell: plain(cell) for cell in column.distinct}, listed(wanted)
     for value in values:
         if plain(value) not in labels.values():
@@ -136,13 +89,9 @@ def _unmerged(sheet: Sheet, column: Column) -> Column:
 
 
 def long_table(sheet: Sheet, layout: Layout, kind: Kind) -> Table:
-    source, known = sheet.source, {}
-    for name, column in layout.known.items():
-        unit = sheet.units[sheet.columns.index(column)] if column in sheet.columns else ""
-        column = column if name in kind.values else _unmerged(sheet, column)
-        known[name] = replace(column, header=f"{column.header} {unit}") if UNIT.fullmatch(plain(unit)) else column
-    free = layout.free
-    for text in [*sheet.titles, *sheet.units, *(column.header for column in sheet.columns if column not in free)]:
+    source, free = sheet.source, layout.free
+    known = {name: c if name in kind.values else _unmerged(sheet, c) for name, c in layout.known.items()}
+    for text in [*sheet.titles, *(column.header for column in sheet.columns if column not in free)]:
         if SCALE.search(plain(text)):
             source.warn(f"{text!r} mentions a scale, but the numbers were read as they stand.")
     extras = [column for column in free if column.header or column.sample]
@@ -166,7 +115,8 @@ def _lengthen(table: Table, layout: Layout, sheet: Sheet, kind: Kind) -> Table:
         parts = [block[name] for _, block in layout.blocks]
         cells = [part.cells[i] for i in range(len(numbers)) for part in parts]
         rows = [row for row in parts[0].rows for _ in parts]
-        long.known[name] = Column(parts[0].source, name, cells, rows, [part.header for part in parts] * len(numbers))
+        headers = [part.header for part in parts] * len(numbers)
+        long.known[name] = Column(parts[0].source, name, cells, rows, headers, parts[0].unit)
     labels = [label for label, _ in layout.blocks] * len(numbers)
     column = Column(source, axis, labels, [sheet.top] * len(labels), labels)
     if axis == "group":

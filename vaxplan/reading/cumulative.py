@@ -1,0 +1,72 @@
+"""Running totals: noticing them, and taking their differences."""
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.reading.cells import Column, Source, counted
+from vaxplan.reading.meaning import meaning
+from vaxplan.reading.options import Answer, Options
+
+_FEWEST_STEPS = 5  # fewer counts than this rise together too often by chance
+
+
+def running_totals(frame: pd.DataFrame, name: str, within: list[str], column: Column, options: Options) -> pd.DataFrame:
+    """Difference running totals on request, and otherwise say if the counts look like them."""
+    source, marks = column.source, meaning(column.title).marks
+    if options.cumulative is False or frame["period_start"].isna().any():
+        return frame
+    dated = frame.dropna(subset=name).sort_values("period_start", kind="stable")
+    by = [dated[key] for key in within] or np.zeros(len(dated))
+    series = dated[name].groupby(by, dropna=False)
+    steps = series.diff().dropna()
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    if options.cumulative:
+        if falls > 1 + 0.3 * rises:
+            raise source.error(
+                f"the counts fall {counted(falls, 'time')} and rise {rises:,}, so they are not running totals. "
+                "Leave out cumulative (--cumulative)."
+            )
+        return _differenced(dated, name, by, source)
+    source.offers["take differences of running totals"] = {"cumulative": True}
+    longest = series.size().max() - 1
+    enough = longest >= (2 if "total" in marks else _FEWEST_STEPS) and rises >= min(longest, _FEWEST_STEPS - 1)
+    # Corrections make a running total fall, but seldom, and it stays nearly in order.
+    out_of_order = (series.rank(method="first") - 1 - series.cumcount()).abs() / series.transform("size")
+    steady = falls <= 0.06 * rises or (falls <= 0.25 * rises and out_of_order.mean() < 0.03)
+    enough = enough and (name == "count" or "total" in marks)  # a campaign often grows from period to period
+    if "cumulative" in marks or (enough and steady and "new" not in marks):
+        why = "its header says so" if "cumulative" in marks else f"it {'hardly ever' if falls else 'never'} falls"
+        cause = f"{column.header!r} looks like a running total (cumulative), since {why}."
+        answers: list[Answer] = [{"cumulative": True}, {"cumulative": False}]
+        if marks & {"cumulative", "total"} and name not in options.columns:
+            answers[1:1] = [answer for what, answer in source.offers.items() if "new" in meaning(what).marks][:1]
+            raise source.question(f"{cause} Say whether to take differences.", *answers)
+        source.doubt(f"{cause} It was read as it stands. Say whether to take differences.", *answers)
+    return frame
+
+
+def _differenced(
+    dated: pd.DataFrame, name: str, by: "list[pd.Series[str]] | np.ndarray", source: Source
+) -> pd.DataFrame:
+    """Each count is the rise since the last report, and covers the time since then."""
+    groups = dated.groupby(by, dropna=False)
+    rise, since = groups[name].diff(), groups["period_end"].shift()
+    # The first total has no start. It stands for its own period only if it is as small as the rises that follow.
+    following = pd.concat([rise.groupby(by, dropna=False).shift(-k) for k in (1, 2, 3)], axis=1).max(axis=1)
+    undated = rise.isna() & (dated[name] > following.fillna(0).clip(lower=1))
+    counts = dated.assign(**{name: rise.fillna(dated[name])}, period_start=since.fillna(dated["period_start"]))
+    source.notes.append("amounts are the differences of running totals")
+    if undated.any():
+        amount = dated[name][undated].sum()
+        source.left_out.append(f"the opening total of {amount:,.0f}, which built up before the first date")
+    if name == "doses" and (rise < 0).any():
+        when = counts["period_end"][rise < 0].min()
+        raise source.error(f"the running total falls by {when:%Y-%m-%d}, but no dose can be taken back. Correct it.")
+    if falls := int((rise < 0).sum()):
+        source.warn(
+            f"the running total falls {counted(falls, 'time')}. The falls were kept as negative counts, which "
+            "correct earlier ones; a calibration adds each to the counts before it."
+        )
+    if undated.all():
+        raise source.error("it has only one date, and running totals need two. Leave out cumulative (--cumulative).")
+    return counts[~undated]
