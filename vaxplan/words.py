@@ -28,6 +28,15 @@ def with_unit(value: float, unit: str, digits: int = 4) -> str:
     return f"{number(value, digits)}{'' if unit.startswith('%') else ' '}{unit}".strip()
 
 
+def labelled(label: str, unit: str | None) -> str:
+    """A heading with its unit, if it has one: "Cost (USD)"."""
+    return f"{label} ({unit})" if unit else label
+
+
+def day(date: dt.date) -> str:
+    return f"{date.day} {date:%B %Y}"
+
+
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
@@ -68,7 +77,7 @@ def stretches(dates: Sequence[dt.date], periods: Sequence[int], period: str) -> 
     spans = []
     for run in runs[:4]:
         ends = dates[run[0]], dates[run[-1] + 1] - dt.timedelta(days=1)
-        names = [f"{end:%B %Y}" if period == "month" else f"{end.day} {end:%B %Y}" for end in ends]
+        names = [f"{end:%B %Y}" if period == "month" else day(end) for end in ends]
         spans.append(" to ".join(dict.fromkeys(names)))
     return listing(spans + [f"{len(runs) - 4} more stretches"] * (len(runs) > 4))
 

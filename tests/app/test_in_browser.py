@@ -98,7 +98,10 @@ def test_an_adviser_does_every_task(page, tmp_path, name):
     assert settled(page) in ("Cancelled.", *["Up to date."] * (name == "regions"))  # which may be done already
 
     # Design a programme, while a value that is not yet a number holds back the runs.
+    origin = "closest('.field').querySelector('.origin').checkVisibility()"
+    assert page.of(named("values:dose_price"), origin)
     page.type(named("values:dose_price"), "1,5")
+    assert not page.of(named("values:dose_price"), origin)  # no source, or tag, beside the user's own number
     assert settled(page).startswith("See the message")
     assert page.of(named("values:dose_price"), "parentNode.querySelector('.error').innerText").startswith("Use a point")
     page.type(named("name"), MARKUP)

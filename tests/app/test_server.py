@@ -19,6 +19,7 @@ from vaxplan.app.shelf import Shelf
 from vaxplan.app.worker import Worker
 from vaxplan.cli import main
 from vaxplan.cli.new import starter
+from vaxplan.report import opening
 from vaxplan.words import roughly
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -172,11 +173,20 @@ def test_a_report_says_when_another_scenario_is_better_value():
     small, large = (
         vp.Scenario(f"{share:.0%}", plan={"coverage": [drive | {"share": share}]}) for share in (0.01, 0.02)
     )
+    elsewhere = vp.Scenario("other rate", plan=large.plan, discounting={"cost": 0.1})  # which cannot be ranked
     session = Session(town(), print)
-    worse, better = (session._assessed([small, large], 0, one) for one in (small, large))
-    assert "2% is the best value in the base case" in worse.run["findings"]["cautions"][0]
-    assert "alone" not in str(better.run["findings"]["cautions"])
-    assert "scenario" not in str(better.answer["How sure"])
+    worse, better = (session._assessed([small, large, elsewhere], 0, one) for one in (small, large))
+    headline = next(iter(opening.of(worse.tables, worse.run).findings.values()))[0]
+    assert headline == "1% is not the best of the scenarios. 2% is the best value in the base case."
+    assert worse.answer["Best strategy"][0].count("is better value than none") == 1
+    assert "ranking" not in better.run["findings"]
+    assert "1%" not in str(better.answer["How sure"])
+
+
+def test_a_caution_gives_no_advice_that_needs_python(app):
+    html = app.run("results", DESIGN | {"share:jab": "90"})["html"]
+    assert "already reached" in html and "A modeller can change this" in html
+    assert "once=" not in html
 
 
 def test_a_reloaded_page_takes_up_its_run_and_a_cancelled_run_can_be_repeated(app):

@@ -54,7 +54,9 @@ def test_a_target_takes_the_place_of_data(vaxplan):
     [
         ("--data cases.csv", "--parameter NAME=LOW:HIGH"),
         ("--parameter infectious_period", "nothing to fit to"),
-        ("--data cases.csv --parameter transmission=0.5", "bounds such as"),
+        ("--data cases.csv --parameter transmission=0.5", "is not a range"),
+        ("--data cases.csv --parameter transmission --reporting 0.2 --reporting cases=0.5", "both 0.2 and 0.5"),
+        ("--data cases.csv --parameter transmission=0:1 --parameter transmission=0:2", "both 0:1 and 0:2"),
         ("--data death=cases.csv --parameter infectious_period", "Did you mean 'deaths'"),
         ("--data missing.csv --parameter infectious_period", "missing.csv"),
         ("--data cases.csv --parameter infectious_period --reporting deaths=0.5", "gives no counts"),

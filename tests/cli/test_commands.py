@@ -121,7 +121,7 @@ def test_the_starter_solves_as_it_is(vaxplan, undrawn, country):
     assert vaxplan(f"new plans/mine.py --country {country} --year 2027").status == 0
     ran = vaxplan("solve plans/mine.py")
     assert ran.status == 0
-    assert "optimal is better value than none" in ran.out
+    assert "optimal is the best value" in ran.out
     assert not re.search("Warning|breaks", ran.err + ran.out)
     result = vp.load("results/mine-solve")
     cases = result.totals.set_index(["strategy", "outcome"])["value"]["none", "cases"]

@@ -43,7 +43,7 @@ def test_sensitivity_gives_the_break_even_price(vaxplan):
         ("psa town.py --draws 1000000000", "from 1 to 1,000,000"),
         ("psa town.py --workers 2 --scheduler anywhere", "not both"),
         ("psa town.py --evppi dose_price,nothing", "Unknown parameter 'nothing'"),
-        ("sensitivity town.py --vary dose_price=10-40", "dose_price=10:40"),
+        ("sensitivity town.py --vary dose_price=10-40", "two plain numbers, the lower first"),
         ("sensitivity town.py --two-way dose_price", "takes two parameters"),
     ],
 )

@@ -68,6 +68,27 @@ def test_a_capacity_for_some_ages_is_not_drawn_over_all_of_them():
     assert [axes.get_title("left") for axes in result.plot("limits").axes] == ["Schools"]
 
 
+def test_doses_at_an_instant_are_a_narrow_bar_and_a_stockpile_ends_with_planning():
+    doses = [vp.Campaign(JAB, 6000, ages="65+"), vp.Campaign(JAB, 50_000, ages="65+", on="2025-03-10")]
+    stock = vp.Stockpile({"2025-01": 60_000, "2025-06": 10_000})
+    result = vp.solve(town(stock, strategies=[vp.Strategy("none"), vp.Strategy("drive", fixed=doses)]))
+    (axes,) = result.plot("allocation").axes
+    (bar,) = axes.patches
+    assert (bar.get_x(), bar.get_height()) == pytest.approx((marks.days(["2025-03-10"])[0], 50_000))
+    assert bar.get_width() < 3
+    assert axes.collections[0].get_paths()[0].vertices[:, 1].max() == pytest.approx(1000, rel=0.03)
+    assert {line.get_xdata()[-1] for line in result.plot("limits").axes[0].lines} == {*marks.days(["2025-07-01"])}
+
+
+def test_a_daily_capacity_is_level_over_months_of_unequal_length():
+    limits = vp.Capacity(1000, per="day"), vp.Capacity(400, per="day", ages="0-19", name="schools")
+    result = vp.solve(town(*limits, month_lengths="calendar"))
+    figure = result.plot("allocation")
+    assert figure.get_supylabel() == "First doses a day"
+    assert figure.axes[0].lines[0].get_ydata() == pytest.approx(1000)
+    assert result.plot("limits").axes[0].lines[-1].get_ydata() == pytest.approx(400)
+
+
 def test_the_heat_map_has_each_value_in_its_place_and_zero_is_white():
     axes, table = plain().plot("marginal_values").axes[0], plain().marginal_values
     mesh = axes.collections[0]

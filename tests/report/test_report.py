@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from browser import chromium
+from examples import JAB, town
 from PIL import Image
 from showcase import ODD, busy, plain, without_figures
 
@@ -69,12 +70,23 @@ def test_what_was_read_is_shown_with_its_warnings():
 def test_the_summaries_agree_with_the_tables():
     page, totals = files()["report.html"].decode(), busy().totals.set_index(["outcome", "strategy"])["value"]
     assert [ODD[2], "jab", "20-64", "240,000"] in [row[:4] for row in rows(section(page, "allocation"))]
-    limits = rows(section(page, "limits"))
-    assert [ODD[2], "capacity", "at most 30,000 first doses", "60,000", "broken, 4 of 6 times", ""] in limits
+    broken = ["at most 30,000 first doses a month", "60,000", "Broken: January 2025 to April 2025", ""]
+    assert [ODD[2], "capacity", *broken] in rows(section(page, "limits"))
     none, _, fixed = totals["cases"][list(ODD)]
     cases = next(row for row in rows(section(page, "burden")) if row[0] == "Cases")
     assert (cases[1], cases[3]) == (f"{none:,.0f}", f"{fixed:,.0f} ({fixed / none - 1:+.1%})")
     assert {"Cost (USD)", "DALYs", "DALYs averted"} <= set(rows(section(page, "cea"))[0])
+
+
+def test_each_side_of_a_limit_is_told_where_it_is_tightest():
+    drive = vp.Strategy("drive", fixed=[vp.Campaign(JAB, 19_980, ages="65+", until="2025-04")])
+    limits = vp.DoseBudget(at_most=20_000), vp.Uptake(at_least=0.01, at_most=0.5, ages="65+", per="quarter")
+    page = without_figures(vp.solve(town(*limits, strategies=[vp.Strategy("none"), drive])))
+    assert [row[2:5] for row in rows(section(page, "limits"))[1:]] == [
+        ["at most 20,000 first doses", "19,980", "Reached"],
+        ["at least 1% coverage a quarter", "0%", "Broken: April 2025 to June 2025"],
+        ["at most 50% coverage a quarter", "9.99%", "Not reached"],
+    ]
 
 
 def test_stand_ins_are_flagged_and_sourced_values_are_not():

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from vaxplan.app.fields import written
+from vaxplan.arrays import Floats
+from vaxplan.figures.tidy import Run
 from vaxplan.planning.scenarios import Scenario
 from vaxplan.results.choice import choice
 from vaxplan.results.key_figures import key_figures, payer
@@ -35,7 +37,6 @@ class Column:
 
 
 Row = tuple[str, list[Cell]]
-Floats = np.ndarray[Any, Any]
 
 
 def columns_of(scenario: Scenario, result: Result) -> list[Column]:
@@ -56,7 +57,7 @@ def columns_of(scenario: Scenario, result: Result) -> list[Column]:
     ]
 
 
-def ranking(columns: Sequence[Column], run: Mapping[str, Any]) -> tuple[list[Column], str]:
+def ranking(columns: Sequence[Column], run: Run) -> tuple[list[Column], str]:
     """The plans of several scenarios that are the best value in the base case, and a sentence that says so.
 
     As in `doubt`, plans compete only if their comparator and threshold are the same, and they meet the limits.
@@ -70,7 +71,16 @@ def ranking(columns: Sequence[Column], run: Mapping[str, Any]) -> tuple[list[Col
     return best, f"{_best_value(best, columns, run, 'in the base case')}{_if_inputs_differ(columns)}"
 
 
-def key_rows(columns: Sequence[Column], run: Mapping[str, Any], limits: bool = True) -> Iterator[Row]:
+def outranked(own: Sequence[Column], others: Sequence[Column], run: Run) -> str:
+    """A sentence if another scenario has a better plan than any of `own`, leaving aside those that cannot be ranked."""
+    rivals = [other for other in others if own and _one_world([own[0], other], [own[0].baseline, other.baseline])]
+    best, sentence = ranking([*own, *rivals], run)
+    if not best or any(column.scenario == own[0].scenario for column in best):
+        return ""
+    return f"{own[0].scenario.name} is not the best of the scenarios. {sentence}"
+
+
+def key_rows(columns: Sequence[Column], run: Run, limits: bool = True) -> Iterator[Row]:
     """The figures that the problem can give, and the verdict."""
     for key, title in _titles(run).items():
         cells = [_figure(key, column.figures) for column in columns if key in column.figures]
@@ -83,13 +93,13 @@ def key_rows(columns: Sequence[Column], run: Mapping[str, Any], limits: bool = T
         yield "Within the limits?", cells
 
 
-def highlights(column: Column, run: Mapping[str, Any]) -> list[tuple[str, str]]:
+def highlights(column: Column, run: Run) -> list[tuple[str, str]]:
     """The few figures to show large: each title, and its text."""
     keys = ("cases_averted", "deaths_averted", "programme_cost", "icer")
     return [(_titles(run)[key], text) for key in keys if (text := _figure(key, column.figures).text)]
 
 
-def verdict_on(column: Column, run: Mapping[str, Any]) -> str | None:
+def verdict_on(column: Column, run: Run) -> str | None:
     """Whether a scenario's one plan is worth its cost, if that can be said."""
     if pd.isna(benefit := column.figures["net_benefit"]):
         return None
@@ -99,7 +109,7 @@ def verdict_on(column: Column, run: Mapping[str, Any]) -> str | None:
     return f"{column.strategy} is {'worth' if benefit > 0 else 'not worth'} its cost at {threshold}{breach}."
 
 
-def _titles(run: Mapping[str, Any]) -> dict[str, str]:
+def _titles(run: Run) -> dict[str, str]:
     money, others = run["currency"], [view for view in run["perspectives"] if view != payer(run)]
     return {
         "doses": "Added doses",
@@ -207,13 +217,13 @@ def _best(columns: Sequence[Column], rivals: Floats) -> tuple[list[Column], int]
     return [columns[place - 1] for place in places] if places[0] else [], places[0]
 
 
-def _best_value(best: Sequence[Column], columns: Sequence[Column], run: Mapping[str, Any], basis: str) -> str:
+def _best_value(best: Sequence[Column], columns: Sequence[Column], run: Run, basis: str) -> str:
     names = listing([_title(column) for column in best]) if best else f"Staying with {run['comparator']}"
     among = ", of the plans within the limits" * any(column.broken for column in columns)
     return f"{names} {'are equally' if len(best) > 1 else 'is'} the best value {basis}{among}."
 
 
-def _not_ranked(run: Mapping[str, Any]) -> str:
+def _not_ranked(run: Run) -> str:
     reason = f"The scenarios differ in the threshold, or in what happens under {run['comparator']}"
     return f"{reason}, so they are not options to choose between. Read each column by itself."
 

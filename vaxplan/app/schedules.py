@@ -2,7 +2,6 @@
 
 import io
 import json
-import re
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path, PureWindowsPath
@@ -10,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from vaxplan.app.advice import READING_OPTIONS, with_controls
 from vaxplan.errors import InputError, unknown
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.scenarios import Scenario
@@ -19,15 +19,6 @@ from vaxplan.storage.xlsx import write_workbook
 from vaxplan.words import listing, number
 
 _COLUMNS = ("programme", "group", "age_group", "period_start", "period_end", "instant", "doses")
-_OPTIONS = {  # arguments of `read_table`, and their labels in the page
-    "sheet": "Sheet",
-    "dates": "Dates",
-    "decimal": "Decimal mark",
-    "period": "Each row covers",
-    "encoding": "Encoding",
-}
-_CHOICES = {".": "Point", ",": "Comma", "day-first": "Day first", "month-first": "Month first"}
-_ADVICE = re.compile(rf'\b({"|".join(_OPTIONS)})="([^"]*)" \(--\1 [^)]*\)')  # for Python, and the command line
 _TEMPLATE_PERIODS = 12
 
 
@@ -38,14 +29,13 @@ def read_upload(content: bytes, problem: Problem, options: Mapping[str, str]) ->
     """
     name = PureWindowsPath(options.get("name", "")).name[:100] or "schedule"
     suffix, groupings = Path(name).suffix.lower(), problem.model.population.groups.names
-    chosen: dict[str, Any] = {key: options[key] for key in _OPTIONS if options.get(key)}
+    chosen: dict[str, Any] = {key: options[key] for key in READING_OPTIONS if options.get(key)}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"upload{suffix if suffix[1:].isalnum() else ''}")  # the name never becomes a path
         path.write_bytes(content)
 
         def renamed(message: object) -> str:
-            text = _ADVICE.sub(lambda m: f"“{_CHOICES.get(m[2], m[2])}” under {_OPTIONS[m[1]]}", str(message))
-            return text.replace(str(path), name).replace(path.name, name)
+            return with_controls(str(message)).replace(str(path), name).replace(path.name, name)
 
         try:
             table = read_table(path, "schedule", groups=[*groupings, "group"] if groupings else (), **chosen)

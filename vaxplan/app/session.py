@@ -15,11 +15,13 @@ from vaxplan.analysis.assessment.assess import assess
 from vaxplan.analysis.assessment.variations import BASE_CASE
 from vaxplan.analysis.uncertainty.probabilistic import psa
 from vaxplan.app import comparison, views
+from vaxplan.app.advice import for_the_page
 from vaxplan.app.form import FieldErrors
 from vaxplan.app.shelf import slug
 from vaxplan.compilation import Compiled
 from vaxplan.errors import InputError, VaxplanError, VaxplanWarning
 from vaxplan.figures.catalogue import entries
+from vaxplan.figures.tidy import Run
 from vaxplan.model.parameters import entries_in
 from vaxplan.optimisation.openings import plan_for
 from vaxplan.optimisation.optimise import Options
@@ -92,7 +94,7 @@ class Session:
                 drawn = {scenario: self._psa(scenario, draws) for scenario in solutions}
                 doubt = comparison.doubt(columns, drawn)
         except VaxplanError as error:
-            no_doubt = str(error)
+            no_doubt = for_the_page(str(error))
         findings = {scenario.name: result.run["findings"]["how sure"] for scenario, result in drawn.items()}
         rows = list(comparison.key_rows(columns, run)) if columns else []
         ranking = comparison.ranking(columns, run)[1]
@@ -118,14 +120,12 @@ class Session:
             others = {_distinct_from_base(other): solution for other, solution in solutions.items()}
             result = assess(self._solved(current), others, draws=draws, one_way=draws > 0, workers=1)
             findings = result.run["findings"]
-            findings["cautions"] += [f"The scenario {name!r} is left out. {fault}" for name, fault in faults]
-            every = {current: self._solved(current), **solutions}
-            columns = [column for pair in every.items() for column in comparison.columns_of(*pair)]
-            best, ranking = comparison.ranking(columns, result.run)
-            if best and all(column.scenario != current for column in best):
-                findings["cautions"].insert(
-                    0, f"This answer is about {current.name!r} alone. Of all the scenarios, {ranking}"
-                )
+            left_out = [f"The scenario {name!r} is left out. {fault}" for name, fault in faults]
+            findings["cautions"] = _cautions(result.run, left_out)
+            own = comparison.columns_of(current, self._solved(current))
+            rivals = [column for pair in solutions.items() for column in comparison.columns_of(*pair)]
+            if better := comparison.outranked(own, rivals, result.run):
+                findings["ranking"] = [better, f"The rest of this report is about {current.name!r}."]
             if others:
                 base = f"The base case is the scenario {current.name!r} ({current.describe()})."
                 findings["scenarios"].insert(
@@ -144,7 +144,7 @@ class Session:
             try:
                 solutions[scenario] = self._solved(scenario)
             except VaxplanError as error:
-                faults.append((scenario.name, str(error)))
+                faults.append((scenario.name, for_the_page(str(error))))
         return solutions, faults
 
     def _solved(self, scenario: Scenario, preview: bool = False) -> Solution:
@@ -186,7 +186,8 @@ class Session:
                 try:
                     checked(Compiled.of(Scenario(scenario.name, **change).apply(self.problem)), None)
                 except InputError as error:
-                    yield control, "The model cannot use this value. " * control.startswith("values:") + str(error)
+                    blame = "The model cannot use this value. " * control.startswith("values:")
+                    yield control, blame + for_the_page(str(error))
 
     def _psa(self, scenario: Scenario, draws: int) -> Result:
         if (scenario, draws) not in self._drawn:
@@ -238,8 +239,14 @@ def _results(scenario: Scenario, solution: Solution, warned: Sequence[str] = (),
     highlights = [pair for c in columns if c.strategy == focus for pair in comparison.highlights(c, run)]
     rows = list(comparison.key_rows(columns, run, limits=not provisional))
     shown = {"lead": lead, "answer": told, "focus": focus, "about": about[focus], "highlights": highlights}
-    shown["cautions"] = list(dict.fromkeys([*warned, *run["findings"]["cautions"], *run["notes"]]))
+    shown["cautions"] = _cautions(run, warned)
     return views.render("results", columns=columns, rows=rows, run=run, provisional=provisional, **shown)
+
+
+def _cautions(run: Run, more: Sequence[str]) -> list[str]:
+    """The problem's own notes stay as its modeller wrote them."""
+    cautions = dict.fromkeys([*more, *run["findings"]["cautions"]])
+    return [caution if caution in run["notes"] else for_the_page(caution) for caution in cautions]
 
 
 def _used(kept: OrderedDict[Any, T], key: object) -> T:

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import vaxplan as vp
+from vaxplan.cli import parsing
 from vaxplan.cli.options import Job
 from vaxplan.cli.output import deliver
 from vaxplan.cli.reading import Reading
@@ -82,22 +83,21 @@ def command(
     """
     sources = [_source(text) for text in data or ()]
     options = {name: value for name, value in vars(search).items() if value is not None}
-    if job.strategies:
-        if len(job.strategies) > 1:
-            raise InputError("The data arose under one strategy. Give --strategy once.")
-        options["strategy"] = job.strategies[0]
+    if job.strategy:
+        options["strategy"] = job.strategy
     folder = job.folder(*_TABLES, inputs=[path for _, path in sources if path.is_file()])
-    if not wanted.parameters:
+    bounds: dict[str, Any] = parsing.ranges(wanted.parameters, "--parameter")
+    if not bounds:
         _refuse({**vars(wanted), **reading.given()}, "without --parameter")
         result = _own_fit(job, sources, options)
     elif wanted.target:
         unused = {**vars(search), **reading.given(), "data": data, "reporting": wanted.reporting}
         _refuse(unused | {"likelihood": wanted.likelihood}, "with --target")
-        result = vp.calibrate_to(job.problem, _bounds(wanted.parameters), **_target(wanted), **options)
+        result = vp.calibrate_to(job.problem, bounds, **_target(wanted), **options)
     else:
         _refuse({"draws": search.draws, "infected": wanted.infected, "susceptible": wanted.susceptible}, "in this fit")
         declared, fractions = _declared(job.problem, sources, wanted, reading)
-        result = vp.calibrate(job.problem, declared, _bounds(wanted.parameters) | fractions, **options)
+        result = vp.calibrate(job.problem, declared, bounds | fractions, **options)
     deliver(result, folder)
 
 
@@ -149,17 +149,18 @@ def _declared(
         raise InputError("There is nothing to fit to. Give a table with --data, or a --target.")
     system, prevalences = System.of(problem), problem.model.prevalences
     outcomes, compartments = system.accounts.events, {part.name: part for part in system.compartments}
-    shares = {name or "cases": text for name, _, text in (item.rpartition("=") for item in wanted.reporting or ())}
+    named = (item if "=" in item else f"cases={item}" for item in wanted.reporting or ())
+    shares = parsing.pairs(named, "--reporting", "cases=0.3")
     names = [name or "cases" for name, _ in sources]
     for stray in shares.keys() - (set(names) - set(prevalences)):
         raise InputError(f"--reporting is for {stray!r}, of which --data gives no counts. Write it as NAME=VALUE.")
     fractions: dict[str, Any] = {}
     for name, text in shares.items():
-        ends = _numbers(text, "--reporting", (1, 2))
-        fitted = len(ends) == 2
-        fractions[name] = (
-            vp.Parameter(f"reporting of {name}", sum(ends) / 2, range=(ends[0], ends[1])) if fitted else ends[0]
-        )
+        if ":" in text:
+            ends = parsing.bounds(text, "--reporting")
+            fractions[name] = vp.Parameter(f"reporting of {name}", sum(ends) / 2, range=ends)
+        else:
+            fractions[name] = parsing.plain_number(text, "--reporting")
     declared: list[Any] = []
     likelihood: Any = (wanted.likelihood or "negative binomial").casefold().replace("-", " ")
     kinds = ["serology" if name in prevalences else "cases" for name in names]
@@ -185,29 +186,11 @@ def _declared(
 
 def _target(wanted: Wanted) -> dict[str, Any]:
     name, _, text = (wanted.target or "").rpartition("=")
-    (value,) = _numbers(text, "--target", (1,))
+    value = parsing.plain_number(text, "--target")
     if name in ("R", "R0"):
         if not wanted.infected or (name == "R0" and not wanted.susceptible):
             raise InputError(f"--target {name} needs --infected E,I{' and --susceptible S' * (name == 'R0')}.")
-        infected = [part.strip() for part in wanted.infected.split(",")]
+        (infected,) = parsing.name_lists([wanted.infected])
         return {"reproduction_number": value, "infected": infected, "susceptible": wanted.susceptible}
     _refuse({"infected": wanted.infected, "susceptible": wanted.susceptible}, "unless the target is R")
     return {"attack_rate": value} if name == "attack-rate" else {"total": value, "outcome": name or "cases"}
-
-
-def _bounds(parameters: list[str]) -> dict[str, Any]:
-    pairs = (item.partition("=") for item in parameters)
-    return {name.strip(): _numbers(text, f"--parameter {name}", (2,)) if sign else None for name, sign, text in pairs}
-
-
-def _numbers(text: str, flag: str, counts: tuple[int, ...]) -> tuple[float, ...]:
-    try:
-        numbers = tuple(map(float, text.split(":")))
-    except ValueError:
-        numbers = ()
-    if len(numbers) not in counts or (len(numbers) == 2 and not numbers[0] < numbers[1]):
-        forms = " or ".join(
-            {1: "a number such as 0.3", 2: "bounds such as 0.01:0.2, the lower first"}[n] for n in counts
-        )
-        raise InputError(f"{flag}: {text!r} is not {forms}.")
-    return numbers

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import vaxplan as vp
+from vaxplan.cli import parsing
 from vaxplan.cli.output import Out, deliver, destination
 from vaxplan.cli.reading import Reading
 from vaxplan.errors import InputError
@@ -50,7 +51,7 @@ def command(
     drawn = read_parameters(parameters, reading, parameters_sheet, parameters_draw) if parameters else None
     inputs = [file, parameters, Path(reading.effects) if reading.effects else None]
     folder = destination(out, f"{file.stem}-cea", ["cea", *_OF_DRAWS * ("draw" in table)], inputs)
-    groups = [[name.strip() for name in group.split(",")] for group in evppi] if evppi else None
+    groups = parsing.name_lists(evppi) or None
     result = vp.cea(
         table, wtp or None, comparator=comparator, parameters=drawn, evppi=groups, currency=currency, name=file.stem
     )

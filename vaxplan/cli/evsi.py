@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import vaxplan as vp
+from vaxplan.cli import parsing
 from vaxplan.cli.cea import read_parameters
 from vaxplan.cli.options import Seed
 from vaxplan.cli.output import Out, deliver, destination
@@ -56,8 +57,8 @@ def command(
         raise InputError("Say what the study measures, with --binomial, --poisson or --normal.")
     study = vp.Study(
         binomial=binomial or (),
-        poisson=_scales(poisson, "--poisson", "the exposure of one participant"),
-        normal=_scales(normal, "--normal", "the standard deviation of one observation"),
+        poisson=parsing.numbers(poisson, "--poisson", "NAME=X, where X is the exposure of one participant"),
+        normal=parsing.numbers(normal, "--normal", "NAME=X, where X is the standard deviation of one observation"),
         updates=updates or (),
         fixed_cost=fixed_cost,
         unit_cost=unit_cost,
@@ -73,16 +74,3 @@ def command(
     folder = destination(out, f"{base.run['problem']}-evsi", [*base.tables, *TABLES], inputs)
     population: dict[str, Any] = {"people": people, "years": years, "discount_rate": discount_rate}
     deliver(vp.evsi(base, study, size or None, parameters=drawn, wtp=wtp or None, seed=seed, **population), folder)
-
-
-def _scales(given: Names, flag: str, meaning: str) -> dict[str, float]:
-    scales = {}
-    for pair in given or ():
-        name, _, value = (part.strip() for part in pair.partition("="))
-        if name in scales:
-            raise InputError(f"{flag} names {name} twice. Keep one.")
-        try:
-            scales[name] = float(value)
-        except ValueError:
-            raise InputError(f"{flag} {pair} needs {meaning}, as a plain number: {flag} {name}=2") from None
-    return scales

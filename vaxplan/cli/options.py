@@ -13,6 +13,7 @@ import typer
 from typer import Argument, Option
 
 import vaxplan as vp
+from vaxplan.cli import parsing
 from vaxplan.cli.console import say
 from vaxplan.cli.output import SOLVE_TABLES, Out, destination
 from vaxplan.errors import InputError, unknown
@@ -57,7 +58,9 @@ class Job:
         problem = self._file.problem
         if self.fit:
             problem = vp.with_fit(problem, vp.load(self.fit))
-        problem = self._with_scenario(problem).set(_numbers(self.settings))
+        values = parsing.numbers(self.settings, "--set", "dose_price=40")
+        whole_first = sorted(values.items(), key=lambda pair: "[" in pair[0])  # so that their order cannot matter
+        problem = self._with_scenario(problem).set(dict(whole_first))
         problem.chosen(self.strategies)
         return problem
 
@@ -153,31 +156,6 @@ class Solving(Job):
 
             self.context.with_resource(spare_cores("vaxplan.solution.solving"))
         return folder
-
-
-def _pairs(given: Iterable[str] | None, flag: str, example: str) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for pair in given or ():
-        name, _, value = (part.strip() for part in pair.partition("="))
-        if not (name and value):
-            raise InputError(f"{flag} {pair!r} needs a name and a value, with no spaces: {flag} {example}")
-        if pairs.setdefault(name, value) != value:
-            raise InputError(f"{flag} gives {name} both {pairs[name]} and {value}. Keep one.")
-    return pairs
-
-
-def _numbers(settings: Iterable[str] | None) -> dict[str, float]:
-    """The values of --set by name. Whole parameters come before single ages, so that their order cannot matter."""
-    numbers = {}
-    for name, text in sorted(_pairs(settings, "--set", "dose_price=40").items(), key=lambda pair: "[" in pair[0]):
-        try:
-            numbers[name] = float(text)
-        except ValueError:
-            raise InputError(
-                f"--set {name}: {text!r} is not a plain number. Write it like 1500, 0.25 or 2e6, in the parameter's "
-                "own unit, with no commas or signs for units."
-            ) from None
-    return numbers
 
 
 def _aimed(problem: "vp.Problem", name: str) -> "vp.Problem":

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import vaxplan as vp
+from vaxplan.cli import parsing
 from vaxplan.cli.options import Scheduler, Solving, WorkerCount
 from vaxplan.cli.output import deliver
 
@@ -43,7 +44,7 @@ def command(
     folder = job.folder(*TABLES)
     chunks = folder / ".chunks"
     pool = Workers(workers, scheduler, chunks)
-    groups = [[name.strip() for name in group.split(",")] for group in evppi or ()]
+    groups = parsing.name_lists(evppi)
     check_psa(job.problem, draws, job.seed, sampling, groups, without or (), vary or None)
     grid = thresholds(wtp) if wtp else None
     options: dict[str, Any] = {"sampling": sampling, "wtp": grid, "evppi": groups, "without": without or ()}

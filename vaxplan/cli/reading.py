@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from typer import Option
 
 import vaxplan as vp
+from vaxplan.cli import parsing
 from vaxplan.errors import InputError
 
 if TYPE_CHECKING:
@@ -47,13 +48,9 @@ class Reading:
         return vp.read_table(path, kind, **self.arguments())
 
     def arguments(self) -> dict[str, Any]:
-        columns = _pairs(self.columns, "--column", "cost=Total")
-        for name, headers in columns.items():
-            if len(headers) > 1:
-                raise InputError(f"--column gives {name} both {headers[0]} and {headers[1]}. Keep one.")
         return vars(self) | {
-            "columns": {name: headers[0] for name, headers in columns.items()},
-            "where": _pairs(self.where, "--where", "region=North"),
+            "columns": parsing.pairs(self.columns, "--column", "cost=Total"),
+            "where": _filters(self.where or []),
             "groups": tuple(self.groups or ()),
             "add_up": bool(self.add_up),
         }
@@ -83,11 +80,12 @@ class Reading:
         return replace(self, columns=columns, where=own(self.where), cumulative=cumulative)
 
 
-def _pairs(given: list[str] | None, flag: str, example: str) -> dict[str, list[str]]:
-    pairs: dict[str, list[str]] = {}
-    for pair in given or ():
-        name, sign, value = (part.strip() for part in pair.partition("="))
-        if not (name and (value or (sign and flag == "--where"))):
-            raise InputError(f"{flag} {pair!r} needs a name and a value, with no spaces: {flag} {example}")
-        pairs[name] = [*dict.fromkeys([*pairs.get(name, ()), value])]
-    return pairs
+def _filters(where: list[str]) -> dict[str, list[str]]:
+    """A header may be given several values, or an empty one."""
+    values: dict[str, list[str]] = {}
+    for pair in where:
+        header, sign, value = (part.strip() for part in pair.partition("="))
+        if not (header and sign):
+            raise InputError(f"--where {pair!r} needs a name and a value, with no spaces: --where region=North")
+        values[header] = [*dict.fromkeys([*values.get(header, ()), value])]
+    return values

@@ -1,5 +1,6 @@
 """vaxplan reproduce"""
 
+import vaxplan as vp
 from vaxplan.cli.options import Job
 from vaxplan.cli.output import SOLVE_TABLES, deliver
 from vaxplan.errors import InputError
@@ -16,8 +17,6 @@ def command(job: Job) -> None:
       vaxplan reproduce korea-covid
       vaxplan reproduce study.py --set dose_price=4 --out results/cheap
     """
-    from vaxplan.results.result import Result
-
     if job.strategies:
         raise InputError("A reproduction runs the strategies that its study compares. Leave out --strategy.")
     if not callable(reproduction := job.hook("reproduction")):
@@ -27,6 +26,6 @@ def command(job: Job) -> None:
         )
     folder = job.folder(*SOLVE_TABLES, "reproduction")
     result = reproduction(job.problem)
-    if not isinstance(result, Result):
+    if not isinstance(result, vp.Result):
         raise InputError(f"reproduction() of {job.source} gives {type(result).__name__}. Return vp.reproduction(...).")
     deliver(result, folder)

@@ -5,9 +5,9 @@ from typing import Annotated
 from typer import Option
 
 import vaxplan as vp
+from vaxplan.cli import parsing
 from vaxplan.cli.options import Scheduler, Solving, WorkerCount
 from vaxplan.cli.output import deliver
-from vaxplan.errors import InputError
 
 _VARY = "Vary only this parameter, over its own range or the one given. Repeatable."
 _TWO_WAY = "Two parameters to vary together; by default the two with the widest swings. Repeatable."
@@ -39,8 +39,8 @@ def command(
     from vaxplan.analysis.sensitivity.sensitivity import TABLES, check_sensitivity
     from vaxplan.sampling.workers import Workers
 
-    folder, ranges = job.folder(*TABLES), _ranges(vary) if vary else None
-    pairs = [[name.strip() for name in pair.split(",")] for pair in two_way] if two_way else None
+    folder, ranges = job.folder(*TABLES), parsing.ranges(vary, "--vary") or None
+    pairs = parsing.name_lists(two_way) or None
     Workers(workers, scheduler)
     check_sensitivity(job.problem, ranges, pairs, points, focus)
     result = vp.sensitivity(
@@ -54,17 +54,3 @@ def command(
         scheduler=scheduler,
     )
     deliver(result, folder)
-
-
-def _ranges(given: list[str]) -> dict[str, tuple[float, float] | None]:
-    ranges: dict[str, tuple[float, float] | None] = {}
-    for text in given:
-        name, ranged, ends = (part.strip() for part in text.partition("="))
-        if name in ranges:
-            raise InputError(f"--vary names {name} twice. Keep one.")
-        low, _, high = ends.partition(":")
-        try:
-            ranges[name] = (float(low), float(high)) if ranged else None
-        except ValueError:
-            raise InputError(f"--vary {text!r} needs two plain numbers, as in --vary {name}=10:40.") from None
-    return ranges

@@ -9,8 +9,6 @@ from vaxplan.figures.marks import bars, categories, days, period_edges, zero_lin
 from vaxplan.figures.style import (
     INK,
     NORMAL,
-    Run,
-    Tables,
     calendar_axis,
     legend,
     panels,
@@ -19,8 +17,8 @@ from vaxplan.figures.style import (
     strategy_lines,
     wrapped,
 )
-from vaxplan.figures.tidy import DEMOGRAPHY, period_name
-from vaxplan.words import capital
+from vaxplan.figures.tidy import DEMOGRAPHY, Run, Tables, headline_outcomes, period_name
+from vaxplan.words import capital, day
 
 _SHORT = 8  # years; up to this, outcomes are drawn for each period
 
@@ -28,7 +26,7 @@ _SHORT = 8  # years; up to this, outcomes are drawn for each period
 def main_outcomes(tables: Tables) -> list[str]:
     """Cases and deaths; where a model lacks either, the first of its other flows in their place."""
     names = [name for name in tables["series"]["outcome"].unique() if name not in DEMOGRAPHY]
-    wanted = [name for name in ("cases", "deaths") if name in names]
+    wanted = list(headline_outcomes(names).values())
     return [name for name in names if name not in wanted][: 2 - len(wanted)] + wanted or list(DEMOGRAPHY)
 
 
@@ -95,7 +93,7 @@ def prevalence(tables: Tables, run: Run) -> Figure:
     wanted = (dates[0] + (until - dates[0]) / 2, until, dates[-1])
     chosen = sorted({dates[1 + int(abs(days(dates[1:]) - days([date])).argmin())] for date in wanted})
     names, groups = list(table["prevalence"].unique()), list(table["age_group"].unique())
-    titles = [f"{date.day} {date:%B %Y}" for date in chosen] + [""] * len(chosen) * (len(names) - 1)
+    titles = [day(date) for date in chosen] + [""] * len(chosen) * (len(names) - 1)
     figure, all_axes = panels(titles, columns=len(chosen), height=2.3, sharex=True)
     looks = strategy_lines(run, table["strategy"])
     table = table[table["date"].isin([dates[0], *chosen])]

@@ -9,18 +9,8 @@ from matplotlib.ticker import LogLocator
 
 from vaxplan.arrays import Floats
 from vaxplan.figures.marks import categories, days
-from vaxplan.figures.style import (
-    INK,
-    MUTED,
-    PALETTE,
-    Run,
-    Tables,
-    calendar_axis,
-    legend,
-    number_axis,
-    panels,
-    percent_axis,
-)
+from vaxplan.figures.style import INK, MUTED, PALETTE, calendar_axis, legend, number_axis, panels, percent_axis
+from vaxplan.figures.tidy import Run, Tables, by_youngest
 from vaxplan.words import capital
 
 MOST_PANELS = 24
@@ -57,9 +47,7 @@ def fit(tables: Tables, run: Run) -> Figure:
 def _parts(rows: pd.DataFrame, most: int) -> list[tuple[str, pd.DataFrame, bool]]:
     """Panels over time for each age group, or over age for each span if that makes far fewer."""
     name = capital(rows["data"].iloc[0])
-    youngest = rows["age_group"].str.extract(r"(\d+(?:\.\d+)?)", expand=False).astype(float)
-    rows = rows.assign(age=youngest / np.where(rows["age_group"].str.contains("m"), 12, 1))
-    rows = rows.sort_values(["age", "period_start"], kind="stable")
+    rows = by_youngest(rows.sort_values("period_start", kind="stable"))
     ages = list(rows.groupby("age_group", sort=False))
     spans = [part for _, part in rows.groupby(["period_start", "period_end"], dropna=False)]
     if len(spans) == 1 or 2 * len(spans) < len(ages):

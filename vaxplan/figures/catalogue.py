@@ -22,7 +22,7 @@ from vaxplan.figures import (
     uncertainty,
 )
 from vaxplan.figures.lettering import as_typed
-from vaxplan.figures.style import Run, Tables
+from vaxplan.figures.tidy import Run, Tables
 
 Section = Literal[
     "comparison", "frontier", "evaluation", "robustness", "allocation", "limits", "burden", "cea", "uncertainty",
@@ -47,7 +47,8 @@ FIGURES = (
     Entry("allocation", plans.allocation, "allocation", "allocation",
           "First doses planned under each strategy, by age group."),
     Entry("allocation_by_group", groups.allocation, "allocation groups", "allocation",
-          "First doses in each group over time, for its size. Darker is faster."),
+          "First doses in each group over time, for its size. Darker is faster. "
+          "A narrow stripe is doses given all at once."),
     Entry("controls", plans.controls, "controls", "allocation",
           "The level of each control under each strategy."),
     Entry("marginal_values", plans.marginal_values, "marginal_values allocation", "limits",

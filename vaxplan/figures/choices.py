@@ -10,13 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from vaxplan.figures.economics import strategy_points, threshold_label
-from vaxplan.figures.marks import age_label, bars, categories, horizontal_layout, period_edges, zero_line
+from vaxplan.figures.marks import age_label, at_instants, bars, categories, horizontal_layout, period_edges, zero_line
 from vaxplan.figures.style import (
     INK,
     MUTED,
     SMALL,
-    Run,
-    Tables,
     age_colours,
     calendar_axis,
     legend,
@@ -25,11 +23,10 @@ from vaxplan.figures.style import (
     percent_axis,
     strategy_colours,
     strategy_lines,
-    with_unit,
     wrapped,
 )
-from vaxplan.figures.tidy import by_youngest
-from vaxplan.words import capital, health_gain, number
+from vaxplan.figures.tidy import Run, Tables, by_youngest
+from vaxplan.words import capital, health_gain, labelled, number
 
 
 def comparison(tables: Tables, run: Run) -> Figure:
@@ -67,11 +64,11 @@ def frontier(tables: Tables, run: Run) -> Figure:
     for row in table[table["kind"] == "fixed"].to_dict("records"):
         look: dict[str, Any] = dict(looks[row["strategy"]], fillstyle="full" if row["within_limits"] else "none")
         (entries[row["strategy"]],) = axes.plot(row["programme_cost"], row[gain], **look)
-    axes.set_ylabel(capital(health_gain(run)) if health else with_unit("Objective", run["objective"]["unit"]))
+    axes.set_ylabel(capital(health_gain(run)) if health else labelled("Objective", run["objective"]["unit"]))
     if priced:
         entries |= _marginal_cost(all_axes[1], curve, colour, run)
     for axes in all_axes:
-        axes.set_xlabel(with_unit("Programme budget", currency))
+        axes.set_xlabel(labelled("Programme budget", currency))
         if (budget := record["worthwhile_budget"]) is not None:
             label = f"Worthwhile budget: {number(budget)} {currency}"
             entries[label] = axes.axvline(budget, color=INK, linestyle=":", linewidth=1.1)
@@ -103,7 +100,7 @@ def frontier_allocation(tables: Tables, run: Run) -> Figure:
     figure, (axes,) = panels(height=2.6)
     layers = axes.stackplot(doses.index, doses[list(colours)].to_numpy().T, colors=list(colours.values()), linewidth=0)
     axes.plot(doses.index, doses.sum(axis=1), "o", color=INK, markersize=3, clip_on=False)
-    axes.set(xlabel=with_unit("Programme budget", run["currency"]), ylabel="First doses in all", ylim=(0, None))
+    axes.set(xlabel=labelled("Programme budget", run["currency"]), ylabel="First doses in all", ylim=(0, None))
     axes.margins(x=0)
     legend(figure, {age_label(group): layer for group, layer in zip(colours, layers, strict=True)})
     return figure
@@ -114,15 +111,18 @@ def evaluation(tables: Tables, run: Run) -> Figure:
     table = by_youngest(tables["allocation"])
     groups, looks = list(table["age_group"].unique()), strategy_lines(run, [name for name in names if name])
     figure, (who, when) = panels(["Who is vaccinated", "When"], height=2.7)
+    table = table.assign(spread=~at_instants(table))  # an instant comes before the period that shares its date
     by_age, by_date = (
-        table.pivot_table("doses", key, "strategy", "sum").reindex(columns=list(looks)).fillna(0)
-        for key in ("age_group", "period_start")
+        table.pivot_table("doses", keys, "strategy", "sum").reindex(columns=list(looks)).fillna(0)
+        for keys in (["age_group"], ["period_start", "spread"])
     )
+    by_date = by_date.reindex(sorted({*by_date.index, *((date, True) for date, _ in by_date.index)}), fill_value=0)
+    edges = period_edges(by_date.index.get_level_values(0), run)
     bars(who, by_age.loc[groups], strategy_colours(run, looks))
     categories(who.xaxis, groups, most=7)
     who.set(xlabel="Age group", ylabel="First doses in all")
     for name, look in looks.items():
-        when.plot(period_edges(by_date.index, run), np.append(0, by_date[name].cumsum()), linewidth=1.4, **look)
+        when.plot(edges, np.append(0, by_date[name].cumsum()), linewidth=1.4, **look)
     when.set_ylabel("First doses so far")
     zero_line(when)
     calendar_axis(when.xaxis, 5)
@@ -141,12 +141,12 @@ def robustness(tables: Tables, run: Run) -> Figure:
     for name, look in looks.items():
         values = benefits[name] - (benefits[comparator] if relative else 0)
         (entries[name],) = spread.plot(np.quantile(values, shares), shares, linewidth=1.3, **look)
-    spread.set_xlabel(wrapped(with_unit("Net benefit" + f" over {comparator}" * relative, currency), 44))
+    spread.set_xlabel(wrapped(labelled("Net benefit" + f" over {comparator}" * relative, currency), 44))
     spread.set_ylabel("Share of draws at or below")
     percent_axis(spread.yaxis)
     gains = benefits[hedged] - benefits[nominal]
     gain.hist(gains, 30, histtype="stepfilled", color=looks[hedged]["color"], alpha=0.6)
-    gain.set(xlabel=with_unit("Gain in the same draw", currency), ylabel="Draws")
+    gain.set(xlabel=labelled("Gain in the same draw", currency), ylabel="Draws")
     zero_line(gain, vertical=True)
     mean = gain.axvline(gains.mean(), color=INK, linestyle="--", linewidth=1)
     legend(figure, {**entries, f"Mean gain: {number(gains.mean())} {currency}": mean})

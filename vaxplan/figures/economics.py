@@ -9,18 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from vaxplan.figures.marks import bars, categories, zero_line
-from vaxplan.figures.style import (
-    INK,
-    MUTED,
-    Run,
-    Tables,
-    by_perspective,
-    legend,
-    panels,
-    strategy_colours,
-    with_unit,
-)
-from vaxplan.words import capital, health_gain, number
+from vaxplan.figures.style import INK, MUTED, by_perspective, legend, panels, strategy_colours
+from vaxplan.figures.tidy import Run, Tables
+from vaxplan.words import capital, health_gain, labelled, number
 
 _SHAPES = "osD^vP"  # so that points can be told apart in grey, and when they lie on one another
 
@@ -43,7 +34,7 @@ def plane(tables: Tables, run: Run) -> Figure:
         zero_line(axes, vertical=True)
         axes.grid(False)
         axes.set_xlabel(capital(health_gain(run)))
-        axes.set_ylabel(with_unit("Added cost", run.get("currency")))
+        axes.set_ylabel(labelled("Added cost", run.get("currency")))
         entries |= threshold_line(axes, run)
     legend(figure, entries)
     return figure
@@ -87,6 +78,6 @@ def costs(tables: Tables, run: Run) -> Figure:
         entries = bars(axes, part, colours, horizontal=True)
         categories(axes.yaxis, [capital(name) for name in part.index])
         axes.get_yticklabels()[-1].set_fontweight("bold")
-    all_axes[-1].set_xlabel(with_unit(f"Added cost, against {comparator}" if relative else "Cost", run.get("currency")))
+    all_axes[-1].set_xlabel(labelled(f"Added cost, against {comparator}" if relative else "Cost", run.get("currency")))
     legend(figure, entries)
     return figure

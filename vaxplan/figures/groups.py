@@ -1,12 +1,14 @@
 """Plans and outcomes by group, such as by region. Each group has a row, for up to about a hundred."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from vaxplan.figures.economics import strategy_points
-from vaxplan.figures.marks import horizontal_layout, period_edges
+from vaxplan.figures.marks import at_instants, days, horizontal_layout, period_edges
 from vaxplan.figures.style import FAINT, INK, NORMAL, SMALL, calendar_axis, legend, number_axis, panels, strategies
 from vaxplan.figures.tidy import Run, Tables, group_sizes, headline_outcomes, period_name, whole_periods
 from vaxplan.words import capital
@@ -16,18 +18,23 @@ _TALLEST = 7.6  # inches, to fit a printed page
 
 def allocation(tables: Tables, run: Run) -> Figure:
     table, people = tables["allocation"], group_sizes(tables)
-    table = table.assign(period_start=whole_periods(table["period_start"], run))
-    names = strategies(run, table["strategy"])
-    rates = table.pivot_table("doses", ["strategy", "group"], "period_start", "sum")
+    names, at_once = strategies(run, table["strategy"]), at_instants(table)
+    table = table.assign(doses=100 * table["doses"] / table["group"].map(people.where(people > 0)))
+    spread = table.assign(period_start=whole_periods(table["period_start"], run), doses=table["doses"].mask(at_once, 0))
+    rates, drives = (
+        part.pivot_table("doses", ["strategy", "group"], "period_start", "sum") for part in (spread, table[at_once])
+    )
     columns = min(len(names), 6 if len(people) > 30 else 3)
     height = _height(len(people), -(-len(names) // columns))
     figure, all_axes = panels(names, columns=columns, height=height, sharex=True, sharey=True)
-    size = people.where(people > 0) / 100
-    parts = [rates.loc[name].reindex(people.index).div(size, axis=0).fillna(0) for name in names]
-    edges, top = period_edges(rates.columns, run), max(part.to_numpy().max() for part in parts) or 1
-    for axes, part in zip(all_axes, parts, strict=True):
-        rows = np.arange(len(people) + 1) - 0.5
-        mesh = axes.pcolormesh(edges, rows, part.to_numpy(), cmap="Blues", vmin=0, vmax=top, rasterized=True)
+    edges, rows = period_edges(rates.columns, run), np.arange(len(people) + 1) - 0.5
+    shades: dict[str, Any] = {"cmap": "Blues", "vmin": 0, "rasterized": True}
+    shades["vmax"] = np.nanmax([*rates.max(), *drives.max()]) or 1
+    for axes, name in zip(all_axes, names, strict=True):
+        mesh = axes.pcolormesh(edges, rows, rates.loc[name].reindex(people.index).fillna(0), **shades)
+        for date, doses in drives.loc[name].items() if name in drives.index else ():  # each is a narrow stripe
+            stripe = days([date]) + np.array([0, columns * np.ptp(edges) / 90])
+            axes.pcolormesh(stripe, rows, doses.where(doses > 0).reindex(people.index).to_frame(), **shades)
         axes.grid(False)
         calendar_axis(axes.xaxis, max(8 // columns, 2))
         _name_rows(axes, list(people.index), height)

@@ -6,24 +6,30 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from vaxplan.arrays import Floats
-from vaxplan.figures.marks import bars, days, steps, zero_line
+from vaxplan.figures.marks import bars, days, is_daily, steps, zero_line
 from vaxplan.figures.plans import capacities
 from vaxplan.figures.style import (
     INK,
-    Run,
-    Tables,
     calendar_axis,
     legend,
     panels,
     percent_axis,
     strategy_colours,
     strategy_lines,
-    with_unit,
     wrapped,
 )
-from vaxplan.figures.tidy import is_share, pooled_limits
-from vaxplan.words import capital, one
+from vaxplan.figures.tidy import (
+    COUNTS,
+    STOCK,
+    Run,
+    Tables,
+    is_share,
+    limit_edges,
+    pooled_limits,
+    price_step,
+    uncut,
+)
+from vaxplan.words import capital, labelled
 
 
 def recurring_limits(tables: Tables) -> dict[str, pd.DataFrame]:
@@ -33,7 +39,7 @@ def recurring_limits(tables: Tables) -> dict[str, pd.DataFrame]:
     return {
         str(name): rows
         for name, rows in table.groupby("limit", sort=False)
-        if name not in shown and rows["strategy"].duplicated().any() and rows["bound"].any()
+        if name not in shown and _recurs(rows) and rows["bound"].any()
     }
 
 
@@ -41,15 +47,20 @@ def limit_use(tables: Tables, run: Run) -> Figure:
     parts = recurring_limits(tables)
     figure, all_axes = panels([capital(name) for name in parts], height=2.5)
     entries: dict[str, Artist] = {}
-    for axes, rows in zip(all_axes, parts.values(), strict=True):
-        shared = rows.groupby("period_start")["bound"].nunique().max() == 1
-        for name, look in strategy_lines(run, rows["strategy"]).items():
-            own = rows[rows["strategy"] == name]
-            entries[name] = steps(axes, _edges(own), own["used"], **look)
-            steps(axes, _edges(own), own["bound"], color=INK if shared else look["color"], linestyle="--", linewidth=1)
-        axes.set_ylabel(wrapped(capital(rows["unit"].iloc[0]), 32))
+    for axes, rows in zip(all_axes, (uncut(part, run) for part in parts.values()), strict=True):
+        unit, looks = rows["unit"].iloc[0], strategy_lines(run, rows["strategy"])
+        shared = rows.groupby(["sense", "period_start"])["bound"].nunique().max() == 1
+        sides = [(own, days(limit_edges(own, run))) for _, own in rows.groupby(["strategy", "sense"], sort=False)]
+        daily = unit in COUNTS and any(is_daily(own["bound"], edges) for own, edges in sides)
+        for own, edges in sides:
+            name = own["strategy"].iloc[0]
+            used, bound = (own[column] / (np.diff(edges) if daily else 1) for column in ("used", "bound"))
+            entries[name] = steps(axes, edges, used, **looks[name])
+            steps(axes, edges, bound, color=INK if shared else looks[name]["color"], linestyle="--", linewidth=1)
+        axes.set_ylabel(wrapped(capital(unit) + " a day" * daily + ", up to the next delivery" * (unit == STOCK), 32))
         axes.set_ylim(bottom=min(0, rows["used"].min()))
-        if is_share(rows["unit"].iloc[0]):
+        axes.margins(x=0)
+        if is_share(unit):
             percent_axis(axes.yaxis)
         calendar_axis(axes.xaxis, 5)
     legend(figure, entries | {"The limit": Line2D([], [], color=INK, linestyle="--", linewidth=1)})
@@ -67,25 +78,23 @@ def shadow_prices(tables: Tables, run: Run) -> Figure:
     figure, all_axes = panels([capital(name) for name in parts], height=2.5)
     entries: dict[str, Artist] = {}
     for axes, rows in zip(all_axes, parts.values(), strict=True):
-        unit = rows["unit"].iloc[0]
-        size, step = (0.01, "percentage point") if is_share(unit) else (1, one(unit))
-        prices = size * rows["shadow_price"]
-        if rows["strategy"].duplicated().any():
+        size, step = price_step(rows["unit"].iloc[0])
+        rows = rows.groupby(["strategy", "period_start", "unit"], sort=False)["shadow_price"].sum().reset_index()
+        prices = size * rows["shadow_price"]  # of a limit's two sides, only one has a price at a time
+        if _recurs(rows):
             for name, look in strategy_lines(run, rows["strategy"]).items():
                 own = rows["strategy"] == name
-                entries[name] = steps(axes, _edges(rows[own]), prices[own], **look)
+                entries[name] = steps(axes, days(limit_edges(rows[own], run)), prices[own], **look)
             zero_line(axes)
             calendar_axis(axes.xaxis, 5)
         else:
             row = pd.DataFrame([prices.to_numpy()], columns=rows["strategy"])
             entries = bars(axes, row, strategy_colours(run, rows["strategy"])) | entries
             axes.set(xticks=[], xlim=(-0.8, 0.8))
-        axes.set_ylabel(f"{with_unit('Gain', run['objective']['unit'])} from\n{wrapped(f'one more {step}', 30)}")
+        axes.set_ylabel(f"{labelled('Gain', run['objective']['unit'])} from\n{wrapped(f'one more {step}', 30)}")
     legend(figure, entries)
     return figure
 
 
-def _edges(rows: pd.DataFrame) -> Floats:
-    """A limit's spans may be longer than a period. The last is drawn as long as the one before it."""
-    starts = days(rows["period_start"])
-    return np.append(starts, starts[-1] + (starts[-1] - starts[-2] if len(starts) > 1 else 1))
+def _recurs(rows: pd.DataFrame) -> bool:
+    return bool(rows.groupby("strategy")["period_start"].nunique().max() > 1)

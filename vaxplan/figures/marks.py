@@ -13,8 +13,8 @@ from matplotlib.dates import date2num
 from matplotlib.patches import Patch
 
 from vaxplan.arrays import Floats, Integers
-from vaxplan.figures.style import FAINT, MUTED, Run, number_axis, wrapped
-from vaxplan.figures.tidy import period_name, whole_periods
+from vaxplan.figures.style import FAINT, MUTED, number_axis, wrapped
+from vaxplan.figures.tidy import Run, period_name, whole_periods
 
 _PERIODS = {"day": pd.DateOffset(days=1), "week": pd.DateOffset(weeks=1), "month": pd.DateOffset(months=1)}
 
@@ -29,6 +29,18 @@ def period_edges(starts: Any, run: Run) -> Floats:
     dates = pd.DatetimeIndex(starts)
     last = whole_periods(dates[-1:].to_series(), run).iloc[0]
     return days([*dates, last + _PERIODS[period_name(run)]])
+
+
+def is_daily(bounds: Any, edges: Floats) -> bool:
+    """Whether bounds, one for each span, rise and fall with the spans' lengths, as a daily capacity does by month."""
+    amounts = np.asarray(bounds, dtype=float)
+    by_span, by_day = (np.isclose(a[1:], a[:-1], rtol=1e-6).sum() for a in (amounts, amounts / np.diff(edges)))
+    return bool(by_day > by_span)
+
+
+def at_instants(allocation: pd.DataFrame) -> "pd.Series[bool]":
+    """Which rows' doses are given all at once, and not spread over their period."""
+    return allocation["instant"].eq(True) if "instant" in allocation else pd.Series(False, allocation.index)
 
 
 def visible_changes(*series: Floats) -> Integers:

@@ -1,22 +1,34 @@
 """The plans: who is vaccinated when, how the controls are set, and what a further dose would be worth."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.markers import CARETDOWN
+from matplotlib.patches import Patch
 
-from vaxplan.figures.marks import age_label, categories, period_edges, steps, visible_changes
+from vaxplan.arrays import Floats
+from vaxplan.figures.marks import (
+    age_label,
+    at_instants,
+    categories,
+    days,
+    is_daily,
+    period_edges,
+    steps,
+    visible_changes,
+)
 from vaxplan.figures.style import (
     INK,
     NORMAL,
     SMALL,
-    Run,
-    Tables,
     age_colours,
     calendar_axis,
     legend,
@@ -24,50 +36,72 @@ from vaxplan.figures.style import (
     panels,
     strategies,
     strategy_lines,
-    with_unit,
     wrapped,
 )
-from vaxplan.figures.tidy import by_youngest, period_name, pooled_limits, whole_periods
-from vaxplan.words import capital
+from vaxplan.figures.tidy import Run, Tables, by_whole_period, by_youngest, period_name, pooled_limits, whole_periods
+from vaxplan.words import capital, labelled
 
 _HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx")
 
 
 def allocation(tables: Tables, run: Run) -> Figure:
-    table = _with_targets(tables["allocation"], run)
+    table = tables["allocation"]
+    table = _with_targets(table.assign(instant=table["period_start"].where(at_instants(table))), run)
     names = strategies(run, table["strategy"])
     columns = 1 if len(names) < 3 else 3 if len(names) in (3, 5, 6) or len(names) > 8 else 2
     figure, all_axes = panels(names, columns=columns, height=2.6 if len(names) == 1 else 1.9, sharex=True, sharey=True)
     colours, targets = age_colours(table["age_group"]), table.drop_duplicates("target")
     looks: dict[str, dict[str, Any]] = {
-        target: {"facecolor": colours[group], "hatch": _HATCHES[repeat % len(_HATCHES)]}
+        target: {"facecolor": colours[group], "hatch": _HATCHES[repeat % len(_HATCHES)], "edgecolor": "white", "lw": 0}
         for target, group, repeat in zip(
             targets["target"], targets["age_group"], targets.groupby("age_group").cumcount(), strict=True
         )
     }
-    layers: dict[str, Artist] = {}
-    lines: dict[str, Artist] = {}
+    caps = {name: {key: by_whole_period(cap, run) for key, cap in capacities(tables, name).items()} for name in names}
+    daily = any(is_daily(cap, period_edges(cap.index, run)) for own in caps.values() for cap in own.values())
+    daily &= not table["instant"].count()  # which would dwarf a day's doses
+    stem = columns * np.ptp(period_edges(table["period_start"].agg(["min", "max"]), run)) / 90  # days wide
+    keys: dict[str, Artist] = {}
     for axes, name in zip(all_axes, names, strict=True):
-        doses = _by_period(table[table["strategy"] == name], "doses").fillna(0)
-        edges, floor = period_edges(doses.index, run), np.zeros(len(doses))
-        for target, column in doses.items():
-            top = floor + column.to_numpy()
-            kept = visible_changes(floor, top)
-            low, high = (np.append(side[kept], side[-1]) for side in (floor, top))
-            layers[str(target)] = axes.fill_between(
-                [*edges[kept], edges[-1]], low, high, step="post", linewidth=0, edgecolor="white", **looks[str(target)]
-            )
-            floor = top
-        for limit, bound in capacities(tables, name).items():
-            bound = bound.groupby(whole_periods(bound.index.to_series(), run)).sum()
-            lines[capital(limit)] = steps(axes, period_edges(bound.index, run), bound, color=INK, ls="--", linewidth=1)
+        rows = table[table["strategy"] == name]
+        spread = _by_period(rows.assign(doses=rows["doses"].where(rows["instant"].isna(), 0)), "doses").fillna(0)
+        edges = period_edges(spread.index, run)
+        tops = _stack(axes, edges, spread.div(np.diff(edges) if daily else 1, axis=0), looks)
+        if len(at_once := rows[rows["instant"].notna() & (rows["doses"] > 0)]):
+            floors = tops[spread.index.searchsorted(at_once.groupby("instant")["period_start"].first())]
+            keys["Given all at once"] = _stems(axes, at_once, floors, stem, looks)
+        for limit, cap in caps[name].items():
+            edges = period_edges(cap.index, run)
+            heights = cap / (np.diff(edges) if daily else 1)
+            keys[capital(limit)] = steps(axes, edges, heights, color=INK, linestyle="--", linewidth=1)
         axes.margins(x=0)
         calendar_axis(axes.xaxis, 8 if columns == 1 else 4)
     all_axes[0].set_ylim(0, None if table["doses"].any() else 1)
-    figure.supylabel(f"First doses a {period_name(run)}", fontsize=NORMAL, color=INK)
+    figure.supylabel(f"First doses a {'day' if daily else period_name(run)}", fontsize=NORMAL, color=INK)
     shown = list(looks)[:: int(np.ceil(len(looks) / 24))]
-    legend(figure, {age_label(target): layers[target] for target in shown} | lines)
+    legend(figure, {age_label(target): Patch(**looks[target]) for target in shown} | keys)
     return figure
+
+
+def _stack(axes: Axes, edges: Floats, doses: pd.DataFrame, looks: Mapping[str, Any]) -> Floats:
+    """Draw a layer for each target. Returns the height of the stack in each period."""
+    floor = np.zeros(len(doses))
+    for target, column in doses.items():
+        top = floor + column.to_numpy()
+        kept = visible_changes(floor, top)
+        low, high = (np.append(side[kept], side[-1]) for side in (floor, top))
+        axes.fill_between([*edges[kept], edges[-1]], low, high, step="post", **looks[str(target)])
+        floor = top
+    return floor
+
+
+def _stems(axes: Axes, rows: pd.DataFrame, floors: Floats, width: float, looks: Mapping[str, Any]) -> Artist:
+    """Doses at instants, as narrow bars that stand on the others. Returns the marks on their tops."""
+    doses = rows.pivot_table("doses", "instant", "target", "sum")[rows["target"].unique()].fillna(0)
+    for target, column in doses.items():
+        axes.bar(days(doses.index), column, width, floors, align="edge", **looks[str(target)])
+        floors = floors + column.to_numpy()
+    return axes.plot(days(doses.index) + width / 2, floors, marker=CARETDOWN, color=INK, linestyle="", clip_on=False)[0]
 
 
 def capacities(tables: Tables, strategy: str) -> dict[str, "pd.Series[float]"]:
@@ -95,7 +129,7 @@ def controls(tables: Tables, run: Run) -> Figure:
         for name, look in looks.items():
             if len(own := rows[rows["strategy"] == name]):
                 entries[name] = steps(axes, period_edges(own["period_start"], run), own["value"], **look)
-        axes.set_ylabel(with_unit("Level", rows["unit"].fillna("").iloc[0]))
+        axes.set_ylabel(labelled("Level", rows["unit"].fillna("").iloc[0]))
         axes.margins(x=0)
         calendar_axis(axes.xaxis, 8)
     legend(figure, entries)
@@ -129,7 +163,7 @@ def marginal_values(tables: Tables, run: Run) -> Figure:
         calendar_axis(axes.xaxis, 8)
     figure.supylabel("Age group", fontsize=NORMAL, color=INK)
     bar = figure.colorbar(mesh, ax=all_axes, aspect=8 * figure.get_figheight(), pad=0.02)
-    label = wrapped(with_unit("Gain from a dose", run["objective"]["unit"]), int(10 * figure.get_figheight()))
+    label = wrapped(labelled("Gain from a dose", run["objective"]["unit"]), int(10 * figure.get_figheight()))
     bar.set_label(label, fontsize=NORMAL, color=INK)
     bar.ax.tick_params(labelsize=SMALL, length=3)
     bar.ax.set_ylim(*((low, high) if low < high else (-1, 1)))

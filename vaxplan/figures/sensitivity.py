@@ -20,16 +20,14 @@ from vaxplan.figures.style import (
     MUTED,
     NORMAL,
     SMALL,
-    Run,
-    Tables,
     by_perspective,
     legend,
     panels,
     strategy_colours,
     strategy_lines,
-    with_unit,
 )
-from vaxplan.words import capital, number, roughly
+from vaxplan.figures.tidy import Run, Tables
+from vaxplan.words import capital, labelled, number, roughly
 
 _MOST_BARS = 15
 _MOST_MAPS = 6
@@ -68,7 +66,7 @@ def tornado(tables: Tables, run: Run) -> Figure:
         axes.grid(False, axis="y")
         axes.grid(axis="x", color=FAINT, linewidth=0.6)
         axes.tick_params(axis="y", length=0)
-        label = with_unit(f"Net benefit of {rows['strategy'].iloc[0]} over {run['comparator']}", run.get("currency"))
+        label = labelled(f"Net benefit of {rows['strategy'].iloc[0]} over {run['comparator']}", run.get("currency"))
         axes.set_xlabel(f"{label}, plans {run['sensitivity']['plans']}")
     legend(figure, entries)
     return figure
@@ -130,7 +128,7 @@ def two_way(tables: Tables, run: Run) -> Figure:
         axes.grid(False)
         names = rows["x_parameter"].iloc[0], rows["y_parameter"].iloc[0]
         for axis, name in zip((axes.xaxis, axes.yaxis), names, strict=True):
-            axis.set_label_text(with_unit(name, parameters["unit"].fillna("").get(name)), fontsize=NORMAL)
+            axis.set_label_text(labelled(name, parameters["unit"].fillna("").get(name)), fontsize=NORMAL)
         if all(name in parameters.index for name in names):
             look: dict[str, Any] = {"marker": "o", "color": "white", "markeredgecolor": INK, "linestyle": ""}
             entries["Base case"] = axes.plot(*parameters["value"][list(names)], **look)[0]
@@ -152,7 +150,7 @@ def budget_impact(tables: Tables, run: Run) -> Figure:
         zero_line(axes)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
         axes.xaxis.set_major_formatter("{x:.0f}")
-        axes.set_ylabel(with_unit(label, run.get("currency")))
+        axes.set_ylabel(labelled(label, run.get("currency")))
     legend(figure, {name: Line2D([], [], **line) for name, line in lines.items()})
     return figure
 

@@ -5,19 +5,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from vaxplan.figures.marks import zero_line
-from vaxplan.figures.style import (
-    MUTED,
-    PALETTE,
-    SMALL,
-    Run,
-    Tables,
-    by_perspective,
-    legend,
-    number_axis,
-    panels,
-    with_unit,
-)
-from vaxplan.words import number
+from vaxplan.figures.style import MUTED, PALETTE, SMALL, by_perspective, legend, number_axis, panels
+from vaxplan.figures.tidy import Run, Tables
+from vaxplan.words import labelled, number
 
 
 def evsi(tables: Tables, run: Run) -> Figure:
@@ -46,10 +36,10 @@ def evsi(tables: Tables, run: Run) -> Figure:
                     text = f"best: {best['size']:,}"
                     net.annotate(text, place, (0, 6), textcoords="offset points", ha="center", fontsize=SMALL)
         worth.set_ylim(bottom=0)
-        worth.set_ylabel(with_unit("Expected value", currency))
+        worth.set_ylabel(labelled("Expected value", currency))
         if costed:
             zero_line(net)
-            net.set_ylabel(with_unit("Expected net gain", currency))
+            net.set_ylabel(labelled("Expected net gain", currency))
             if (top := rows["net_gain"].max()) > 0:  # the losses of a huge study would flatten the peak
                 net.set_ylim(max(net.get_ylim()[0], -top), 1.25 * top)
     for axes in all_axes:

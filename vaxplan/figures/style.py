@@ -19,8 +19,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import Formatter, MaxNLocator
 
-from vaxplan.figures.tidy import Run as Run
-from vaxplan.figures.tidy import Tables as Tables
+from vaxplan.figures.tidy import Run
 from vaxplan.words import capital
 
 WIDTH = 7.2  # inches: the text width of a journal's page
@@ -195,7 +194,3 @@ def legend(figure: Figure, entries: Mapping[str, Artist], title: str | None = No
 def wrapped(text: str, width: int) -> str:
     """Break a label into at most three lines of `width` characters."""
     return "\n".join(textwrap.wrap(text, width, max_lines=3, placeholder="…", break_on_hyphens=False))
-
-
-def with_unit(label: str, unit: str | None) -> str:
-    return f"{label} ({unit})" if unit else label

@@ -7,10 +7,14 @@ from typing import Any
 
 import pandas as pd
 
+from vaxplan.words import one
+
 Tables = Mapping[str, pd.DataFrame]
 Run = Mapping[str, Any]
 
 DEMOGRAPHY = ("births", "background deaths")  # counted in every model, and no part of its disease
+COUNTS = ("first doses", "later doses", "doses", "doses delivered", "tests")  # the units of a capacity
+STOCK = "doses from stock"  # the unit of a stockpile, whose bounds and uses are running totals
 _AGES = re.compile(r"(\d+)(?:-(\d+))?(m?)(\+?)")
 
 
@@ -55,6 +59,11 @@ def whole_periods(dates: "pd.Series[Any]", run: Run) -> "pd.Series[pd.Timestamp]
     return starts
 
 
+def by_whole_period(amounts: "pd.Series[float]", run: Run) -> "pd.Series[float]":
+    """Amounts by date, summed over the parts of each month, week or day."""
+    return amounts.groupby(whole_periods(amounts.index.to_series(), run)).sum()
+
+
 def group_sizes(tables: Tables) -> "pd.Series[float]":
     """The people in each group, such as a region; empty if the population has no groups."""
     return tables["groups"].set_index("group")["people"] if "groups" in tables else pd.Series(dtype=float)
@@ -65,13 +74,43 @@ def is_share(unit: str) -> bool:
     return unit == "coverage" or unit.startswith("of the ")
 
 
+def price_step(unit: str) -> tuple[float, str]:
+    """The rise in a bound for which a shadow price is told, and its name."""
+    return (0.01, "percentage point") if is_share(unit) else (1, one(unit))
+
+
+def uncut(rows: pd.DataFrame, run: Run) -> pd.DataFrame:
+    """A limit's bounds and uses by whole periods. A capacity has a row for each part that dates cut off."""
+    if rows["unit"].iloc[0] not in COUNTS:
+        return rows
+    starts = rows.groupby(whole_periods(rows["period_start"], run))["period_start"].transform("min")
+    keys = [column for column in ("strategy", "group", "sense", "unit") if column in rows]
+    return rows.groupby([*keys, starts], sort=False, dropna=False)[["bound", "used"]].sum().reset_index()
+
+
+def limit_edges(rows: pd.DataFrame, run: Run) -> pd.DatetimeIndex:
+    """The dates on which one limit's spans start, and the end of the last, which the table does not give.
+
+    A stockpile's last span runs to the end of planning. Any other is as long as the longest before it, if that fits.
+    """
+    starts = pd.DatetimeIndex(rows["period_start"].unique()).sort_values()
+    planned, horizon = (pd.Timestamp(run["inputs"][key]) for key in ("planning_until", "horizon_until"))
+    end = planned if starts[-1] < planned else horizon
+    if len(starts) > 1 and rows["unit"].iloc[0] != STOCK:
+        days = (starts[1:] - starts[:-1]).days.max()
+        in_months = days >= 28 and (starts[1:].day == starts[-1].day).all()
+        length = pd.DateOffset(months=round(days / 30.44)) if in_months else pd.DateOffset(days=int(days))
+        end = min(end, starts[-1] + length)
+    return pd.DatetimeIndex([*starts, end])
+
+
 def prices_of_deliveries(limits: pd.DataFrame) -> pd.DataFrame:
     """The table of limits, with each row of a stockpile priced as one more dose delivered on its date.
 
     Its bounds are running totals. A delivery raises its own and all later ones, so it gains the sum of their prices.
     """
     limits = limits.astype({"shadow_price": float}).reset_index(drop=True)
-    stock = limits[limits["unit"] == "doses from stock"].sort_values("period_start", ascending=False)
+    stock = limits[limits["unit"] == STOCK].sort_values("period_start", ascending=False)
     keys = [column for column in ("strategy", "limit", "group") if column in limits]
     limits.loc[stock.index, "shadow_price"] = stock.groupby(keys, dropna=False)["shadow_price"].cumsum()
     return limits

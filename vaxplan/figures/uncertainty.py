@@ -11,20 +11,9 @@ from matplotlib.lines import Line2D
 
 from vaxplan.figures.economics import strategy_points, threshold_line
 from vaxplan.figures.marks import bars, categories, zero_line
-from vaxplan.figures.style import (
-    INK,
-    MUTED,
-    SMALL,
-    Run,
-    Tables,
-    by_perspective,
-    legend,
-    panels,
-    percent_axis,
-    strategy_lines,
-    with_unit,
-)
-from vaxplan.words import capital, health_gain, number, percent
+from vaxplan.figures.style import INK, MUTED, SMALL, by_perspective, legend, panels, percent_axis, strategy_lines
+from vaxplan.figures.tidy import Run, Tables
+from vaxplan.words import capital, health_gain, labelled, number, percent
 
 _MOST_POINTS = 1000  # for each strategy
 # Parameters are told apart by dashes, since the palette's colours stand for strategies.
@@ -60,7 +49,7 @@ def psa_plane(tables: Tables, run: Run) -> Figure:
         zero_line(axes, vertical=True)
         axes.grid(False)
         axes.set_xlabel(capital(health_gain(run)))
-        axes.set_ylabel(with_unit(f"Added cost, against {comparator}", run.get("currency")))
+        axes.set_ylabel(labelled(f"Added cost, against {comparator}", run.get("currency")))
         entries |= threshold_line(axes, run)
         _write_shares(axes, shares[title], {name: look["color"] for name, look in looks.items()})
     legend(figure, entries)
@@ -98,7 +87,7 @@ def pairwise(tables: Tables, run: Run) -> Figure:
 
 
 def expected_loss(tables: Tables, run: Run) -> Figure:
-    return _curves(tables["ceac"], "expected_loss", with_unit("Expected loss", run.get("currency")), run)
+    return _curves(tables["ceac"], "expected_loss", labelled("Expected loss", run.get("currency")), run)
 
 
 def _curves(table: pd.DataFrame, column: str, label: str, run: Run) -> Figure:
@@ -139,7 +128,7 @@ def evpi(tables: Tables, run: Run) -> Figure:
         marked = _threshold_axis(axes, run)
     all_axes[0].set_ylim(bottom=0)
     for axes in all_axes[::2]:
-        axes.set_ylabel(with_unit("Value of information", run.get("currency")))
+        axes.set_ylabel(labelled("Value of information", run.get("currency")))
     legend(figure, entries | marked)
     return figure
 
@@ -159,7 +148,7 @@ def evppi(tables: Tables, run: Run) -> Figure:
         axes.margins(x=0.15)
         categories(axes.yaxis, list(np.where(whole, "Everything (EVPI)", rows["parameters"])))
     all_axes[-1].set_xlabel(
-        with_unit(f"Value of information at a threshold of {number(run['wtp'])}", run.get("currency"))
+        labelled(f"Value of information at a threshold of {number(run['wtp'])}", run.get("currency"))
     )
     return figure
 
@@ -180,7 +169,7 @@ def _line_style(rows: pd.DataFrame) -> dict[str, Any]:
 
 def _threshold_axis(axes: Axes, run: Run) -> dict[str, Artist]:
     per = f"per {health_gain(run, plural=False)}"
-    axes.set_xlabel(with_unit("Threshold", f"{run.get('currency') or ''} {per}".strip()))
+    axes.set_xlabel(labelled("Threshold", f"{run.get('currency') or ''} {per}".strip()))
     if (wtp := run.get("wtp")) is None:
         return {}
     return {f"Threshold: {number(wtp)}": axes.axvline(wtp, color=MUTED, linestyle="--", linewidth=1)}

@@ -117,13 +117,3 @@ def files_read(tables: Tables, run: Run) -> Summary:
         text = pd.DataFrame({"How it was read": [one["summary"] for one in read]})
         text["Warnings"] = ["\n".join(one.get("warnings", ())) for one in read]
         yield "The files that this result rests on", text.loc[:, (text != "").any()], ""
-
-
-SUMMARIES = (
-    ("glance", at_a_glance),
-    ("allocation", coverage),
-    ("groups", by_group),
-    ("budget", yearly_outlay),
-    ("model", compartment_key),
-    ("read", files_read),
-)

@@ -3,12 +3,14 @@
 import datetime as dt
 from dataclasses import dataclass
 
-from vaxplan.figures.style import Run, Tables, strategy_colours
+from vaxplan.figures.style import strategy_colours
+from vaxplan.figures.tidy import Run, Tables
 from vaxplan.results.answer import answer
-from vaxplan.words import capital, health_gain, listing, number
+from vaxplan.words import capital, day, health_gain, listing, number
 
 _HEADINGS = {"decision": "Which strategy", "how sure": "How sure", "limits": "Limits"}
 _QUESTIONS = {
+    "ranking": "Best scenario",
     "comparison": "On equal terms",
     "frontier": "Which budget",
     "evaluation": "The schedule",
@@ -80,7 +82,9 @@ def setting(run: Run) -> dict[str, str]:
         told = f"{population['name']}: {number(population['people'])} people in {bands}{source}"
         facts["Population"] = told.removeprefix("Population: ")
     if run.get("strategies") and "start" in inputs:
-        start, planned, until = (_date(inputs[key]) for key in ("start", "planning_until", "horizon_until"))
+        start, planned, until = (
+            day(dt.date.fromisoformat(inputs[key])) for key in ("start", "planning_until", "horizon_until")
+        )
         facts["Planning period"] = f"From {start} until {planned}, by {inputs['period']}"
         facts["Time horizon"] = f"From {start} until {until}"
         cost, health, convention = (inputs["discounting"][key] for key in ("cost", "health", "convention"))
@@ -117,11 +121,6 @@ def _words(tables: Tables, run: Run) -> dict[str, str]:
     if "psa" in tables:
         words["PSA, draws"] = "Probabilistic sensitivity analysis. Each draw runs the model at other plausible inputs."
     return words
-
-
-def _date(iso: str) -> str:
-    date = dt.date.fromisoformat(iso)
-    return f"{date.day} {date:%B %Y}"
 
 
 def _strategies(tables: Tables, run: Run) -> list[tuple[str, str, str]]:

@@ -1,14 +1,12 @@
 """The files of a report."""
 
 from base64 import b64encode
-from collections.abc import Mapping
 from functools import cache, partial
-from typing import Any
 
-import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from vaxplan.figures.catalogue import draw, entries
+from vaxplan.figures.tidy import Run, Tables
 from vaxplan.report import cheers, opening
 from vaxplan.report.images import images
 from vaxplan.report.sections import sections
@@ -36,7 +34,7 @@ def files(result: Result) -> dict[str, bytes]:
     return {"report.html": page.encode(), **made}
 
 
-def _drawn(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any], name: str) -> dict[str, bytes]:
+def _drawn(tables: Tables, run: Run, name: str) -> dict[str, bytes]:
     return images(draw(tables, run, name))
 
 

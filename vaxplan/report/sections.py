@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from vaxplan.figures.catalogue import Entry
-from vaxplan.figures.style import Run, Tables
-from vaxplan.report import committee, summaries
+from vaxplan.figures.tidy import Run, Tables
+from vaxplan.report import committee, limits, summaries
 from vaxplan.report.opening import SECTION_OF
 from vaxplan.results.answer import has_answer
 from vaxplan.results.display import readable
@@ -37,6 +37,20 @@ TITLES = {
     "read": "What was read",
     "verification": "How the numbers were checked",
 }
+_SUMMARIES = (
+    ("glance", committee.at_a_glance),
+    ("allocation", summaries.doses),
+    ("allocation", committee.coverage),
+    ("burden", summaries.outcomes),
+    ("budget", committee.yearly_outlay),
+    ("limits", limits.limits),
+    ("groups", committee.by_group),
+    ("model", committee.compartment_key),
+    ("parameters", summaries.parameters),
+    ("read", committee.files_read),
+    ("verification", summaries.verification),
+)
+_SUMMARISED = ("allocation", "limits", "totals", "parameters", "key_figures")  # and so not shown as they are
 # Tables that appear whenever the result has them. Others that it prints go in the section of its analysis.
 _PLACES = {
     "comparison": "comparison",
@@ -99,10 +113,10 @@ class Section:
 def sections(tables: Tables, run: Run, figures: Sequence[Entry]) -> list[Section]:
     """The report's sections in order, leaving out those with no table or figure."""
     placed: dict[str, list[Table]] = {key: [] for key in TITLES}
-    for key, summarise in (*summaries.SUMMARIES, *committee.SUMMARIES):
+    for key, summarise in _SUMMARIES:
         placed[key] += [Table(*parts) for parts in summarise(tables, run)]
     for name in dict.fromkeys([*_PLACES, *run.get("shown", ())]):
-        if len(tables.get(name, ())) and name not in summaries.COVERED:
+        if len(tables.get(name, ())) and name not in _SUMMARISED:
             key = _PLACES.get(name) or _ANALYSES.get(run.get("analysis", ""), "further")
             parts = [_shortened(name, *part) for part in readable(name, tables[name], run)]
             if name in summaries.NOTES:

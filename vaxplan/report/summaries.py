@@ -5,11 +5,11 @@ from itertools import groupby
 
 import pandas as pd
 
-from vaxplan.figures.style import Run, Tables, strategies, with_unit
-from vaxplan.figures.tidy import DEMOGRAPHY, is_share, prices_of_deliveries
+from vaxplan.figures.style import strategies
+from vaxplan.figures.tidy import DEMOGRAPHY, Run, Tables
 from vaxplan.planning.programmes import PROGRAMME_OUTCOMES
 from vaxplan.results.display import change, rounded
-from vaxplan.words import capital, health_gain, number, one
+from vaxplan.words import capital, health_gain, labelled, number, one
 
 Summary = Iterator[tuple[str, pd.DataFrame, str]]
 
@@ -37,38 +37,6 @@ def doses(tables: Tables, run: Run) -> Summary:
         text = totals[["first doses", "later doses", "doses"]].map(number)
         text.columns = pd.Index(["First doses", "Later doses", "All doses"])
         yield "All doses, with later ones", text.rename_axis("Strategy").reset_index(), ""
-
-
-def limits(tables: Tables, run: Run) -> Summary:
-    if not len(table := tables.get("limits", pd.DataFrame())):
-        return
-    rows = []
-    for (strategy, name), own in prices_of_deliveries(table).groupby(["strategy", "limit"], sort=False):
-        if strategy == run.get("comparator") and not own["used"].any():
-            continue
-        unit, prices = own["unit"].iloc[0], own["shadow_price"].dropna()
-        size, step = (0.01, "percentage point") if is_share(unit) else (1, one(unit))
-        low, high = (_amount(bound, unit) for bound in (own["bound"].min(), own["bound"].max()))
-        bound = f"{own['sense'].iloc[0]} {low}{f' to {high}' * (low != high)} {unit}"
-        if "group" in own and (groups := own["group"].nunique()) > 1:
-            bound += f", in each of {groups} groups"
-        states = own["status"].value_counts()
-        state = next(state for state in ("broken", "binding", "slack") if state in states)
-        state += f", {states[state]} of {len(own)} times" * (len(own) > 1 and state != "slack")
-        price = f"{number(size * max(prices, key=abs))} per {step}" if prices.any() else "0" * (len(prices) > 0)
-        rows.append((strategy, name, bound, _amount(own["used"].max(), unit), state, price))
-    price = with_unit("Shadow price", run.get("objective", {}).get("unit"))
-    note = (
-        "A shadow price is what the plan would gain, on the measure that it was optimised for, if the bound were one "
-        "unit higher. A binding limit is one that is reached. For a limit that recurs, or holds in each group, the "
-        "largest use and the largest price are given."
-    )
-    if rows:
-        yield "Limits", pd.DataFrame(rows, columns=["Strategy", "Limit", "Bound", "Used", "State", price]), note
-
-
-def _amount(value: float, unit: str) -> str:
-    return f"{100 * value:.3g}%" if is_share(unit) else number(value)
 
 
 def outcomes(tables: Tables, run: Run) -> Summary:
@@ -156,7 +124,7 @@ def verification(tables: Tables, run: Run) -> Summary:
     text = {
         "Strategy": pd.Series(list(records)),
         "Status": table["status"],
-        with_unit("Objective", run.get("objective", {}).get("unit")): rounded(table["objective"].astype(float)),
+        labelled("Objective", run.get("objective", {}).get("unit")): rounded(table["objective"].astype(float)),
         "Solver": table["solver"].fillna(""),
         "Method": table["method"],
         "Iterations": pd.Series([str(record.get("iterations", "")) for record in records.values()]),
@@ -170,12 +138,4 @@ def verification(tables: Tables, run: Run) -> Summary:
     yield "How each plan was found and checked", pd.DataFrame(text).loc[:, lambda t: (t != "").any()], note
 
 
-SUMMARIES = (
-    ("allocation", doses),
-    ("limits", limits),
-    ("burden", outcomes),
-    ("parameters", parameters),
-    ("verification", verification),
-)
-COVERED = ("allocation", "limits", "totals", "parameters", "key_figures")  # the tables that summaries stand for
 NOTES = {"cea": cea_note, "herd_effects": herd_note, "highest_price": price_note}

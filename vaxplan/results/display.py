@@ -1,16 +1,14 @@
 """Tables as people read them: rounded, with units, and with DALYs where the files say effect."""
 
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from vaxplan.figures.tidy import Run
 from vaxplan.results import assessment_tables
-from vaxplan.words import capital, health_gain, number
-
-Run = Mapping[str, Any]
+from vaxplan.words import capital, health_gain, labelled, number
 
 _TITLES = {
     **assessment_tables.TITLES,
@@ -58,7 +56,7 @@ def readable(name: str, table: pd.DataFrame, run: Run) -> list[tuple[str, pd.Dat
 
 
 def _money(heading: str, run: Run) -> str:
-    return f"{heading} ({run['currency']})" if run.get("currency") else heading
+    return labelled(heading, run.get("currency"))
 
 
 def _health(effect: "pd.Series[float]", run: Run) -> tuple[str, "pd.Series[float]"]:
@@ -187,9 +185,8 @@ def _frontier(table: pd.DataFrame, run: Run) -> pd.DataFrame:
 
 def _evaluation(table: pd.DataFrame, run: Run) -> pd.DataFrame:
     """The gaps are named for their direction, since each is what the schedule loses."""
-    unit = run.get("objective", {}).get("unit")
     names = {
-        "objective_gap": f"Objective worse by{f' ({unit})' * bool(unit)}",
+        "objective_gap": labelled("Objective worse by", run.get("objective", {}).get("unit")),
         "cost_gap": _money("Dearer by", run),
         "effect_gap": f"Fewer {health_gain(run)}",
     }

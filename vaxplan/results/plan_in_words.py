@@ -8,7 +8,7 @@ import pandas as pd
 
 from vaxplan.arrays import Floats
 from vaxplan.figures.tidy import Run, Tables, age_span, group_sizes, period_name, pooled_limits, whole_periods
-from vaxplan.words import capital, listing, percent, roughly
+from vaxplan.words import capital, day, listing, percent, roughly
 
 NO_DOSES = "It gives no doses."
 _MOST_PHASES = 4
@@ -84,7 +84,7 @@ def _dates(doses: pd.DataFrame, run: Run, yearly: bool) -> str:
     if yearly or period_name(run) == "month":
         names = [f"{date:%Y}" if yearly else f"{date:%B %Y}" for date in (first, last)]
     else:
-        names = [f"{date.day} {date:%B %Y}" for date in (first, last)]
+        names = [day(first), day(last)]
     if first.year == last.year and names[0] != names[1]:
         names[0] = names[0].rpartition(" ")[0]
     return " to ".join(dict.fromkeys(names))

@@ -29,7 +29,7 @@ def doses_after_planning(plans: Sequence[Plan]) -> Iterator[str]:
     if late:
         yield (
             f"{listing(list(late))} {'gives' if len(late) == 1 else 'each give up to'} {number(max(late.values()))} "
-            "first doses after the planning period, where a limit may not count them unless its until= says so."
+            "first doses after the planning period, where a limit may not count them. To count them, give it until=."
         )
 
 
@@ -60,7 +60,7 @@ def undelivered_doses(plan: Plan) -> Iterator[str]:
     lost, planned = plan.ledger.total(UNDELIVERED), plan.ledger.total(FIRST_DOSES)
     if lost > 0.01 * planned > 0:
         waits = any(p.shortest_wait and _total(plan, UNDELIVERED, p) > 0.01 * lost for p in plan.problem.programmes)
-        cause = " to take them at the pace that shortest_wait allows" * waits
+        cause = " to take them at the pace that the programme's shortest wait allows" * waits
         yield (
             f"{plan.strategy.name} plans {number(lost)} first doses ({lost / planned:.0%}) that reach "
             f"nobody, because too few eligible people are left{cause}. Any price is paid on them all the "

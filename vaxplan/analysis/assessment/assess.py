@@ -119,7 +119,7 @@ def check_assessment(
     elif draws != 0:
         check_psa(problem, draws, seed, "lhs", (), ())
     if problem.health is None or problem.wtp is None:
-        lacking["one_way"] = "There is no one-way analysis, since it needs both health= and wtp= in the problem."
+        lacking["one_way"] = "There is no one-way analysis, since it needs both a measure of health and a threshold."
     else:
         try:
             varied(problem, None)

@@ -1,0 +1,82 @@
+"""The table of limits, with a row for each strategy and limit, and no solver's words."""
+
+import numpy as np
+import pandas as pd
+
+from vaxplan.figures.tidy import STOCK, Run, Tables, is_share, limit_edges, price_step, prices_of_deliveries, uncut
+from vaxplan.report.summaries import Summary
+from vaxplan.words import labelled, number, stretches
+
+_NEAR = 0.005  # use within this share of a bound reaches it
+_STATES = {"at most": ("Reached", "Not reached"), "at least": ("Only just met", "Met"), "exactly": ("Met", "Met")}
+_SPANS = {"day": (1, 1), "week": (7, 7), "month": (28, 31), "quarter": (89, 92), "year": (365, 366)}  # in days
+_NOTE = (
+    f"A limit counts as reached within {_NEAR:.1%} of its bound. A shadow price is what the plan would gain, on the "
+    "measure that it was optimised for, if the bound were one unit higher. For a limit that recurs, or holds in each "
+    "group, the use is given where the limit is tightest, and the price where it is highest."
+)
+
+
+def limits(tables: Tables, run: Run) -> Summary:
+    if not len(table := tables.get("limits", pd.DataFrame())):
+        return
+    rows = [
+        (strategy, name, _bound(uncut(own, run), run), _used(uncut(own, run)), _state(own, run), _price(own))
+        for (strategy, name, _), own in prices_of_deliveries(table).groupby(["strategy", "limit", "sense"], sort=False)
+        if strategy != run.get("comparator") or own["used"].any()
+    ]
+    price = labelled("Shadow price", run.get("objective", {}).get("unit"))
+    if rows:
+        yield "Limits", pd.DataFrame(rows, columns=["Strategy", "Limit", "Bound", "Used", "State", price]), _NOTE
+
+
+def _amount(value: float, unit: str) -> str:
+    return f"{100 * value:.3g}%" if is_share(unit) and pd.notna(value) else number(value)
+
+
+def _groups(rows: pd.DataFrame) -> int:
+    return rows["group"].nunique() if "group" in rows else 1
+
+
+def _bound(rows: pd.DataFrame, run: Run) -> str:
+    """As in "at most 30,000 first doses a month, in each of 3 groups"."""
+    unit, days = rows["unit"].iloc[0], np.diff(limit_edges(rows, run)) / np.timedelta64(1, "D")
+    amounts = " to ".join(dict.fromkeys(_amount(bound, unit) for bound in rows["bound"].round(6).agg(["min", "max"])))
+    often = ""
+    if len(days) > 1 and not unit.startswith("people in"):
+        inner = days[1:-1] if len(days) > 2 else days[1:]  # the first and last spans may be cut short
+        spans = (f" a {name}" for name, (least, most) in _SPANS.items() if least <= inner.min() <= inner.max() <= most)
+        often = " so far" if unit == STOCK else next(spans, " at a time")
+    where = f", in each of {_groups(rows)} groups" * (_groups(rows) > 1)
+    return f"{rows['sense'].iloc[0]} {amounts} {unit}{often}{where}"
+
+
+def _used(rows: pd.DataFrame) -> str:
+    beyond = (rows["used"] - rows["bound"]) / rows["bound"].where(rows["bound"] > 0, 1)
+    tightness = {"at most": beyond, "at least": -beyond, "exactly": beyond.abs()}[rows["sense"].iloc[0]]
+    return _amount(rows["used"].iloc[tightness.fillna(-np.inf).argmax()], rows["unit"].iloc[0])
+
+
+def _state(rows: pd.DataFrame, run: Run) -> str:
+    """As in "Reached in 2 of the 3 groups: January 2025 to April 2025"."""
+    reached, clear = _STATES[rows["sense"].iloc[0]]
+    state, found = "Broken", rows[rows["status"] == "broken"]
+    if not len(found):
+        near = (rows["used"] - rows["bound"]).abs() <= _NEAR * rows["bound"].abs()
+        state, found = reached, rows[near | (rows["status"] == "binding")]
+    if not len(found) or state == clear:
+        return clear
+    if (groups := _groups(rows)) > 1:
+        state += " in every group" if _groups(found) == groups else f" in {_groups(found)} of the {groups} groups"
+    if len(edges := limit_edges(rows, run)) == 2:
+        return state
+    if len(found) == len(rows):
+        return f"{state} throughout"
+    spans = set(edges.searchsorted(found["period_start"]).tolist())
+    whole_months = all(edges[k].day == 1 for k in spans ^ {span + 1 for span in spans})  # at the ends of each run
+    return f"{state}: {stretches(list(edges), sorted(spans), 'month' if whole_months else 'day')}"
+
+
+def _price(rows: pd.DataFrame) -> str:
+    prices, (size, step) = rows["shadow_price"].dropna(), price_step(rows["unit"].iloc[0])
+    return f"{number(size * max(prices, key=abs))} per {step}" if prices.any() else "0" * (len(prices) > 0)
