@@ -1,10 +1,11 @@
 """A scenario gives the same numbers as the problem that someone would have declared by hand."""
 
+import dataclasses
 import json
 
 import pandas as pd
 import pytest
-from examples import JAB, town
+from examples import JAB, TOWN, town
 
 import vaxplan as vp
 from vaxplan.planning.scenarios import bounds
@@ -70,6 +71,23 @@ def test_a_plan_replaces_only_its_own_programmes_in_the_comparator():
     ours = vp.Scenario("today", plan={"coverage": [DRIVE]}).apply(town(strategies=[today])).strategies[1]
     assert ours.name == "today (scenario)"
     assert [(type(part), part.programme) for part in ours.fixed] == [(vp.Coverage, JAB), (vp.Campaign, booster)]
+
+
+@pytest.mark.parametrize(
+    ("past", "plan"),
+    [
+        (vp.Campaign(JAB, 9e4, start="2024-10", until="2024-12"), {"coverage": [DRIVE]}),
+        (vp.Campaign(JAB, 9e4, on="2024-11-01"), {"schedule": ROWS}),
+        (vp.Campaign(JAB, 9e4, start="2024-11"), {"coverage": [DRIVE]}),
+        (vp.Coverage(JAB, 0.2, within=vp.years(1), ongoing=True), {"optimise": ["jab"]}),
+    ],
+    ids=["ended", "instant", "under way", "ongoing"],
+)
+def test_a_plan_does_not_undo_the_doses_that_were_given_before_it(past, plan):
+    problem = town(model=dataclasses.replace(TOWN, start="2024-10"), strategies=[vp.Strategy("today", fixed=[past])])
+    solution = vp.solve(vp.Scenario("ours", plan=plan).apply(problem))
+    today, ours = (solution.counts("doses", name).loc[:"2024-12"].to_numpy() for name in ("today", "ours"))
+    assert today.sum() > 1e4 and ours == pytest.approx(today, rel=1e-6)
 
 
 @pytest.mark.parametrize("values", [{}, {"transmission": 0.018}])

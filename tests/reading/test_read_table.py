@@ -224,6 +224,11 @@ def test_names_stay_text(read, name):
     assert read("cea", f"strategy,cost,effect\n{guard(name)},1,2\n").strategy.item() == name
 
 
+def test_a_no_break_space_is_a_space_in_any_column_of_names(read):
+    table = read("costs", "item,place,cost\nA\u00a0dose,Far\u00a0North,1\n")
+    assert (table.component.item(), table.place.item()) == ("A dose", "Far North")
+
+
 @pytest.mark.parametrize("unit", sizes.LIMITS)
 def test_size_limits(read, monkeypatch, unit):
     monkeypatch.setitem(sizes.LIMITS, unit, 3)

@@ -12,12 +12,14 @@ import pandas as pd
 
 from vaxplan.errors import InputError, unknown
 from vaxplan.model.dates import as_date
+from vaxplan.model.expressions import expression
 from vaxplan.model.parameters import Control
 from vaxplan.model.units import months
 from vaxplan.planning.objectives import Minimise, NetBenefit
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.programmes import Programme
-from vaxplan.planning.strategies import Coverage, Schedule, Setting, Strategy
+from vaxplan.planning.strategies import Campaign, Coverage, Fixed, Schedule, Setting, Strategy
+from vaxplan.planning.timeline import Timeline
 from vaxplan.words import listing
 
 # Each kind of plan, and the other fields that it may have.
@@ -101,14 +103,35 @@ def _built_on(comparator: Strategy, problem: Problem, name: str, plan: Mapping[s
         table = pd.DataFrame(plan["schedule"])
         fixed.append(Schedule(table.assign(**{c: pd.to_datetime(table[c]) for c in _DATES if c in table})))
     own = {*optimise, *(lever for part in fixed for lever in _levers_of(part, problem))}
+    taken_over = [part for part in comparator.fixed if own & _levers_of(part, problem)]
+    fixed += [part for part in comparator.fixed if part not in taken_over]
+    fixed += filter(None, (_past(part, problem.timeline) for part in taken_over if isinstance(part, Fixed)))
     return dataclasses.replace(
         comparator,
         name=name,
         optimise=[*optimise, *(lever for lever in comparator.optimise if lever not in own)],
-        fixed=[*fixed, *(part for part in comparator.fixed if not own & _levers_of(part, problem))],
+        fixed=fixed,
         hold=plan.get("hold", comparator.hold),
         description=describe_plan(plan),
     )
+
+
+def _past(part: Fixed, timeline: Timeline) -> Fixed | None:
+    """As much of it as was done in the run-in, which no plan can undo."""
+    clock, start = timeline.clock, part.on or part.start
+    begins = clock.time(start) if start else timeline.edges[0] if isinstance(part, Coverage) and part.ongoing else 0
+    if begins >= 0:
+        return None
+    ends = clock.time(part.until) if part.until else timeline.edges[timeline.planning.stop]
+    return part if part.on or ends <= 0 else _stopped(part, clock.origin, float(begins / (begins - ends)))
+
+
+@lru_cache(maxsize=32)
+def _stopped(part: Fixed, until: dt.date, share: float) -> Fixed:
+    """Cut short when a `share` of its time has passed. It is cached for the reason that `_declared` is."""
+    if isinstance(part, Campaign):
+        return dataclasses.replace(part, until=until, doses=share * expression(part.doses))
+    return dataclasses.replace(part, until=until)
 
 
 def _levers_of(part: Any, problem: Problem) -> set[Programme | Control]:

@@ -36,6 +36,11 @@ def text_of(cell: Cell) -> str:
     return repr(float(cell)).removesuffix(".0")
 
 
+def name_of(cell: Cell) -> str:
+    """Its text, with ordinary spaces for no-break ones, which look the same."""
+    return text_of(cell).replace("\u00a0", " ")
+
+
 def plain(cell: Cell) -> str:
     """A cell's text for matching: lower case, single spaces, and ASCII for full-width signs."""
     return " ".join(text_of(cell).translate(_ASCII).casefold().split())

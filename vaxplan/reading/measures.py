@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from vaxplan.arrays import Floats
 from vaxplan.errors import InputError
-from vaxplan.reading.cells import DASHES, Cell, Column, Faults, plain, text_of
+from vaxplan.reading.cells import DASHES, Cell, Column, Faults, name_of, plain
 from vaxplan.reading.kinds import Kind
 from vaxplan.reading.long import Table
 from vaxplan.reading.meaning import in_percent
@@ -110,7 +110,7 @@ def read_extra(column: Column, notation: Notation) -> Floats | NDArray[np.int64]
         else:
             if not np.isnan(values).all():
                 return values.astype(np.int64) if np.all((values % 1 == 0) & (abs(values) < 2**53)) else values
-    return [text_of(cell) or None for cell in column.cells]
+    return [name_of(cell) or None for cell in column.cells]
 
 
 def _holds_only_text(column: Column) -> bool:

@@ -11,7 +11,7 @@ from vaxplan.arrays import Floats
 from vaxplan.errors import InputError
 from vaxplan.population.ages import parse_band
 from vaxplan.reading.bands import UNKNOWN, read_labels, read_ranges, read_starts
-from vaxplan.reading.cells import Cell, Column, Faults, counted, plain, quoted, row_keys, text_of
+from vaxplan.reading.cells import Cell, Column, Faults, counted, name_of, plain, quoted, row_keys, text_of
 from vaxplan.reading.cumulative import running_totals
 from vaxplan.reading.kinds import AGES, COUNTED, DATES, SOME_AGE, SPAN, Kind
 from vaxplan.reading.long import Table
@@ -219,7 +219,7 @@ def _read_names(column: Column) -> list[str]:
 def _name(cell: Cell) -> str:
     if cell == "":
         raise InputError("the name is empty. Fill it in; merged cells leave all but their first row empty.")
-    return text_of(cell).replace("\u00a0", " ")
+    return name_of(cell)
 
 
 def _check_matrix(table: Table, keys: Mapping[str, Sequence[Any]], series: Sequence[Column]) -> None:
