@@ -102,3 +102,8 @@ def test_a_share_takes_a_percentage_only_with_its_sign():
     assert form.scenario({"values:share": "70%"}).values == {"share": 0.7}
     with pytest.raises(FieldErrors, match="share from 0 to 1"):
         form.scenario({"values:share": "70"})
+
+
+def test_a_routine_is_refused_where_nobody_ages():
+    with pytest.raises(FieldErrors, match="Choose Campaign"):
+        FORM.scenario({"plan": "coverage", "how:jab": "routine"})

@@ -129,6 +129,8 @@ class Form:
         if not (ticked := [p for p in self.problem.programmes if texts[f"{box}:{p.name}"]]):
             reading.errors[box] = "Tick at least one programme."
         if kind == "coverage":
+            if self.problem.model.newborns is None and any(texts[f"how:{p.name}"] == "routine" for p in ticked):
+                reading.errors[box] = "Nobody ages in this model, so a routine would reach nobody. Choose Campaign."
             return {"coverage": [_coverage(programme.name, self.ticks(programme), reading) for programme in ticked]}
         return {"optimise": [p.name for p in ticked], "aim": texts["aim"] or None, "hold": texts["hold"] or None}
 

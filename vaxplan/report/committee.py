@@ -109,11 +109,11 @@ def compartment_key(tables: Tables, run: Run) -> Summary:
     ]
     text = pd.DataFrame(rows, columns=["Compartment", "Who is in it", "Entered by", "Left by"])
     if rows:
-        yield "Key to the compartments", text.loc[:, (text != "").any()], ""
+        yield "Key to the compartments", text, ""
 
 
 def files_read(tables: Tables, run: Run) -> Summary:
     if read := run.get("read"):
         text = pd.DataFrame({"How it was read": [one["summary"] for one in read]})
         text["Warnings"] = ["\n".join(one.get("warnings", ())) for one in read]
-        yield "The files that this result rests on", text.loc[:, (text != "").any()], ""
+        yield "The files that this result rests on", text, ""

@@ -114,7 +114,8 @@ def sections(tables: Tables, run: Run, figures: Sequence[Entry]) -> list[Section
     """The report's sections in order, leaving out those with no table or figure."""
     placed: dict[str, list[Table]] = {key: [] for key in TITLES}
     for key, summarise in _SUMMARIES:
-        placed[key] += [Table(*parts) for parts in summarise(tables, run)]
+        for title, text, note in summarise(tables, run):
+            placed[key].append(Table(title, text.loc[:, (text != "").any()], note))  # without its empty columns
     for name in dict.fromkeys([*_PLACES, *run.get("shown", ())]):
         if len(tables.get(name, ())) and name not in _SUMMARISED:
             key = _PLACES.get(name) or _ANALYSES.get(run.get("analysis", ""), "further")

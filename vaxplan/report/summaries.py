@@ -110,7 +110,7 @@ def parameters(tables: Tables, run: Run) -> Summary:
         "Published: taken from the source. Fitted: estimated from data. Inferred: worked out from published figures. "
         "Set: changed for this run. Stand-in: assumed, and to be replaced or defended before the result is relied on."
     )
-    yield "Parameters, with their sources", text.loc[:, (text != "").any()], note
+    yield "Parameters, with their sources", text, note
 
 
 def _exact(value: float) -> str:
@@ -135,7 +135,7 @@ def verification(tables: Tables, run: Run) -> Summary:
         "relative difference in the outcomes and, for an optimised plan, the objective. It checks the arithmetic, not "
         "the model. An optimum is local: other starting points may find a better one."
     )
-    yield "How each plan was found and checked", pd.DataFrame(text).loc[:, lambda t: (t != "").any()], note
+    yield "How each plan was found and checked", pd.DataFrame(text), note
 
 
 NOTES = {"cea": cea_note, "herd_effects": herd_note, "highest_price": price_note}
