@@ -1,6 +1,7 @@
 import os
 import threading
 import time
+import warnings
 
 import pandas as pd
 import pytest
@@ -40,6 +41,16 @@ def test_an_error_elsewhere_is_raised_here(elsewhere):
 
     with pytest.raises(vp.InputError, match=f"in {HERE}"):
         shared_out(work, [0, 0, 1])
+
+
+def test_warnings_elsewhere_are_raised_here_once_each(elsewhere):
+    def work(item):
+        warnings.warn("mind this", vp.VaxplanWarning, stacklevel=1)
+        return os.getpid()
+
+    with pytest.warns(vp.VaxplanWarning, match="mind this") as caught:
+        assert HERE not in shared_out(work, "abc")
+    assert len(caught) == 3
 
 
 def test_work_that_cannot_be_sent_stays_here(elsewhere):

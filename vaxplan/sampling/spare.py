@@ -23,9 +23,12 @@ from typing import Any, TypeAlias, TypeVar
 import cloudpickle
 import loky
 
+from vaxplan.errors import VaxplanWarning
+
 Item = TypeVar("Item")
 Done = TypeVar("Done")
 Arrivals: TypeAlias = SimpleQueue[tuple[int, bytes | None]]  # an item's number and result; None if it is to do here
+Warned: TypeAlias = list[tuple[str, type[Warning]]]
 
 _MOST = 3  # spare processes, unless more are asked for
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -77,7 +80,14 @@ def side_by_side(
                 with suppress(IndexError):  # all are taken, so wait for one
                     arrivals.put((left.popleft(), None))
             i, sent = arrivals.get()
-            yield i, work(items[i]) if sent is None else _Receiver(sent, common).load()
+            yield i, work(items[i]) if sent is None else warned_again(*_Receiver(sent, common).load())
+
+
+def warned_again(done: Done, raised: Warned) -> Done:
+    """What `with_warnings` gave in another process, with its warnings raised in this one."""
+    for message, category in raised:
+        warnings.warn(message, category, stacklevel=2)
+    return done
 
 
 @contextmanager
@@ -135,6 +145,11 @@ def unpacked(packed: bytes) -> Any:
     return pickle.loads(packed)
 
 
+def with_warnings(work: Callable[[Item], Done], item: Item) -> tuple[Done, Warned]:
+    with warnings.catch_warnings(record=True, action="always", category=VaxplanWarning) as caught:
+        return work(item), [(str(warning.message), warning.category) for warning in caught]
+
+
 def _be_quiet() -> None:
     _log.setLevel(logging.WARNING)  # progress is told by the process that shares the work out
 
@@ -160,5 +175,5 @@ def _do(packed: bytes, item: object) -> bytes:
         def persistent_id(self, thing: object) -> int | None:
             return places.get(id(thing))
 
-    Sender(sent).dump(work(item))
+    Sender(sent).dump(with_warnings(work, item))
     return sent.getvalue()

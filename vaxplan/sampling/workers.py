@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from vaxplan.errors import InputError, SolverError, require_count
 from vaxplan.progress import Progress
 from vaxplan.sampling.fingerprint import fingerprint, installation
-from vaxplan.sampling.spare import side_by_side, spare_cores, unpacked
+from vaxplan.sampling.spare import Warned, side_by_side, spare_cores, unpacked, warned_again, with_warnings
 
 Chunk = TypeVar("Chunk")
 Arrays: TypeAlias = Mapping[str, NDArray[Any]]
@@ -136,20 +136,20 @@ def _on_cluster(work: Callable[[Chunk], Arrays], chunks: Sequence[Chunk], addres
             client.submit(_do_remotely, packed, chunk, installation(), pure=False): i for i, chunk in enumerate(chunks)
         }
         try:
-            for future, arrays in distributed.as_completed(numbers, loop=client.loop, with_results=True):
-                yield numbers.pop(future), arrays
+            for future, sent in distributed.as_completed(numbers, loop=client.loop, with_results=True):
+                yield numbers.pop(future), warned_again(*sent)
         except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
             raise SolverError(f"The Dask cluster at {address} could not finish the work: {error}") from None
 
 
-def _do_remotely(packed: bytes, chunk: object, expected: str) -> Arrays:
+def _do_remotely(packed: bytes, chunk: object, expected: str) -> tuple[Arrays, Warned]:
     if installation() != expected:
         raise InputError(
             "A Dask worker has other versions of vaxplan, CasADi, llvmlite, NumPy or SciPy than this machine, "
             "so its numbers could differ. Install the same versions everywhere."
         )
     with _ONE_AT_A_TIME:
-        return cast("Arrays", unpacked(packed)(chunk))
+        return with_warnings(unpacked(packed), chunk)
 
 
 def _load(path: Path) -> Arrays | None:
