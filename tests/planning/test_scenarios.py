@@ -167,3 +167,28 @@ def test_a_file_gives_back_its_scenarios(encoding):
 def test_a_bad_file_is_refused_by_name(content, message):
     with pytest.raises(vp.InputError, match=f"ours.json.*{message}"):
         parse_scenarios((content if isinstance(content, str) else json.dumps(content)).encode(), "ours.json")
+
+
+def with_lost_earnings(rate, discounting=None, **changes):
+    earnings = vp.Cost("lost earnings", 1e4 * vp.exp(-20 * rate), per="deaths")
+    return town(costs=[earnings], discounting=discounting or vp.Discounting(rate), **changes)
+
+
+RATE = vp.Parameter("rate", 4, unit="%")
+
+
+@pytest.mark.parametrize("rates", [{"cost": 0.0, "health": 0.0}, {"cost": 0.06}, {"health": 0.0}])
+def test_a_price_that_uses_the_discount_rate_follows_it(rates):
+    cost, health = rates.get("cost", 0.04), rates.get("health", 0.04)
+    only = {"strategies": [vp.Strategy("none")]}
+    by_hand = with_lost_earnings(cost, vp.Discounting(cost, health=health), **only)
+    changed = vp.Scenario("x", discounting=rates).apply(with_lost_earnings(RATE, **only))
+    assert numbers(changed) == pytest.approx(numbers(by_hand), rel=1e-9)
+
+
+def test_a_rate_that_does_not_settle_its_parameter_is_refused():
+    lasting = vp.DALYs(vp.Illness("cases", weight=0.05 * vp.exp(-RATE), lasting=vp.days(8)))
+    for problem in (with_lost_earnings(RATE, health=lasting), with_lost_earnings(RATE, vp.Discounting(RATE / 2))):
+        with pytest.raises(vp.InputError, match=r"'rate' is used in a discount rate.*under values"):
+            vp.Scenario("x", discounting={"cost": 0.0}).apply(problem)
+        assert vp.Scenario("x", values={"rate": 1}, discounting={"cost": 0.0}).apply(problem).values["rate"] == 1

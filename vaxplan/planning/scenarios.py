@@ -2,12 +2,13 @@
 
 import copy
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, cast
 
 from vaxplan.errors import InputError, unknown
-from vaxplan.model.expressions import Quantity
+from vaxplan.model.expressions import Quantity, find
+from vaxplan.model.parameters import Parameter
 from vaxplan.planning.limits import Budget, Capacity, DoseBudget, Limit, Stockpile
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.scenario_plans import check_plan, describe_plan, plain_number, with_plan
@@ -34,6 +35,7 @@ class Scenario:
             "total budget", "yearly budget", "total doses" and "monthly capacity" add such a limit.
         prices: Prices by the cost's component, for those that are not declared as parameters.
         discounting: Yearly rates as shares of 1, under "cost" and "health". One that is left out stays as it was.
+            If the rate is a parameter that prices or health weights also use, they follow it.
         wtp: The willingness to pay for a unit of health.
         plan: One plan to set against the comparator, in place of all the problem's strategies:
             `{"strategy": "S1"}`, `{"optimise": ["jab"]}`, `{"coverage": [...]}` or `{"schedule": {...}}`.
@@ -88,8 +90,7 @@ class Scenario:
         for component, price in self.prices.items():
             problem = _with_price(problem, component, price)
         if self.discounting:
-            rates: dict[str, Any] = {"health": problem.discounting.for_health, **self.discounting}
-            problem = problem.replace(discounting=dataclasses.replace(problem.discounting, **rates))
+            problem = _with_rates(problem, self.discounting, self.values)
         if self.wtp is not None:
             problem = problem.replace(wtp=self.wtp)
         if self.plan is not None:
@@ -171,6 +172,28 @@ def _with_bound(problem: Problem, key: str, value: float) -> Problem:
         strategies=[dataclasses.replace(s, limits=limits_of(s)) for s in problem.strategies],
         references=[dataclasses.replace(s, limits=limits_of(s)) for s in problem.references],
     )
+
+
+def _with_rates(problem: Problem, new: Mapping[str, float], already_set: Collection[str]) -> Problem:
+    """A rate's parameter may also be part of a present value, such as lost earnings. Then it takes the new rate."""
+    old = {"cost": problem.discounting.cost, "health": problem.discounting.for_health}
+    valued = {"cost": [problem.costs, problem.objective], "health": [problem.health]}
+    rates: dict[str, Any] = {**old, **new}
+    for parameter in find(Parameter, problem.discounting):
+        name, users = parameter.name, [kind for kind in old if parameter in find(Parameter, valued[kind])]
+        kinds = [kind for kind in old if parameter in find(Parameter, old[kind])]
+        followed = [kind for kind in kinds if kind in users] or kinds
+        if not users or name in already_set or new.keys().isdisjoint(followed):
+            continue
+        if len({new.get(kind) for kind in followed}) > 1 or any(old[kind] is not parameter for kind in kinds):
+            raise InputError(
+                f"Parameter {name!r} is used in a discount rate and also to value outcomes, and the new rates do not "
+                "settle it. Give it under values too, or declare each rate as a parameter of its own."
+            )
+        rates |= {kind: problem.values[name] * parameter.factor for kind in kinds if kind not in new}
+        rates |= dict.fromkeys(followed, parameter)
+        problem = problem.set({name: new[followed[0]] / parameter.factor})
+    return problem.replace(discounting=dataclasses.replace(problem.discounting, **rates))
 
 
 def _with_price(problem: Problem, component: str, price: float) -> Problem:
