@@ -262,3 +262,73 @@ def test_real_files_lose_nothing(shared, pattern, kind, ours, theirs):
         with warnings.catch_warnings(action="ignore", category=VaxplanWarning):
             values = read_table(path, kind)[ours] * (100 if "percent" in theirs else 1)
         np.testing.assert_allclose(np.sort(values), np.sort(raw[theirs]), rtol=1e-12)
+
+
+def by_week(weeks, form="{},{}"):
+    header = "year,week" if "," in form else "week"
+    return f"{header},cases\n" + "".join(f"{form.format(*week.split('/'))},5\n" for week in weeks.split())
+
+
+@pytest.mark.parametrize("form", ["{},{}", "{}-W{}", "{}{}"])
+@pytest.mark.parametrize(
+    ("weeks", "first"),
+    [
+        ("2019/51 2019/52 2019/01", "2019-12-16"),
+        ("2019/52 2019/01 2020/02", "2019-12-23"),
+        ("2020/02 2019/01 2019/52", "2019-12-23"),
+        ("2020/52 2021/53 2021/01", "2020-12-21"),
+        ("2022/52 2022/01 2022/02", "2021-12-27"),
+    ],
+)
+def test_a_week_under_the_calendars_year(read, weeks, first, form):
+    with pytest.warns(VaxplanWarning, match="as the order of the rows shows"):
+        table = read("cases", by_week(weeks, form), weeks="iso")
+    assert sorted(table["period_start"]) == list(pd.date_range(first, periods=3, freq="7D"))
+
+
+def test_week_one_twice_in_a_calendar_year_for_each_age(read):
+    rows = "".join(f"2019,{week},{age},5\n" for age in ("0-19", "20+") for week in [*range(1, 53), 1])
+    with pytest.warns(VaxplanWarning, match="week 1 of 2019 was read as that of 2020"):
+        table = read("cases", "year,week,age,cases\n" + rows, weeks="iso")
+    assert list(table["period_start"]) == list(pd.date_range("2018-12-31", periods=53, freq="7D").repeat(2))
+
+
+def test_the_next_series_may_start_the_same_year_again(read):
+    rows = "".join(f"2019,{week},{age},5\n" for age in ("0-19", "20+") for week in range(1, 53))
+    table = read("cases", "year,week,age,cases\n" + rows, weeks="iso")
+    assert table["period_start"].max() == pd.Timestamp("2019-12-23")
+
+
+@pytest.mark.parametrize(
+    ("weeks", "message"),
+    [
+        ("2019/1 2019/51 2019/52 2020/2", "row 2.*may be that of 2020"),
+        ("2022/1 2022/2 2022/52", "row 4.*may be that of 2021"),
+        ("2019/51 2019/52 2019/1 2019/2", "row 4.*the year is still 2019"),
+        ("2019/52 2019/1 2019/2", "row 3.*the year is still 2019"),
+    ],
+)
+def test_a_week_whose_year_is_in_doubt_is_refused(read, weeks, message):
+    with pytest.raises(InputError, match=message):
+        read("cases", by_week(weeks), weeks="iso")
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("cases", {"when": 2022}),
+        ("population", {"when": 2022}),
+        ("cases", {"period": "day"}),
+        ("cases", {"weeks": "iso"}),
+        ("cases", {"season_start": "July"}),
+        ("cases", {"dates": "day-first"}),
+        ("cases", {"groups": "region"}),
+        ("cases", {"encoding": "cp1251"}),
+        ("cases", {"quantity": "deaths", "columns": {"count": "count"}}),
+        ("serology", {"quantity": "IgG"}),
+        ("costs", {"blanks": "zero"}),
+    ],
+)
+def test_an_option_with_no_effect_is_named(read, kind, options):
+    with pytest.warns(VaxplanWarning, match=f"{next(iter(options))}=.* had no effect"):
+        assert_holds(read(kind, SAVED["mark"](CLEAN[kind]), **options), CLEAN[kind])

@@ -128,6 +128,8 @@ def find_amounts(layout: Layout, kind: Kind, name: str, options: Options) -> Non
     if name == "contacts" and _find_bare_matrix(layout):
         return None
     quantity = options.quantity if name == kind.values[-1] else None
+    if quantity:
+        layout.source.heeded.add("quantity")
     best, rank = best_columns(layout.free, name, quantity)
     totals = all(is_total(column.header) for column in best)
     unplaced = set(layout.lacking(kind)) - set(kind.values)

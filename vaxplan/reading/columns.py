@@ -57,6 +57,7 @@ def _date_by_option(layout: Layout, kind: Kind, options: Options) -> None:
     # A survey's weeks are more often its own than the calendar's.
     parts = [name for name in ("week", "month", "quarter") if layout.has(name) and kind.name != "serology"]
     if options.when:
+        layout.source.heeded.add("when")
         rows, name = layout.columns[0].rows, "year" if parts else "period_start"
         layout.known[name] = Column(layout.source, WHEN, [options.when] * len(rows), rows)
     elif parts == ["week"] and layout.known.keys().isdisjoint(SOME_AGE):

@@ -15,6 +15,7 @@ def running_totals(frame: pd.DataFrame, name: str, within: list[str], column: Co
     source, marks = column.source, meaning(column.title).marks
     if options.cumulative is False or frame["period_start"].isna().any():
         return frame
+    source.heeded.add("cumulative")
     dated = frame.dropna(subset=name).sort_values("period_start", kind="stable")
     by = [dated[key] for key in within] or np.zeros(len(dated))
     series = dated[name].groupby(by, dropna=False)

@@ -1,17 +1,18 @@
 """Dates, weeks and seasons as people write them. One order of day and month holds for a whole table."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import NamedTuple
 
 from vaxplan.errors import InputError
 from vaxplan.model.dates import months_after
-from vaxplan.reading.cells import Cell, Column, plain, text_of
+from vaxplan.reading.cells import Cell, Column, Source, plain, text_of
 from vaxplan.reading.meaning import phrase
 from vaxplan.reading.numbers import is_missing, whole
 from vaxplan.reading.options import CHOICES, WHEN, Options, Question, option
+from vaxplan.reading.week_years import Week, with_week_years
 
 ORDERS = CHOICES["dates"]
 WEEK_WORD = re.compile(r"week(?!ly)|woche|semana\b|semaine|settimana\b|\b(?:wk|kw|ew)\b")
@@ -101,7 +102,8 @@ def holds_seasons(column: Column) -> bool:
     return bool(cells and sure) and all(map(season_of, cells))
 
 
-def first_month_of_season(options: Options) -> int:
+def first_month_of_season(options: Options, source: Source) -> int:
+    source.heeded.add("season_start")
     if options.season_start is None:
         raise Question(
             "it names a season, but not the month in which seasons start.",
@@ -177,7 +179,7 @@ class Calendar:
                         return cls(options, ORDERS[second], f"{cell!r} in {place} shows")
         return cls(options, None)
 
-    def read(self, column: Column, *, empty: bool = False) -> list[Period | None]:
+    def read(self, column: Column, series: Sequence[Hashable], *, empty: bool = False) -> list[Period | None]:
         """`empty` is for surveys: a row may have no date, and 2010-2011 means both years."""
         source, seasons = column.source, holds_seasons(column)
         spans = empty or column.header == WHEN
@@ -188,21 +190,31 @@ class Calendar:
         weekly = WEEK_WORD.search(phrase(column.title)) or {13, 14} <= {*numbers} or min(numbers, default=0) > 12
         short_years: list[str] = []
 
+        def week_in(cell: Cell) -> tuple[Week, str] | None:
+            """With the letters that mark it as a week."""
+            if match := _WEEK.fullmatch(plain(cell)):
+                year, number, mark = (match[part] or match[f"{part}2"] for part in ("year", "week", "mark"))
+                return Week(int(year), int(number)), mark
+            if weekly and not seasons and (match := _YEAR_NUMBER.fullmatch(plain(cell))):
+                return Week(int(match[1] or match[3]), int(match[2] or match[4])), ""
+            return None
+
         def period(cell: Cell) -> Period | None:
             text = plain(cell)
             if empty and is_missing(cell):
                 return None
             if seasons and (year := season_of(cell)):
-                return Period(date(year, first_month_of_season(self.options), 1), 12)
-            if match := _WEEK.fullmatch(text):
-                return self.week(column, *(match[part] or match[f"{part}2"] for part in ("year", "week", "mark")))
-            if weekly and (match := _YEAR_NUMBER.fullmatch(text)):
-                return self.week(column, match[1] or match[3], match[2] or match[4])
+                return Period(date(year, first_month_of_season(self.options, source), 1), 12)
+            if found := week_in(cell):
+                return self.week(column, *found[0], found[1])
             if (match := _YEARS.fullmatch(text)) and YEARS[0] <= int(match[1]) < int(match[2]) <= YEARS[1]:
                 return Period(date(int(match[1]), 1, 1), 12 * (int(match[2]) - int(match[1]) + 1))
+            if _NUMERIC.fullmatch(_TIME.sub("", text)):
+                source.heeded.add("dates")
             return self._period(cell, short_years)
 
-        periods = column.parse(period)
+        weeks = {cell: found[0] for cell in column.distinct if (found := week_in(cell))}
+        periods = with_week_years(column, weeks, series).parse(period)
         if short_years:
             source.warn(f"years have two digits, and {short_years[0]}. Write four digits to be sure.")
         for cell in column.sample:
@@ -213,6 +225,7 @@ class Calendar:
 
     def week(self, column: Column, year: str | int, number: str | int, mark: str = "") -> Period:
         convention = week_convention(self.options, column.title, mark)
+        column.source.heeded.add("weeks")
         other = _OTHER_WEEKS[convention]
         note = "ISO weeks, from Monday" if convention == "iso" else "MMWR weeks, from Sunday"
         if note not in column.source.notes:

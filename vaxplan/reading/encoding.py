@@ -34,6 +34,8 @@ _WESTERN_SIGNS = set("€£¥¢–—‘’“”«»…•·°±×µ§©®™²
 
 def decode(data: bytes, source: Source, encoding: str | None) -> str:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if not marked:
+        source.heeded.add("encoding")
     if name := marked or encoding or _unmarked_utf16(data):
         try:
             text = data.decode(name)

@@ -1,7 +1,7 @@
 """The period of each row, from dates or from columns of years and months. Ends are exclusive."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from itertools import pairwise
@@ -24,6 +24,7 @@ from vaxplan.reading.long import Table
 from vaxplan.reading.meaning import phrase
 from vaxplan.reading.numbers import is_missing, whole
 from vaxplan.reading.options import Options, Question, column_option
+from vaxplan.reading.week_years import Week, with_week_years
 
 _DAY = timedelta(days=1)
 _SATURDAY = 5
@@ -32,21 +33,21 @@ _LENGTHS = {"day": (0, 1), "week": (0, 7), "month": (1, 1), "quarter": (3, 1), "
 Dates = Sequence[date | None]
 
 
-def read_periods(table: Table, kind: str, options: Options) -> tuple[Dates, Dates | None]:
+def read_periods(table: Table, kind: str, options: Options, series: Sequence[Hashable]) -> tuple[Dates, Dates | None]:
     """The start and end of each row. A schedule that gives only first days has no ends."""
     empty = kind == "serology"
     calendar = Calendar.of(table.having((*DATES, "month")).values(), options)
     closing = table.get("period_last") or table.get("period_end")
     if column := table.get("period_start") or (None if "year" in table.known or closing else table.get("month")):
-        periods = calendar.read(column, empty=empty)
+        periods = calendar.read(column, series, empty=empty)
     elif column := table.get("year"):
-        periods = _from_parts(table, column, calendar, empty)
+        periods = _from_parts(table, column, calendar, series, empty)
     else:
         assert closing
-        return _from_ends(table, closing, calendar.read(closing, empty=empty), options, empty)
+        return _from_ends(table, closing, calendar.read(closing, series, empty=empty), options, empty)
     starts = [period and period.start for period in periods]
     if closing:
-        return starts, _given_ends(table, closing, periods, calendar.read(closing, empty=empty))
+        return starts, _given_ends(table, closing, periods, calendar.read(closing, series, empty=empty))
     if not any(period and period.is_day for period in periods) or (empty and not options.period):
         return _edges(periods)
     if kind == "schedule" and not (options.period or options.cumulative):
@@ -58,7 +59,9 @@ def _edges(periods: Sequence[Period | None]) -> tuple[Dates, Dates]:
     return [period and period.start for period in periods], [period and period.end for period in periods]
 
 
-def _from_parts(table: Table, column: Column, calendar: Calendar, empty: bool) -> list[Period | None]:
+def _from_parts(
+    table: Table, column: Column, calendar: Calendar, series: Sequence[Hashable], empty: bool
+) -> list[Period | None]:
     """From a column of years or seasons, and any of quarters, months, weeks and days."""
     by_day = "month" in table.known and "day" in table.known
     part = next((name for name in ("week", "month", "quarter")[by_day:] if name in table.known), None)
@@ -66,7 +69,7 @@ def _from_parts(table: Table, column: Column, calendar: Calendar, empty: bool) -
     if part is None:
         if all(year_of(cell) for cell in column.sample) or not all(len(plain(cell)) > 6 for cell in column.sample):
             column.parse(lambda cell: None if empty and is_missing(cell) else read_year(cell))
-        return calendar.read(column, empty=empty)
+        return calendar.read(column, series, empty=empty)
     years = column.parse(lambda c: None if empty and is_missing(c) else season_of(c) if seasons else read_year(c))
     within = table.known[part]
     table.used.add(part)
@@ -77,6 +80,8 @@ def _from_parts(table: Table, column: Column, calendar: Calendar, empty: bool) -
     if part == "week":
         # One cell for each year and week, so that a week that does not exist is blamed on its row.
         both = replace(within, cells=[f"{y} {n}" if y else "" for y, n in zip(years, numbers, strict=True)])
+        weeks = {cell: Week(*map(int, str(cell).split())) for cell in both.distinct if cell}
+        both = with_week_years(both, weeks, series)
         headed = replace(within, header=f"{column.title} {within.header}")
         return both.parse(lambda cell: calendar.week(headed, *str(cell).split()) if cell else None)
     day = table.get("day") if by_day else None
@@ -103,7 +108,7 @@ def _first_of_season(
             column.source.notes.append(f"seasons open with {'week' if part == 'week' else 'month'} {first}")
             return first
     try:
-        month = first_month_of_season(options)
+        month = first_month_of_season(options, column.source)
     except Question as question:
         raise column.source.question(question.cause, *question.answers) from None
     return {7: 27, 10: 40}.get(month, date(2021, month, 4).isocalendar().week) if part == "week" else month
@@ -163,6 +168,7 @@ def _from_ends(
 def _length(column: Column, periods: Sequence[Period | None], days: list[date], options: Options) -> tuple[int, int]:
     """The months, or else the days, that each row covers."""
     if options.period:
+        column.source.heeded.add("period")
         return _LENGTHS[options.period]
     steps = [(b - a).days for a, b in pairwise(days)]
     if steps and all(period.is_day for period in periods if period):

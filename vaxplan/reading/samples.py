@@ -121,6 +121,7 @@ def _find_blocks(layout: Layout, options: Options) -> bool:
         raise source.error(f"strategy {strategy!r} has no {name} column. Add '{name}_{strategy}'.")
     if "strategy" not in options.where:
         _ask_if_parts(source, {strategy: best["effect"][0] for strategy, best in blocks})
+    source.heeded.add("quantity")
     for strategy, best in blocks:
         for name, found in best.items():
             if len(found) > 1:

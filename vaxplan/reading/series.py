@@ -75,6 +75,8 @@ def rows_of_quantity(table: Table, kind: Kind, options: Options) -> Table:
         # "Probable" beside "confirmed" may be cases too, so other rows go only if some are plainly something else.
         fitting = (named or akin) if others or not wanted.quantity else set()
         unfit = set(column.distinct) - fitting if fitting else rates | others
+        if named or akin or others:
+            table.source.heeded.add("quantity")
         if not unfit:
             continue
         if len(unfit) == len(column.distinct):

@@ -19,9 +19,9 @@ from vaxplan.reading.columns import lay_out
 from vaxplan.reading.grid import read_bytes, read_grid
 from vaxplan.reading.headers import Sheet, cut
 from vaxplan.reading.kinds import ADDITIVE, KINDS, Kind
-from vaxplan.reading.long import chosen_labels, chosen_rows, long_table
+from vaxplan.reading.long import Table, chosen_labels, chosen_rows, long_table
 from vaxplan.reading.numbers import Notation
-from vaxplan.reading.options import CHOICES, Answer, Options, Question, combined, spelled
+from vaxplan.reading.options import CHOICES, Answer, Options, Question, combined, option, spelled
 from vaxplan.reading.recognition import fit, header_counter
 from vaxplan.reading.record import record_of
 from vaxplan.reading.tidy import tidy
@@ -29,6 +29,17 @@ from vaxplan.reading.tidy import tidy
 _log = logging.getLogger("vaxplan")
 _MOST_QUESTIONS = 6  # that one message settles
 _MOST_TRIED = 5_000_000  # bytes; of a larger file, only the likeliest answer is tried
+_IDLE_BECAUSE = {
+    "encoding": "the file states its own",
+    "dates": "no date is written like 03/04/2025",
+    "quantity": "it chose no column and no rows",
+    "cumulative": "the rows have no dates",
+    "blanks": "it is only for counts, doses, people, contacts and shares",
+    "period": "it is only for rows that are dated by a single day",
+    "when": "the file has its own dates, or this kind of table takes none",
+    "weeks": "no week numbers were read",
+    "season_start": "no seasons were read",
+}
 
 
 def read_table(
@@ -166,8 +177,19 @@ def _read(data: bytes, name: str, kind: Kind, options: Options) -> tuple[pd.Data
     numeric = [*table.having((*kind.values, "draw")).values()]
     notation = Notation.of(numeric if kind.values else table.extras + numeric, options.decimal, sheet.grid.delimiter)
     frame, table, unused = tidy(table, kind, notation, options)
+    _warn_of_idle(options, table)
     frame.attrs["read"] = record_of(frame, table, kind, len(whole.columns[0].cells), unused)
     return frame, table.source
+
+
+def _warn_of_idle(options: Options, table: Table) -> None:
+    """Say which options had no effect."""
+    for name, reason in _IDLE_BECAUSE.items():
+        if (value := getattr(options, name)) and name not in table.source.heeded:
+            table.source.warn(f"{spelled({name: value})} had no effect, since {reason}. Leave it out.")
+    # Of several names none need be there: commands offer all that a population's groups may go by.
+    if len(options.groups) == 1 and (name := options.groups[0]) not in (*table.known, table.across):
+        table.source.warn(f"{option('groups', name)} had no effect, since no column has that header. Correct it.")
 
 
 def _sheet(data: bytes, source: Source, kind: Kind, options: Options) -> Sheet:

@@ -48,6 +48,7 @@ def tidy(table: Table, kind: Kind, notation: Notation, options: Options) -> tupl
         table = _only_strategies(table, options)
     for name, column in table.having(("count", "doses", "people", "contacts", "share")).items():
         table = replace(table, known=table.known | {name: with_blanks(column, name, options.blanks)})
+        table.source.heeded.add("blanks")
     table = without_totals(table, kind, options.groups, notation)
     faults = Faults()
     keys = _read_keys(table, kind, notation, options, faults)
@@ -146,7 +147,8 @@ def _read_keys(table: Table, kind: Kind, notation: Notation, options: Options, f
             if column := table.get("year"):
                 keys["year"] = column.parse(read_year)
         elif table.having((*DATES, "year", "month")):
-            keys["period_start"], ends = read_periods(table, kind.name, options)
+            apart = [*keys.values(), *(column.cells for column in series_columns(table, kind))]
+            keys["period_start"], ends = read_periods(table, kind.name, options, row_keys(apart, len(table)))
             if ends is not None:
                 keys["period_end"] = ends
         elif kind.name == "serology":
