@@ -8,15 +8,13 @@ from vaxplan.arrays import Floats, Integers
 from vaxplan.optimisation.margins import least_multipliers
 from vaxplan.optimisation.nlp import Nlp, Point
 
-from .program import jacobian_of
-
 
 def when_raised(nlp: Nlp, optimum: Point, limits: Integers, choices: Integers, shut: Integers) -> Floats:
     """The gain from raising each row in `limits`; the other rows define the variables that are not `choices`.
 
     The solver never saw the rows `shut`: the variables that they hold at zero were fixed instead.
     """
-    x, y, jacobian = optimum.x, optimum.rows, jacobian_of(nlp, optimum.x)
+    x, y, jacobian = optimum.x, optimum.rows, nlp.jacobian(optimum.x)
     gain = -(nlp.derivatives(x)[0] + jacobian.T @ y)[choices]
     used = nlp.values(x)[1][limits]
     at_lower = _touching(used - nlp.row_lower[limits], -y[limits]) | (nlp.row_lower == nlp.row_upper)[limits]

@@ -8,7 +8,6 @@ from typing import Any
 import casadi as ca
 import numpy as np
 from pyomo.repn.plugins.nl_writer import NLWriter
-from scipy import sparse
 
 from vaxplan.arrays import Floats, Integers, Symbolic
 from vaxplan.errors import InputError
@@ -98,10 +97,6 @@ class Program:
                 break
         self.sizes = np.where(np.isnan(self.sizes), np.where(bounds > 0, bounds, 1.0), self.sizes)
         self.units = np.where(np.isnan(self.units), np.maximum(abs(self.start), 1.0), self.units)
-
-
-def jacobian_of(nlp: Nlp, x: Floats) -> sparse.csr_array:
-    return sparse.csr_array((nlp.derivatives(x)[1], nlp.jacobian_pattern), shape=(len(nlp.row_lower), len(x)))
 
 
 def _call(function: Symbolic, *arguments: Floats) -> list[Floats]:

@@ -22,7 +22,7 @@ from vaxplan.words import listing, number
 from .additions import extend, simulate
 from .formulation import Formulation
 from .prices import when_raised
-from .program import Program, jacobian_of
+from .program import Program
 
 _ROUNDS = 6
 _PRESSING = 1e-4  # a smaller multiplier is the barrier's doing
@@ -119,7 +119,7 @@ class Solve:
 
         y = point.rows.copy()
         y[held] = 0  # the value of a dose is that of one more in its own period alone
-        gain = -(nlp.derivatives(point.x)[0] + jacobian_of(nlp, point.x).T @ y) * program.unit / program.units
+        gain = -(nlp.derivatives(point.x)[0] + nlp.jacobian(point.x).T @ y) * program.unit / program.units
         assert plan.margins is not None
         net = np.where(self.levers >= 0, gain[self.levers], plan.margins.net.ravel()).reshape(plan.levels.shape)
         margins = replace(plan.margins, prices=by_limit(self.task, declared), net=net)
@@ -156,7 +156,7 @@ class Solve:
         stretch = np.zeros(len(rows))
         stretch[kept] = answer.point.x[len(x) :]
         if stretch.max(initial=0) > SLACK:
-            y, jacobian = answer.point.rows, jacobian_of(nlp, answer.point.x[: len(x)])
+            y, jacobian = answer.point.rows, nlp.jacobian(answer.point.x[: len(x)])
             pressing, shut = abs(y) > _PRESSING, self.declared[self.task.shut]
             # A row that allows no doses stands in the way if one of those doses would have helped.
             pressing[shut] = jacobian[shut] @ (jacobian.T @ y < -_PRESSING) > 0

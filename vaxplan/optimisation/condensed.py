@@ -76,7 +76,7 @@ def _repriced(nlp: Nlp, point: Point) -> Point:
     gradient, entries = nlp.derivatives(point.x)
     if not (np.isfinite(gradient).all() and np.isfinite(entries).all()):
         return point
-    jacobian = _jacobian(nlp, point.x)
+    jacobian = nlp.jacobian(point.x)
     low, high, equal = point.x <= nlp.lower, point.x >= nlp.upper, nlp.row_lower == nlp.row_upper
     free, active, rows = ~(low | high), np.flatnonzero((point.rows != 0) | equal), point.rows.copy()
     if len(active) and free.any():
@@ -90,7 +90,7 @@ def _repriced(nlp: Nlp, point: Point) -> Point:
 def nudged(transcription: Transcription, v: Floats) -> Floats:
     """The least change that puts the limits which bind, or are just broken, on their bounds; to first order."""
     nlp = program(transcription)
-    rows, jacobian = nlp.values(v)[1], _jacobian(nlp, v)
+    rows, jacobian = nlp.values(v)[1], nlp.jacobian(v)
     # Aimed a little inside, so that what is left of the second order cannot break them again.
     wanted = rows.clip(nlp.row_lower, nlp.row_upper)
     wanted += np.where(nlp.row_lower < nlp.row_upper, (wanted - rows) / 10, 0)
@@ -98,10 +98,6 @@ def nudged(transcription: Transcription, v: Floats) -> Floats:
     room = np.sqrt(np.minimum(v - nlp.lower, nlp.upper - v).clip(0, 1))  # a variable on its bound stays there
     step = lsqr(jacobian[tight] @ sparse.diags_array(room), (wanted - rows)[tight], atol=1e-12, btol=1e-12)[0]
     return np.asarray(np.clip(v + room * np.nan_to_num(step), nlp.lower, nlp.upper))
-
-
-def _jacobian(nlp: Nlp, x: Floats) -> sparse.csr_array:
-    return sparse.csr_array((nlp.derivatives(x)[1], nlp.jacobian_pattern), shape=(len(nlp.row_lower), len(x)))
 
 
 def program(transcription: Transcription) -> Nlp:

@@ -65,6 +65,9 @@ class Nlp:
     def at(self, x: Floats) -> Point:
         return Point(x, np.zeros(len(self.row_lower)), np.zeros(len(x)))
 
+    def jacobian(self, x: Floats) -> sparse.csr_array:
+        return sparse.csr_array((self.derivatives(x)[1], self.jacobian_pattern), shape=(len(self.row_lower), len(x)))
+
     def with_slacks(self, columns: sparse.coo_array, costs: Floats, lower: Floats) -> Self:
         """Minimise costs·s in place of f, over new variables s >= lower that add `columns` @ s to the rows."""
         n, (rows, cols) = len(self.lower), self.jacobian_pattern
@@ -120,6 +123,7 @@ _COMMON: dict[str, float | str] = {
     "mumps_pivot_order": 6,
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
+    "mumps_mem_percent": 50,  # it grows if need be; IPOPT's 1000 has fresh pages mapped at every iteration
 }
 # The curvature couples all periods, and a long memory more than pays for itself.
 _QUASI_NEWTON: dict[str, float | str] = {

@@ -6,7 +6,6 @@ import time
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from vaxplan.arrays import Floats
@@ -34,11 +33,9 @@ def gap(nlp: Nlp, x: Floats) -> float:
         return math.inf
     if not (size := abs(gradient).max(initial=0)):
         return 0.0
-    jacobian = sparse.csr_array((entries, nlp.jacobian_pattern), shape=(len(rows), len(x)))
     costs, steps = 1e3 * gradient / size, Bounds(np.maximum(nlp.lower - x, -1), np.minimum(nlp.upper - x, 1))
-    found = milp(
-        costs, constraints=LinearConstraint(jacobian, nlp.row_lower - rows, nlp.row_upper - rows), bounds=steps
-    )
+    within = LinearConstraint(nlp.jacobian(x), nlp.row_lower - rows, nlp.row_upper - rows)
+    found = milp(costs, constraints=within, bounds=steps)
     return math.inf if found.x is None else abs(float(gradient @ found.x))
 
 

@@ -102,6 +102,11 @@ class Timeline:
         return tuple(map(self.clock.date, self.edges))
 
     @cached_property
+    def timestamps(self) -> np.ndarray:
+        """The `dates` as tables hold them."""
+        return np.array(self.dates, dtype="datetime64[s]")
+
+    @cached_property
     def calendar_years(self) -> tuple[Integers, Floats]:
         """The years that are evaluated, and the share of each evaluated period (columns) that falls in each."""
         years = np.arange(self.clock.origin.year, (self.dates[-1] - dt.timedelta(days=1)).year + 2)

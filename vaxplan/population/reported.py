@@ -29,7 +29,7 @@ class Reported:
     def summed(self, values: Floats, cells: Integers | None = None) -> Floats:
         """Values whose last axis runs over the model's cells, or over things in those `cells`, by reported cell."""
         index = self._index if cells is None else self._index[cells]
-        matrix = sparse.csr_array((np.ones(len(index)), (index, np.arange(len(index)))), shape=(len(self), len(index)))
+        matrix = sparse.csc_array((np.ones(len(index)), index, np.arange(len(index) + 1)), (len(self), len(index)))
         return np.asarray(matrix @ values.reshape(-1, len(index)).T).T.reshape(*values.shape[:-1], len(self))
 
     def columns(self, repeats: int = 1) -> dict[str, Any]:

@@ -29,17 +29,20 @@ def integrate(
     levels: Floats,
     periods: int | None = None,
     decide: Callable[[int, Floats, Floats], Floats] | None = None,
+    run_in: Floats | None = None,
 ) -> Ledger:
     """Simulate the levels (periods x levers) from the model's start, for all `periods` or the first few.
 
-    If given, `decide(period, state, counts so far)` sets the levels of each period as it starts.
+    If given, `decide(period, state, counts so far)` sets the levels of each period as it starts. If the states of the
+    `run_in` are given, it is neither simulated again nor counted.
     """
     system, timeline = simulator.system, simulator.timeline
     segments, dynamics, p = simulator.segments, system.dynamics, simulator.p
     n, rates = dynamics.x.shape[0], levels * segments.per_year
     states = np.zeros((segments.opening(periods or len(timeline)) + 1, n))
     counts = np.zeros((len(timeline), len(system.accounts)))
-    states[0] = call_by_column(dynamics.start, p)[0][0]
+    known = call_by_column(dynamics.start, p)[0] if run_in is None else run_in
+    states[: len(known)] = known
     u, line, y = np.zeros(rates.shape[1]), np.zeros(segments.lines.shape[1]), np.zeros(n + counts.shape[1])
     smallest = 1e-14 * float(system.model.population.people.sum())
     solver = ode(RightHandSide(dynamics, u, line, p).at)
@@ -47,7 +50,7 @@ def integrate(
     first = float(timeline.lengths.max())
     solver.set_integrator("dop853", rtol=TOLERANCE, atol=smallest, nsteps=100_000, first_step=first)
     with warnings.catch_warnings(action="ignore"):
-        for segment, period in enumerate(segments.period[: len(states) - 1]):
+        for segment, period in enumerate(segments.period[len(known) - 1 : len(states) - 1], len(known) - 1):
             if decide and segment == segments.opening(period):
                 rates[period] = decide(int(period), states[segment].clip(0), counts) * segments.per_year[period]
             u[:], line[:], y[:n] = rates[period], segments.lines[segment], states[segment]

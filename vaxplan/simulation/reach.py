@@ -6,25 +6,29 @@ from dataclasses import replace
 import numpy as np
 
 from vaxplan.arrays import Floats
-from vaxplan.model.signals import Pulse
 from vaxplan.planning.programmes import Programme
 from vaxplan.simulation.adaptive import integrate
-from vaxplan.simulation.segments import segments_of
+from vaxplan.simulation.ledger import Ledger
 from vaxplan.simulation.simulator import Simulator
 from vaxplan.simulation.vaccination import NEW_DOSES, NEWCOMERS, Watch
 
 
-def distinct_people(simulator: Simulator, levels: Floats, programmes: Sequence[Programme]) -> tuple[float, float]:
+def distinct_people(
+    simulator: Simulator, levels: Floats, ledger: Ledger, programmes: Sequence[Programme]
+) -> tuple[float, float]:
     """Those who come forward to any of the programmes after the start, and those who get a dose on doing so.
 
-    The plan is simulated again, following those who have come.
+    The plan is simulated again from where its `ledger` has the start, following those who have come.
     """
-    timeline = simulator.timeline
-    dosing = [getattr(lever, "programme", None) in programmes for lever in simulator.system.levers]
+    own, start = simulator.system, simulator.timeline.planning.start
+    dosing = [getattr(lever, "programme", None) in programmes for lever in own.levers]
     periods = int(np.flatnonzero(levels[:, dosing].any(axis=1)).max(initial=-1)) + 1
-    if periods <= timeline.planning.start:
+    if periods <= start:
         return 0.0, 0.0
-    system = simulator.system.watching(Watch(tuple(programmes), Pulse((timeline.clock.origin,), before=True)))
-    ledger = integrate(replace(simulator, system=system, segments=segments_of(system, timeline)), levels, periods)
-    totals, outcomes = ledger.counts[timeline.evaluated].sum(axis=0), np.array(system.accounts.outcome)
+    system, before = own.watching(Watch(tuple(programmes))), ledger.states[: simulator.segments.opening(start) + 1]
+    names, own_names = ([compartment.name for compartment in some.compartments] for some in (system, own))
+    run_in = np.zeros((len(before), len(names) * len(own.cells)))  # in which nobody is followed
+    run_in[:, np.repeat(np.isin(names, own_names), len(own.cells))] = before
+    counts = integrate(replace(simulator, system=system), levels, periods, run_in=run_in).counts
+    totals, outcomes = counts.sum(axis=0), np.array(system.accounts.outcome)
     return float(totals[outcomes == NEWCOMERS].sum()), float(totals[outcomes == NEW_DOSES].sum())

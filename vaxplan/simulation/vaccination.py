@@ -14,7 +14,6 @@ from vaxplan.model.dates import MOMENT
 from vaxplan.model.expressions import expression
 from vaxplan.model.functions import log
 from vaxplan.model.model import Model
-from vaxplan.model.signals import Pulse
 from vaxplan.model.units import YEARS_IN, years
 from vaxplan.planning.programmes import DELIVERED, LATER_DOSES, TESTS, TO_IMMUNE, UNDELIVERED, LaterDose, Programme
 from vaxplan.planning.strategies import Coverage
@@ -31,10 +30,9 @@ _FORGET = 12.0  # a new campaign remembers exp(-12) of those whom the last one r
 
 @dataclass(frozen=True)
 class Watch:
-    """Asks for a count of the distinct people whom some programmes reach, from a moment on."""
+    """Asks for a count of the distinct people whom some programmes reach."""
 
     programmes: tuple[Programme, ...]
-    since: Pulse
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,7 +199,7 @@ class Vaccination:
     def finish(self) -> None:
         """Start each new campaign with nobody reached, and hand the subsets' equations to their hidden states."""
         for key, balance in self.reached.items():
-            if (moments := key.since if isinstance(key, Watch) else key.new_rounds) is not None:
+            if isinstance(key, Programme) and (moments := key.new_rounds) is not None:
                 for compartment in balance.subset.states:
                     balance.move(compartment, None, _FORGET * self.scope(moments) * balance.people[compartment])
         for balance in self.parts.values():

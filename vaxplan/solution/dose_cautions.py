@@ -75,7 +75,7 @@ def repeated_doses(plan: Plan) -> Iterator[str]:
         if programme.once is None and programme.may_repeat and _hazard(plan, programme, outcome) > 2 * _REPEATS:
             visits = _total(plan, outcome, programme)
             if programme not in (known := plan.ledger.newcomers):
-                known[programme] = distinct_people(plan.compiled.simulator, plan.levels, [programme])[0]
+                known[programme] = distinct_people(plan.compiled.simulator, plan.levels, plan.ledger, [programme])[0]
             repeats = visits - known[programme]
             if repeats > _REPEATS * visits:
                 yield (

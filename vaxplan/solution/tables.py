@@ -30,7 +30,7 @@ Rows = Iterator[tuple[str, dict[str, Any]]]  # the name of a table, and some of 
 
 def of_plans(compiled: Compiled, plans: Sequence[Plan]) -> dict[str, pd.DataFrame]:
     problem, valuation = compiled.problem, compiled.valuation
-    parts: dict[str, list[pd.DataFrame]] = {name: [] for name in _ALWAYS}
+    parts: dict[str, list[dict[str, Any]]] = {name: [] for name in _ALWAYS}
     for plan in plans:
         for rows in (
             _levers(plan),
@@ -41,12 +41,10 @@ def of_plans(compiled: Compiled, plans: Sequence[Plan]) -> dict[str, pd.DataFram
             _added(plan),
         ):
             for name, columns in rows:
-                parts.setdefault(name, []).append(pd.DataFrame({"strategy": plan.strategy.name, **columns}))
+                parts.setdefault(name, []).append({"strategy": plan.strategy.name, **columns})
     tables = {
-        name: pd.concat(frames, ignore_index=True)
-        if frames
-        else pd.DataFrame(columns=["strategy", *_columns(_ALWAYS[name], problem)])
-        for name, frames in parts.items()
+        name: _stacked(some) if some else pd.DataFrame(columns=["strategy", *_columns(_ALWAYS[name], problem)])
+        for name, some in parts.items()
     }
     if "totals" in tables:
         totals = tables["totals"]
@@ -55,6 +53,19 @@ def of_plans(compiled: Compiled, plans: Sequence[Plan]) -> dict[str, pd.DataFram
             totals["outcome"].isin(PROGRAMME_OUTCOMES)
         )
     return {"cea": _cea(problem, plans, valuation), **tables} if problem.health else tables
+
+
+def _stacked(parts: Sequence[dict[str, Any]]) -> pd.DataFrame:
+    """Parts with the same columns, one below another. A frame for each would take most of a quick solve's time."""
+    sizes = [max(len(column) for column in part.values() if np.ndim(column)) for part in parts]
+
+    def whole(name: str) -> np.ndarray:
+        pieces = (np.asarray(part[name]) for part in parts)
+        # As objects, a repeated label is made into a string only once.
+        pieces = (piece.astype(object) if piece.dtype.kind == "U" else piece for piece in pieces)
+        return np.concatenate([np.broadcast_to(piece, size) for piece, size in zip(pieces, sizes, strict=True)])
+
+    return pd.DataFrame({name: whole(name) for name in parts[0]})
 
 
 def _cea(problem: Problem, plans: Sequence[Plan], valuation: Valuation) -> pd.DataFrame:
@@ -70,8 +81,8 @@ def _cea(problem: Problem, plans: Sequence[Plan], valuation: Valuation) -> pd.Da
 
 
 def allocation_of(plan: Plan) -> pd.DataFrame:
-    parts = [pd.DataFrame(columns) for name, columns in _levers(plan) if name == "allocation"]
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=_columns(_ALLOCATION, plan.problem))
+    parts = [columns for name, columns in _levers(plan) if name == "allocation"]
+    return _stacked(parts) if parts else pd.DataFrame(columns=_columns(_ALLOCATION, plan.problem))
 
 
 def _columns(names: str, problem: Problem) -> list[str]:
@@ -82,8 +93,8 @@ def _group(problem: Problem, label: str) -> dict[str, str]:
     return {"group": label} if problem.model.population.groups.names else {}
 
 
-def _dates(plan: Plan, periods: np.ndarray | slice) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(np.array(plan.problem.timeline.dates, dtype="datetime64[s]")[periods])
+def _dates(plan: Plan, periods: np.ndarray | slice) -> np.ndarray:
+    return plan.problem.timeline.timestamps[periods]
 
 
 def _levers(plan: Plan) -> Rows:

@@ -103,7 +103,9 @@ def _table(solution: Solution, names: list[str]) -> pd.DataFrame:
             {
                 "strategy": plan.strategy.name,
                 "doses": doses(plan),
-                "people_reached": distinct_people(plan.compiled.simulator, plan.levels, plan.problem.programmes)[1],
+                "people_reached": distinct_people(
+                    plan.compiled.simulator, plan.levels, plan.ledger, plan.problem.programmes
+                )[1],
                 "programme_cost": programme_cost(plan),
                 "cases_averted": averted("cases", plan, base),
                 "deaths_averted": averted("deaths", plan, base),
