@@ -8,6 +8,7 @@ from examples import SOLVERS
 
 import vaxplan as vp
 from benchmarks.kinds import KINDS
+from vaxplan.optimisation import full as full_route
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::vaxplan.VaxplanWarning")]
 SEEDS = {"outbreak": 0, "childhood": 13, "influenza": 2, "adult": 23}
@@ -15,6 +16,7 @@ SEEDS = {"outbreak": 0, "childhood": 13, "influenza": 2, "adult": 23}
 
 @pytest.fixture
 def problem(request):
+    """Of a kind, or by its seed."""
     if request.param in KINDS:
         return KINDS[request.param](0)
     spec = importlib.util.spec_from_file_location(
@@ -22,7 +24,7 @@ def problem(request):
     )
     generator = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(generator)
-    return generator.problem(SEEDS[request.param])
+    return generator.problem(SEEDS.get(request.param, request.param))
 
 
 def best(solution):
@@ -48,9 +50,19 @@ def test_shadow_prices_match_a_nudged_solve(problem):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("problem", SEEDS, indirect=True)
-def test_the_full_route_agrees_with_the_condensed_one(problem, solver):
-    """On a shorter plan, since the full route takes minutes on the whole."""
+@pytest.mark.parametrize(
+    ("problem", "cold"),
+    [("outbreak", False), (4, True), ("childhood", True), ("influenza", True), ("adult", True)],
+    indirect=["problem"],
+)
+def test_the_full_route_agrees_with_the_condensed_one(problem, cold, solver, monkeypatch):
+    """On a shorter plan, since the full route takes minutes on the whole.
+
+    A `cold` one starts from an even spread, without the usual rough condensed solve. The first outbreak takes hundreds
+    of iterations that way, so another stands for its kind.
+    """
+    if cold:
+        monkeypatch.setattr(full_route, "opening", lambda _, start, solver: (start.v, full_route.COLD))
     problem = problem.replace(planning=vp.months(4), horizon=vp.years(1), period="month")
     if problem.objective_wtp and not problem.model.start:  # so that doses pay within the shorter horizon
         problem = problem.replace(wtp=200_000)

@@ -10,12 +10,13 @@ from vaxplan.arrays import Floats
 from vaxplan.kernels.tape import LANES
 from vaxplan.optimisation.accuracy import refine
 from vaxplan.optimisation.curvature import parts_of, with_curvature
-from vaxplan.optimisation.nlp import Nlp, Point, remembering
+from vaxplan.optimisation.nlp import PUSHES, Nlp, Point, remembering
 from vaxplan.optimisation.stopping import WORTH_MORE_WORK, Descent, gap
 from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import Guess, Optimum, Transcription, loss_gradient
 
 CURVATURE = "bringing in exact curvature"
+_INWARDS = 0.03  # of the way to an even spread, at most
 _HOPE = 0.2  # of the gain: the most that Newton's method is expected to add where L-BFGS has stalled
 
 
@@ -24,20 +25,14 @@ def route(transcription: Transcription, start: Guess, solver: str) -> Optimum:
     nlp, point, tracker = program(transcription), transcription.point(start), transcription.tracker
     warm = start.rows is not None
     affordable = parts_of(transcription.task) is not None
-    if warm and affordable and tracker.curved and np.isinf(start.to_beat):
+    first = bool(np.isinf(start.to_beat))  # a restart has less claim on time
+    if warm and affordable and tracker.curved and first:
         left = transcription.unit * gap(nlp, start.v)
         if np.isfinite(left):
             tracker.step(CURVATURE)
             if (sharp := _by_newton(transcription, start, left, solver)).solved or tracker.out_of_time:
                 return sharp
-    descent = Descent(
-        nlp,
-        tracker,
-        transcription.origin,
-        transcription.unit,
-        impatient=affordable,
-        brisk_for=100 * bool(np.isinf(start.to_beat)),
-    )
+    descent = Descent(nlp, tracker, transcription.origin, transcription.unit, impatient=affordable, first=first)
     answer = descent.run(nlp, _repriced(nlp, point) if warm else point, solver, warm)
     rough = transcription.optimum(answer, descent.gap)
     if tracker.out_of_time or not np.isfinite(descent.gap):
@@ -57,13 +52,17 @@ def route(transcription: Transcription, start: Guess, solver: str) -> Optimum:
 
 
 def _by_newton(transcription: Transcription, start: Guess, left: float, solver: str) -> Optimum:
-    nlp, point = program(transcription), transcription.point(start)
+    # IPOPT would push each variable off its bounds, which breaks the limits, and mending them can take dozens of
+    # iterations. A small step towards an even spread leaves the bounds and keeps the limits.
+    share = min(_INWARDS, left / (abs(transcription.tracker.gain(transcription.loss(start.v))) or np.inf))
+    v = start.v + share * (transcription.task.even_spread() - start.v)
+    nlp, point = program(transcription), transcription.point(replace(start, v=v))
     banded = with_curvature(nlp, transcription, point)
     # The barrier's own gap, about μ for each variable, starts at a tenth of the start's.
     barrier = float(np.clip(left / transcription.unit / len(point.x) / 10, 1e-8, 1e-2))
     options: dict[str, float | str] = {"mu_strategy": "monotone", "mu_init": barrier, "barrier_tol_factor": 100.0}
     options |= {"bound_mult_init_method": "mu-based", "constr_mult_init_max": 0.0}
-    options |= dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), barrier)
+    options |= dict.fromkeys(PUSHES, barrier / 100)
     descent = Descent(nlp, transcription.tracker, transcription.origin, transcription.unit, every=4)
     x = np.append(point.x, np.zeros(len(banded.lower) - len(point.x)))
     answer = descent.run(replace(banded, options=options), banded.at(x), solver)

@@ -15,9 +15,10 @@ from vaxplan.arrays import Floats, Integers, Symbolic
 from vaxplan.model.scope import call_by_column
 from vaxplan.optimisation import condensed
 from vaxplan.optimisation.mesh import radau
-from vaxplan.optimisation.nlp import Nlp, Pattern, minimise
+from vaxplan.optimisation.nlp import PUSHES, Nlp, Pattern, minimise
 from vaxplan.optimisation.transcription import Guess, Optimum, Transcription
 
+COLD: dict[str, float | str] = {"mu_strategy": "monotone", "mu_init": 1e-2}
 _BARRIER = 1e-5
 
 
@@ -36,13 +37,13 @@ def opening(transcription: Transcription, start: Guess, solver: str) -> tuple[Fl
     of factorisations coming back. So a rough condensed solve first brings the levers near the central path.
     """
     if transcription.task.many_simulated_rows:
-        return start.v, {"mu_strategy": "monotone", "mu_init": 1e-2}
+        return start.v, COLD
     rough: dict[str, float | str] = {"mu_target": _BARRIER, "tol": 10 * _BARRIER, "max_iter": 150}
     nlp = condensed.program(transcription)
     v = minimise(
         replace(nlp, options={**nlp.options, **rough}), nlp.at(start.v), solver, watch=transcription.tracker.watch
     ).point.x
-    pushes = dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), _BARRIER / 10)
+    pushes = dict.fromkeys(PUSHES, _BARRIER / 10)
     return v, {"mu_strategy": "monotone", "mu_init": _BARRIER, "bound_mult_init_method": "mu-based", **pushes}
 
 

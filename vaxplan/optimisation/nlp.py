@@ -32,6 +32,7 @@ STATUSES = {
 # Endings of our own.
 SETTLED, STALLED, OUT_OF_TIME = "Nothing_Left_To_Gain", "Stalled", "Time_Limit_Reached"
 UNDEFINED = "Equations_Undefined"
+PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")  # how far a start is moved off its bounds
 _MOST_UNDEFINED = 100  # trial points in one run; IPOPT would go on halving its step at every iteration
 
 

@@ -16,7 +16,7 @@ from vaxplan.words import number
 NEGLIGIBLE = 1e-7  # of the gain: with no more than this left, a run ends
 WORTH_MORE_WORK = 1e-3  # of the gain: with more than this left, a slower method is tried
 _PRICES_NEED = 3  # times either share, of what is at stake at the margin
-_BRISK = 2e-3  # of the gain, in two measurements
+_EARLY, _BRISK = 100, 2e-3  # iterations, and the share of the gain that two measurements among them should bring
 _STRETCH, _CREEPING = 60, 2e-4  # iterations, and the share of the gain that they must bring
 _FEASIBLE = 1e-8
 _log = logging.getLogger("vaxplan")
@@ -96,7 +96,7 @@ class Descent:
     unit: float
     every: int = 10
     impatient: bool = False
-    brisk_for: int = 0  # iterations for which a brisk pace is not a crawl, whatever the gap
+    first: bool = False  # the first run of a search is given longer than a restart
     gap: float = math.inf  # in the loss's own unit, at the last measurement
     pace: float = math.inf  # the loss saved over the last two measurements
     _history: list[tuple[float, float]] = field(default_factory=list)
@@ -154,20 +154,27 @@ class Descent:
         if self.within(NEGLIGIBLE, x):
             return SETTLED
         self._history.append((self.gap, loss))
-        gaps, losses = np.array(self._history).T
-        if len(gaps) <= 2 or not math.isfinite(self.gap):
+        if len(self._history) <= 2 or not math.isfinite(self.gap):
             return None
-        # The longer a run has lasted, the less its last digits are worth waiting for, once it is close or very long.
-        weary = self._iterations > 300 or self.within(WORTH_MORE_WORK, x)
-        share = NEGLIGIBLE * min(100.0, max(1.0, weary * self._iterations / 50) ** 4)
-        standing = np.ptp(losses[-3:]) <= self._allowed(share, x)
-        # A run that cuts the gap, or gains a good part of it or of the whole, is still finding its way.
+        gaps, losses = np.array(self._history).T
         self.pace = abs(losses[-3] - loss)
-        brisk = self._iterations < self.brisk_for and self.pace > self.tracker.share(_BRISK, loss)
-        gaining = self.pace > self.gap / 2 or (brisk)
-        crawling = not gaining and gaps[-2:].min() > gaps[:-2].min() / 3
-        # In a long curved valley even Newton's method creeps. That is worth waiting for only if time was given.
-        stretch = losses[-1 - _STRETCH // self.every :]
-        creeping = self._iterations >= 1.5 * _STRETCH and np.ptp(stretch) < self.tracker.share(_CREEPING, loss)
-        unasked = math.isinf(self.tracker.deadline) and not self.within(WORTH_MORE_WORK, x)
-        return STALLED if standing or (crawling if self.impatient else creeping and unasked) else None
+        slow = self._crawls(gaps, loss) if self.impatient else self._creeps(x, losses)
+        return STALLED if slow or self._stands_still(x, losses) else None
+
+    def _stands_still(self, x: Floats, losses: Floats) -> bool:
+        """Once a run is close or very long, its last digits are worth less and less waiting for."""
+        weary = self._iterations > 300 or self.within(WORTH_MORE_WORK, x)
+        share = NEGLIGIBLE * (np.clip((self._iterations / 50) ** 4, 1, 100) if weary else 1)
+        return bool(np.ptp(losses[-3:]) <= self._allowed(share, x))
+
+    def _crawls(self, gaps: Floats, loss: float) -> bool:
+        """A run that cuts the gap, or gains a good part of it or of the whole, is still finding its way."""
+        brisk = self.first and self._iterations < _EARLY and self.pace > self.tracker.share(_BRISK, loss)
+        return not (brisk or self.pace > self.gap / 2 or gaps[-2:].min() <= gaps[:-2].min() / 3)
+
+    def _creeps(self, x: Floats, losses: Floats) -> bool:
+        """In a long curved valley even Newton's method is slow. That is worth waiting for only if time was given."""
+        if self._iterations < 1.5 * _STRETCH or math.isfinite(self.tracker.deadline):
+            return False
+        gained = np.ptp(losses[-1 - _STRETCH // self.every :])
+        return bool(gained < self.tracker.share(_CREEPING, losses[-1])) and not self.within(WORTH_MORE_WORK, x)
