@@ -22,6 +22,7 @@ from typing import Any
 from loky.backend.context import get_context
 
 from vaxplan.errors import VaxplanError, VaxplanWarning
+from vaxplan.housekeeping import collect_seldom
 
 _GRACE = 1.5  # seconds for a cancelled run to stop by itself
 _MOST_KEPT = 100  # jobs
@@ -133,6 +134,7 @@ class _Progress(logging.Handler):
 def _serve(pipe: Connection) -> None:
     """The worker process. An empty message cancels the run in hand, and a closed pipe ends the process."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C in the terminal is for the server
+    collect_seldom()
     from vaxplan.app.form import FieldErrors
     from vaxplan.app.session import Session
 

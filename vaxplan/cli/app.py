@@ -12,6 +12,7 @@ import typer
 
 from vaxplan.cli.console import Interrupts, reporting, say
 from vaxplan.errors import InfeasibleError, InputError, SolverError
+from vaxplan.housekeeping import collect_seldom
 
 # In the order of `vaxplan --help`. Each is the name of a command and of its module, but `app` is in serve.py.
 COMMANDS = (
@@ -40,6 +41,8 @@ _Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    if arguments is None:
+        collect_seldom()
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     with Interrupts() as interrupts:
         try:

@@ -1,6 +1,6 @@
 """Every figure: its name, the tables that it needs, and its place and caption in the report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -159,10 +159,10 @@ DEFAULTS = {
 }
 
 
-def entries(tables: Tables, run: Run) -> list[Entry]:
+def entries(tables: Tables, run: Run, among: Iterable[Entry] = FIGURES) -> list[Entry]:
     """The figures that can be drawn from these tables."""
     filled = {name for name, table in tables.items() if len(table)}
-    return [entry for entry in FIGURES if filled.issuperset(entry.needs.split()) and entry.when(tables, run)]
+    return [entry for entry in among if filled.issuperset(entry.needs.split()) and entry.when(tables, run)]
 
 
 def available(tables: Tables, run: Run) -> list[str]:
@@ -171,13 +171,13 @@ def available(tables: Tables, run: Run) -> list[str]:
 
 def draw(tables: Tables, run: Run, name: str | None = None) -> Figure:
     """Draw the named figure, or else the one that best shows the analysis."""
-    possible = {entry.name: entry for entry in entries(tables, run)}
+    possible = {entry.name: entry for entry in entries(tables, run, (e for e in FIGURES if name in (None, e.name)))}
     if name is None:
         if not possible:
             raise InputError("This result has no table that a figure is drawn from. Print it, or see its tables.")
         name = next(n for n in (*DEFAULTS.get(run.get("analysis", ""), "").split(), *possible) if n in possible)
     if name not in possible:
-        raise unknown("figure", name, possible)
+        raise unknown("figure", name, available(tables, run))
     figure = possible[name].function(tables, run)
     as_typed(figure)
     return figure

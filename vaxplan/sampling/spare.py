@@ -4,7 +4,6 @@ A new process takes a second or two to be ready, so none is ever waited for. Thi
 first. Any other that is ready takes items from the last.
 """
 
-import gc
 import importlib
 import io
 import logging
@@ -24,6 +23,7 @@ import cloudpickle
 import loky
 
 from vaxplan.errors import VaxplanWarning
+from vaxplan.housekeeping import collect_seldom
 
 Item = TypeVar("Item")
 Done = TypeVar("Done")
@@ -94,7 +94,7 @@ def warned_again(done: Done, raised: Warned) -> Done:
 def _pool(size: int) -> Iterator[Any]:
     """The processes stay for half a minute in case there is more to do, unless an error or interrupt ends the work."""
     with warnings.catch_warnings(action="ignore"):  # that a pool of another size is still importing
-        pool = loky.get_reusable_executor(size, timeout=30, env=_ONE_THREAD, initializer=_be_quiet)
+        pool = loky.get_reusable_executor(size, timeout=30, env=_ONE_THREAD, initializer=_settle_in)
     try:
         yield pool
     except BaseException:
@@ -150,17 +150,14 @@ def with_warnings(work: Callable[[Item], Done], item: Item) -> tuple[Done, Warne
         return work(item), [(str(warning.message), warning.category) for warning in caught]
 
 
-def _be_quiet() -> None:
+def _settle_in() -> None:
+    collect_seldom()
     _log.setLevel(logging.WARNING)  # progress is told by the process that shares the work out
 
 
 def _import(modules: Sequence[str]) -> None:
-    gc.disable()  # imports leave no garbage, and looking for it takes a fifth of their time
-    try:
-        for module in modules:
-            importlib.import_module(module)
-    finally:
-        gc.enable()
+    for module in modules:
+        importlib.import_module(module)
 
 
 def _prepare(packed: bytes) -> None:
