@@ -83,6 +83,20 @@ def test_a_plan_cut_short_keeps_to_limits_that_need_a_simulation(monkeypatch):
     assert "broken" not in set(solution.limits.query("strategy == 'optimal'")["status"])
 
 
+def test_a_plan_by_month_starts_the_search_by_week(monkeypatch):
+    monthly = vp.solve(town(*LIMITS[1:]))
+    stop_after(monkeypatch, 0)
+    weekly = vp.solve(town(*LIMITS[1:], period="week"), start=monthly)
+    by_age = [solution.allocation.groupby("age_group")["doses"].sum() for solution in (weekly, monthly)]
+    assert by_age[0].to_numpy() == pytest.approx(by_age[1].to_numpy(), rel=1e-2, abs=100)
+    assert record_of(weekly)["gain"] == pytest.approx(record_of(monthly)["gain"], rel=0.02)
+
+
+def test_a_start_that_cannot_be_used_is_not_dropped_in_silence():
+    with pytest.warns(vp.VaxplanWarning, match="start= is not used"):
+        vp.solve(town(planning=vp.months(3)), start=vp.solve(town()))
+
+
 def test_a_real_time_limit_ends_the_search():
     assert record_of(vp.solve(town(), time_limit=1e-6))["solver_status"] == "Time_Limit_Reached"
     with pytest.raises(vp.InputError, match="time_limit is 0"):

@@ -114,6 +114,14 @@ def test_a_long_plan_is_told_in_phases_of_years_without_its_gaps_and_traces():
     ]
 
 
+def test_pauses_and_ages_that_get_few_doses_are_told():
+    assert described({"0-4": [970.0, 0.0] * 12, "30-39": [20.0, 0.0] * 12, "40+": [10.0, 0.0] * 12})[-2:] == [
+        "Among these, 360 first doses go to other ages: 30+.",
+        "In all, 12,000 first doses.",
+    ]
+    assert described({"0-4": [1e3, 0.0] * 12})[-2].endswith("to ages 0-4, with pauses.")
+
+
 def test_many_bands_are_joined_and_many_groups_are_counted():
     assert described({str(age): [100.0] * 3 for age in range(20, 40)}) == [
         "January to March 2025: 6,000 first doses to ages 20-39."

@@ -20,7 +20,7 @@ from vaxplan.optimisation.nlp import OUT_OF_TIME
 from vaxplan.optimisation.plan import Plan
 from vaxplan.optimisation.search import Search
 from vaxplan.optimisation.starts import empty, extremes, resumed
-from vaxplan.optimisation.stopping import Tracker, gap
+from vaxplan.optimisation.stopping import RESTART, Tracker, gap
 from vaxplan.optimisation.task import Task
 from vaxplan.optimisation.transcription import Guess, Optimum, OwnLoss, Transcription
 from vaxplan.simulation.adaptive import integrate
@@ -121,7 +121,7 @@ class Attempt:
             within = optimum.complete and not search.extended and transcription.allows(optimum.guess.v)
             feasible = None if within else feasible_start(task, transcription, search.solver)
             if feasible is not None:
-                self.tracker.step("starting again from a plan that meets the limits")
+                self.tracker.step(f"{RESTART} a plan that meets the limits")
                 guess = Guess(feasible)
                 optimum = search.local(transcription.rescaled(feasible), guess)
         if optimum.solved or not search.extended:

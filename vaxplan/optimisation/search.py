@@ -12,6 +12,7 @@ from vaxplan.errors import InfeasibleError
 from vaxplan.optimisation.accuracy import sweep_on
 from vaxplan.optimisation.nlp import OUT_OF_TIME
 from vaxplan.optimisation.starts import extremes, random_plan, rivals
+from vaxplan.optimisation.stopping import RESTART
 from vaxplan.optimisation.tidying import tidied
 from vaxplan.optimisation.transcription import Extensible, Guess, Optimum, OwnLoss, Route, Transcription
 
@@ -92,7 +93,7 @@ class Search:
 
     def _restart(self, transcription: Transcription, name: str, start: Guess) -> Optimum | None:
         """None if it ends outside the limits."""
-        transcription.tracker.step(f"starting again from {name}")
+        transcription.tracker.step(f"{RESTART} {name}")
         try:
             found = self.local(transcription.rescaled(start.v), start)
         except InfeasibleError:  # a dead end, since another start met the limits

@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from vaxplan.arrays import Floats
+from vaxplan.compilation import Compiled
+from vaxplan.model.units import YEARS_IN
 from vaxplan.optimisation.plan import Plan
 from vaxplan.optimisation.rules import decided_levers
 from vaxplan.optimisation.task import Task
@@ -26,15 +29,29 @@ def extremes(task: Task) -> dict[str, Floats]:
     return found if np.allclose(full, found["an even spread"]) else found | {"a full plan": full}
 
 
+def can_resume(plan: Plan, compiled: Compiled) -> bool:
+    """Whether an earlier plan has as many levers, and spans the same time to within a week."""
+    theirs, ours = (timeline.edges[timeline.planning.stop] for timeline in (plan.compiled.timeline, compiled.timeline))
+    return plan.levels.shape[1] == len(compiled.system.levers) and bool(abs(theirs - ours) < YEARS_IN["week"])
+
+
 def resumed(task: Task, plan: Plan) -> Guess | None:
-    """An earlier plan as a start, with its shadow prices; None if it is for other levers or periods."""
-    planning = task.problem.timeline.planning
-    if plan.problem.timeline.planning != planning or plan.levels.shape[1] != task.base.shape[1]:
+    """An earlier plan as a start, with its shadow prices if its periods are the same."""
+    if not can_resume(plan, task.compiled):
         return None
-    levels = np.zeros_like(task.base)  # the horizons may differ
-    levels[planning] = as_doses(plan.compiled.system, plan.levels, plan.ledger.counts)[planning] - task.base[planning]
-    v = task.variables.nearest(levels)
-    if plan.margins is None:
+    theirs, ours = plan.compiled.timeline, task.compiled.timeline
+    given = as_doses(plan.compiled.system, plan.levels, plan.ledger.counts)
+    levels, alike = task.base.copy(), theirs.planning == ours.planning
+    if alike:  # though the horizons may differ
+        levels[ours.planning] = given[ours.planning]
+    else:
+        # Doses add up over time, and so does a control times the length of its period.
+        amounts = given * plan.compiled.simulator.segments.per_year * theirs.lengths[:, None]
+        so_far = make_interp_spline(theirs.edges, np.vstack([0 * amounts[:1], amounts.cumsum(axis=0)]), k=1)
+        rates = np.diff(so_far(ours.edges), axis=0) / ours.lengths[:, None]
+        levels[ours.planning] = (rates / task.segments.per_year)[ours.planning]
+    v = task.variables.nearest(levels - task.base)
+    if plan.margins is None or not alike:
         return Guess(v)
     known = [(c, plan.margins.prices.get(c.limit.name, np.zeros(0))) for c in task.constraints]
     rows = task.stack([prices if len(prices) == len(c) else np.zeros(len(c)) for c, prices in known])

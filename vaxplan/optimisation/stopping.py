@@ -15,6 +15,7 @@ from vaxplan.words import number
 
 NEGLIGIBLE = 1e-7  # of the gain: with no more than this left, a run ends
 WORTH_MORE_WORK = 1e-3  # of the gain: with more than this left, a slower method is tried
+RESTART = "starting again from"
 _PRICES_NEED = 3  # times either share, of what is at stake at the margin
 _EARLY, _BRISK = 100, 2e-3  # iterations, and the share of the gain that two measurements among them should bring
 _STRETCH, _CREEPING = 60, 2e-4  # iterations, and the share of the gain that they must bring
@@ -79,6 +80,7 @@ class Tracker:
         parts = [f"iteration {self.iterations:,}"]
         parts += [f"gain {number(self.gain(loss), 5)} {self.unit}"] if math.isfinite(self.gain(loss)) else []
         parts += [f"gap {number(left, 2)}"] if math.isfinite(left) else []
+        parts += [step for step in self.steps if step.startswith(RESTART)][-1:]
         self.progress.tell(f"Optimising {self.name}", ", ".join(parts))
 
 

@@ -44,6 +44,7 @@ def plan_in_words(tables: Tables, run: Run, strategy: str) -> list[str]:
         f"{_who(part, tables)}{_pace(part, full)}."
         for part in phases
     ]
+    told += _unnamed(phases, doses)
     return [*told, *_totals(tables, rows, strategy, len(phases) > 1), *_added(table, run, strategy), *controls]
 
 
@@ -147,7 +148,20 @@ def _at_capacity(tables: Tables, run: Run, strategy: str) -> pd.Index:
 
 def _pace(doses: pd.DataFrame, full: pd.Index) -> str:
     share = doses.index.isin(full).mean()
-    return ", at full capacity" if share >= 0.95 else ", mostly at full capacity" if share > 0.6 else ""
+    if share > 0.6:
+        return ", at full capacity" if share >= 0.95 else ", mostly at full capacity"
+    given = doses.sum(axis=1)
+    return ", with pauses" * bool((given < 0.05 * given.mean()).mean() >= 0.25)
+
+
+def _unnamed(phases: list[pd.DataFrame], doses: pd.DataFrame) -> Iterator[str]:
+    """Ages that get too few doses to be named in any phase, but more than a trace."""
+    named = {label for part in phases for label in _main_shares(part, "age_group").index}
+    sums = doses.sum().groupby(level="age_group").sum()
+    rest = sums[(sums > _TRACE * sums.sum()) & ~sums.index.isin(named)]
+    if spans := _joined([(label, rest[label]) for label in sorted(rest.index, key=age_span)]):
+        ages = listing([label for label, _ in spans], most=4)
+        yield f"Among these, {roughly(rest.sum())} first doses go to other ages: {ages}."
 
 
 def _totals(tables: Tables, rows: pd.DataFrame, strategy: str, phased: bool) -> Iterator[str]:

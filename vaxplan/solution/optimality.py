@@ -21,7 +21,7 @@ def cautions(run: Mapping[str, Any]) -> Iterator[str]:
         if record["status"] == "feasible":
             timed, gap = record["solver_status"] == OUT_OF_TIME, record["optimality_gap"]
             why = "reached its time limit" if timed else "stopped making progress"
-            advice = " Allow more time, or go on from this solution with start=." * timed
+            advice = " Allow more time." * timed
             left = "How much better a plan could be is not known"
             if gap is not None:
                 left = f"No nearby plan would {_more_than(run, gap)}"

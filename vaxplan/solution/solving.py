@@ -14,6 +14,7 @@ from vaxplan.optimisation.goal import Goal
 from vaxplan.optimisation.openings import plan_for
 from vaxplan.optimisation.optimise import Options
 from vaxplan.optimisation.plan import Plan
+from vaxplan.optimisation.starts import can_resume
 from vaxplan.planning.limits import Outcome
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.strategies import Strategy
@@ -95,7 +96,7 @@ def solve(
         solver: "cyipopt", or "casadi" for the IPOPT that comes with CasADi. "auto" prefers the first.
         method: "condensed", "full" or "pyomo". "auto" chooses by the number of limits on the states.
         starts: With more than one, the others are random, from `seed`, and the spread is reported.
-        start: An earlier solution to start from, after a change of values or limits.
+        start: An earlier solution to start from, after a change of values, limits or period.
         time_limit: The seconds to search for each plan. When they run out, the best plan so far is checked and
             returned, with the status "feasible" and a caution.
 
@@ -106,7 +107,20 @@ def solve(
         >>> solution = vp.solve(vp.load_problem("korea-hepa"), ["S2"])  # doctest: +SKIP
         >>> solution.cea  # doctest: +SKIP
     """
-    return solved(problem, strategies, Options(solver, method, starts, seed, time_limit=time_limit), start)
+    options = Options(solver, method, starts, seed, time_limit=time_limit)
+    if start is not None:
+        _warn_of_useless_start(Compiled.of(problem), strategies, start)
+    return solved(problem, strategies, options, start)
+
+
+def _warn_of_useless_start(compiled: Compiled, strategies: Sequence[str] | None, start: Solution) -> None:
+    earlier, names = plans_of(start), [s.name for s in compiled.problem.chosen(strategies) if s.optimise]
+    if names and not any(name in earlier and can_resume(earlier[name], compiled) for name in names):
+        message = (
+            "start= is not used, because it has no plan of the same name, target groups and planning period as one "
+            "that is to be optimised. Leave it out, or give a solution of a problem more like this one."
+        )
+        warnings.warn(message, VaxplanWarning, stacklevel=3)
 
 
 def solved(problem: Problem, strategies: Sequence[str] | None, options: Options, start: Solution | None) -> Solution:
