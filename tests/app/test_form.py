@@ -3,12 +3,12 @@
 from pathlib import Path
 
 import pytest
-from examples import town
+from examples import AGES, S, V, town
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vaxplan as vp
-from vaxplan.app.fields import read_number, written
+from vaxplan.app.fields import fields_of, read_number, written
 from vaxplan.app.form import FieldErrors, Form
 
 FORM = Form(vp.load_problem(Path(__file__).with_name("regions.py")))
@@ -94,6 +94,15 @@ def test_a_share_typed_for_a_percentage_gets_a_caution():
         "discounting:cost": "This is read as 0.03%. For 3%, type 3.",
         "share:jab": "This is read as 0.7%. For 70%, type 70.",
     }
+
+
+def test_an_efficacy_is_no_price_although_a_set_up_cost_names_its_programme():
+    efficacy = vp.Parameter("efficacy", 0.8)
+    jab = vp.Programme("jab", ages=AGES, protects={S: {V: efficacy, S: 1 - efficacy}})
+    costs = [vp.SetupCost("training", vp.Parameter("fee", 100), programmes=[jab])]
+    problem = town(strategies=[vp.Strategy("none"), vp.Strategy("all", optimise=[jab])], costs=costs)
+    sections = {field.name: field.section for field in fields_of(problem)}
+    assert (sections["efficacy"], sections["fee"]) == ("Vaccine and coverage", "Prices and costs")
 
 
 def test_a_share_takes_a_percentage_only_with_its_sign():

@@ -7,12 +7,28 @@ import pandas as pd
 from vaxplan.economics.sample import mc_error
 from vaxplan.optimisation.plan import Plan
 from vaxplan.planning.problem import Problem
+from vaxplan.results.choice import breaking
+from vaxplan.results.result import Result
 from vaxplan.sampling.holding import sized_by
 from vaxplan.words import listing, percent
 
 
 def values_varied(problem: Problem, varied: Collection[str]) -> str:
     return f"{len(varied):,} of the {len(problem.entries):,} parameter values"
+
+
+def of_rivals(solution: Result, without: Collection[str]) -> Iterator[str]:
+    """Which strategies cannot count as the best, and which can although they break a limit."""
+    broken = breaking(solution.tables, solution.run)
+    if barred := [name for name in without if name in broken]:
+        yield f"Left out of the choice, for breaking a limit in the base case: {listing(barred)}."
+    if others := [name for name in without if name not in broken]:
+        yield f"Left out of the choice: {listing(others)}."
+    if counted := [name for name in broken if name not in without]:
+        yield (
+            f"Here {listing(counted)} can count as the best, despite breaking a limit in the base case. "
+            "To leave a strategy out, use without= (--without)."
+        )
 
 
 def not_quite_fixed(plans: Mapping[str, Plan], varied: Collection[str]) -> Iterator[str]:

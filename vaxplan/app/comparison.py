@@ -105,7 +105,12 @@ def verdict_on(column: Column, run: Run) -> str | None:
         return None
     threshold = f"{written(run['wtp'], 4)} {run['currency']} per {health_gain(run, plural=False)}"
     limits = f"the limit{'s' * (len(column.broken) > 1)} {listing([repr(name) for name in column.broken], most=3)}"
-    breach = f", {'but' if benefit > 0 else 'and'} it breaks {limits}" * bool(column.broken)
+    if column.broken and benefit > 0:
+        return (
+            f"{column.strategy} breaks {limits}, so {run['comparator']} is the best value within the limits. "
+            f"But for that, {column.strategy} would be worth its cost at {threshold}."
+        )
+    breach = f", and it breaks {limits}" * bool(column.broken)
     return f"{column.strategy} is {'worth' if benefit > 0 else 'not worth'} its cost at {threshold}{breach}."
 
 

@@ -135,7 +135,8 @@ def _parameters(problem: Problem) -> Iterator[Field]:
     shared = [problem.model, problem.programmes, problem.limits, problem.costs, problem.health, uses[VALUE]]
     seen, everywhere = set(), set(find(Parameter, [shared, problem.objective]))
     users = {strategy.name: set(find(Parameter, strategy)) for strategy in strategies}
-    priced, modelled = set(find(Parameter, problem.costs)), set(find(Parameter, problem.model))
+    priced = set(find(Parameter, [cost.price for cost in problem.costs]))  # a cost may also name a whole programme
+    modelled = set(find(Parameter, problem.model))
     for section, declared in uses.items():
         for parameter in find(Parameter, declared):
             # A price may also size a campaign or a limit, but people look for it among the prices.

@@ -13,6 +13,7 @@ _VARY = "Vary only this parameter, over its own range or the one given. Repeatab
 _TWO_WAY = "Two parameters to vary together; by default the two with the widest swings. Repeatable."
 _POINTS = "Values across each range.  [default: 21, or 3 with --reoptimise]"
 _FOCUS = "The strategy that figures dwell on; by default the best, the comparator aside."
+_WITHOUT = "A strategy that cannot count as the best, such as one that breaks a limit. Repeatable."
 
 
 def command(
@@ -22,6 +23,7 @@ def command(
     reoptimise: Annotated[bool, Option("--reoptimise", help="Solve again at every point.")] = False,
     points: Annotated[int | None, Option(metavar="N", help=_POINTS)] = None,
     focus: Annotated[str | None, Option(metavar="NAME", help=_FOCUS)] = None,
+    without: Annotated[list[str] | None, Option(metavar="NAME", help=_WITHOUT)] = None,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -42,7 +44,7 @@ def command(
     folder, ranges = job.folder(*TABLES), parsing.ranges(vary, "--vary") or None
     pairs = parsing.name_lists(two_way) or None
     Workers(workers, scheduler)
-    check_sensitivity(job.problem, ranges, pairs, points, focus)
+    check_sensitivity(job.problem, ranges, pairs, points, focus, without or ())
     result = vp.sensitivity(
         job.solve(),
         ranges,
@@ -50,6 +52,7 @@ def command(
         reoptimise=reoptimise,
         points=points,
         focus=focus,
+        without=without or (),
         workers=workers,
         scheduler=scheduler,
     )

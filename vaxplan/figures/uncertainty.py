@@ -16,8 +16,9 @@ from vaxplan.figures.tidy import Run, Tables
 from vaxplan.words import capital, health_gain, labelled, number, percent
 
 _MOST_POINTS = 1000  # for each strategy
-# Parameters are told apart by dashes, since the palette's colours stand for strategies.
-_PARAMETER, _DASHES = "#6a51a3", ("-", "--", "-.", ":", (0, (8, 2)))
+# Parameters have colours of their own, since the palette's stand for strategies, and dashes for print in grey.
+_PARAMETER = "#6a51a3"
+_LINES = ((_PARAMETER, "-"), ("#e7298a", "--"), ("#8c510a", "-."), ("#01665e", ":"), ("#b8a000", (0, (8, 2))))
 _MOST_BARS = 12
 _BAND: dict[str, Any] = {"linewidth": 6, "alpha": 0.25, "solid_capstyle": "butt", "markersize": 11, "mew": 0}
 _CORNERS = {
@@ -63,7 +64,7 @@ def _write_shares(axes: Axes, shares: pd.DataFrame, colours: dict[str, str]) -> 
         names = [name for name in colours if name in found]
         for line, name in enumerate(names if top else names[::-1]):
             axes.annotate(
-                f"{name} {percent(found[name])}",
+                f"{name}: {percent(found[name])}",
                 (right, top),
                 (-2 if right else 3, (3 + 10 * line) * (-1 if top else 1)),
                 "axes fraction",
@@ -115,15 +116,15 @@ def _curves(table: pd.DataFrame, column: str, label: str, run: Run) -> Figure:
 
 def evpi(tables: Tables, run: Run) -> Figure:
     table = tables["voi"]
-    partial = table[table["measure"] == "evppi"].groupby("parameters")["value"].max().nlargest(len(_DASHES))
-    dashes = {"": "-", **dict(zip(partial[partial > 0].index, _DASHES, strict=False))}
+    partial = table[table["measure"] == "evppi"].groupby("parameters")["value"].max().nlargest(len(_LINES))
+    lines = {"": (INK, "-"), **dict(zip(partial[partial > 0].index, _LINES, strict=False))}
     parts = by_perspective(table)
     figure, all_axes = panels(list(parts), height=2.8, sharey=True)
     entries: dict[str, Artist] = {}
     for axes, rows in zip(all_axes, parts.values(), strict=True):
-        for name, dash in dashes.items():
+        for name, (colour, dash) in lines.items():
             own = rows[rows["parameters"].fillna("") == name]
-            look: dict[str, Any] = _line_style(own) | {"color": _PARAMETER if name else INK, "linestyle": dash}
+            look: dict[str, Any] = _line_style(own) | {"color": colour, "linestyle": dash}
             entries[name or "Everything (EVPI)"] = axes.plot(own["wtp"], own["value"], **look)[0]
         marked = _threshold_axis(axes, run)
     all_axes[0].set_ylim(bottom=0)

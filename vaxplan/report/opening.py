@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from vaxplan.figures.style import strategy_colours
 from vaxplan.figures.tidy import Run, Tables
-from vaxplan.results.answer import answer
+from vaxplan.results.answer import answer, has_answer
+from vaxplan.results.plan_in_words import NO_DOSES, plan_in_words
 from vaxplan.words import capital, day, health_gain, listing, number
 
 _HEADINGS = {"decision": "Which strategy", "how sure": "How sure", "limits": "Limits"}
@@ -22,6 +23,7 @@ SECTION_OF = {
     "decision": "cea",
     "programmes": "allocation",
     "limits": "limits",
+    "budget impact": "budget",
     "how sure": "uncertainty",
     "sensitivity": "sensitivity",
     "scenarios": "scenarios",
@@ -132,5 +134,8 @@ def _strategies(tables: Tables, run: Run) -> list[tuple[str, str, str]]:
         role = {None: "", "fixed": "fixed in advance"}.get(record.get("status"), "optimised")
         role = "the comparator" if name == run.get("comparator") else role
         text = record.get("description")
+        if not text and record.get("status") == "fixed" and has_answer(tables, run):
+            plan = plan_in_words(tables, run, name)
+            role += f". {' '.join(plan)}" * (plan != [NO_DOSES])
         rows.append((name, colour, f"{text} ({role})" if text else capital(role)))
     return rows

@@ -62,7 +62,7 @@ def _named(name: str, run: Run) -> str:
 
 
 def _best(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
-    comparator, best, focus = run["comparator"], chosen.best, chosen.focus
+    comparator, best, focus, broken = run["comparator"], chosen.best, chosen.focus, breaking(tables, run)
     if focus == comparator:
         yield f"{_named(focus, run)} is the only strategy compared."
         return
@@ -75,6 +75,7 @@ def _best(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
         threshold = f"{number(run['wtp'])} {run['currency']} per {health_gain(run, plural=False)}"
         alone = list(chosen.rows.index) == [comparator, best]  # one plan has no others to be the best of
         verdict = f"better value than {comparator}" if alone else "the best value"
+        verdict += " within the limits" * bool(broken and best not in broken)
         yield f"{_named(best, run)} is {verdict} at {threshold}, {basis}{view}."
         row = chosen.rows.to_dict("index")[focus]
         subject = "It" if focus == best else _named(focus, run)
@@ -85,12 +86,11 @@ def _best(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
         same = added.index[(added == added.loc[best]).all(axis=1)].difference([best, focus, comparator], sort=False)
         if len(same):
             yield f"{listing(list(same), most=4)} {'comes' if len(same) == 1 else 'come'} to the same as {best}."
-        yield from _other_views(tables, run, best)
-    if chosen.barred:
-        does = "does" if len(chosen.barred) == 1 else "do"
-        yield f"{listing(chosen.barred, most=4)} would be better value, but {does} not meet the limits."
-    elif focus in breaking(tables, run):
-        yield f"{focus} does not meet the limits."
+        yield from _other_views(tables, run, chosen)
+    rest = [name for name in broken if name not in chosen.barred]
+    for names, merit in ((chosen.barred, " would be better value, but"), (rest, "")):
+        if names:
+            yield f"{listing(names, most=4)}{merit} {'does' if len(names) == 1 else 'do'} not meet the limits."
 
 
 def _cut_short(run: Run) -> Iterator[str]:
@@ -113,12 +113,19 @@ def _trade(cost: float, effect: float, run: Run) -> str:
     return f"gives {health} {comparator}, and costs {money}"
 
 
-def _other_views(tables: Tables, run: Run, best: str) -> Iterator[str]:
-    """Only where they lead to another choice."""
+def _other_views(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
+    """Only where they lead to another choice, or turn a cost into a saving."""
+
+    def saves(found: Choice) -> bool:
+        row = {} if found.rows is None else found.rows.to_dict("index")[chosen.focus]
+        return bool(row and row["incremental_cost"] < 0 < row["incremental_effect"])
+
     for view in run["perspectives"]:
-        if (other := choice(tables, run, perspective=view).best) != best:
-            yield f"From the {view} perspective, {other} is the best value."
-    if "psa_means" in tables and (other := choice(tables, run, "cea").best) != best:
+        if (found := choice(tables, run, perspective=view)).best != chosen.best:
+            yield f"From the {view} perspective, {found.best} is the best value."
+        if saves(found) and not saves(chosen):
+            yield f"From the {view} perspective, {chosen.focus} is cost-saving{' on average' * ('psa' in tables)}."
+    if "psa_means" in tables and (other := choice(tables, run, "cea").best) != chosen.best:
         yield f"In the base case, {other} is the best value."
 
 
@@ -214,33 +221,52 @@ def _how_sure(tables: Tables, run: Run, chosen: Choice) -> Iterator[str]:
         held = held.query("perspective == @view and strategy == @chosen.focus and influence >= 0.01")
         if len(held):
             yield f"The draws leave out doubt about other inputs that matter: {listing([*held['parameter']], most=3)}."
-    if "thresholds" in tables and not breaking(tables, run):  # it too lets every strategy compete
-        rows = tables["thresholds"].query("perspective == @view and criterion == 'best'")
-        names = list(rows.loc[rows["holds"] == "above", "parameter"].unique())
-        varied = f"None of the {rows['parameter'].nunique()} inputs varied changes the base case's choice by itself."
-        yield f"Inputs that can each change the base case's choice: {listing(names, most=4)}." if names else varied
+    if "thresholds" in tables and len(run["strategies"]) - len(breaking(tables, run)) > 1:
+        yield _switching_inputs(tables, run, view, chosen.focus)
     if "scenarios" in tables and (usual := choice(tables, run, "cea").best):
-        # A scenario that tries another plan in place of this one says nothing of how sure this one is.
-        plans = tables["scenarios"].query("perspective == @view")
-        shared = plans[plans["strategy"] == (chosen.focus if usual == run["comparator"] else usual)]["scenario"]
-        rows = plans[plans["best"] & plans["scenario"].isin(shared)].iloc[1:]  # the first is the base case
-        changed, scope = rows[rows["strategy"] != usual], "At base-case values, " * ("psa" in tables)
-        for name, some in changed.groupby("strategy", sort=False):
-            which = listing([repr(scenario) for scenario in some["scenario"]])
-            yield f"{scope}{name!s} is the best in the scenario{'s' * (len(some) > 1)} {which}."
-        if count := len(rows) - len(changed):
-            rest = f"{count if count > 1 else 'one'}{' other' * bool(len(changed))} scenario{'s' * (count > 1)}"
-            yield f"{scope}{usual} is the best in the {rest}."
+        yield from _in_scenarios(tables, view, usual, chosen.focus if usual == run["comparator"] else usual)
+
+
+def _switching_inputs(tables: Tables, run: Run, view: str, focus: str) -> str:
+    """Those with the widest swings come first."""
+    rows = tables["thresholds"].query("perspective == @view and criterion == 'best'")
+    switching = set(rows.loc[rows["holds"] == "above", "parameter"])
+    swings = tables["tornado"].query("perspective == @view and strategy == @focus")
+    names = [name for name in swings["parameter"] if name in switching]
+    text = (
+        f"Inputs that can each change the base case's choice: {listing(names, most=8)}."
+        if names
+        else (f"None of the {len(swings)} inputs varied changes the base case's choice by itself.")
+    )
+    if counted := [name for name in breaking(tables, run) if name not in run["sensitivity"].get("without", ())]:
+        text += f" This counts {listing(counted, most=4)} as open to choice, despite the limits."
+    return text
+
+
+def _in_scenarios(tables: Tables, view: str, usual: str, tested: str) -> Iterator[str]:
+    """A scenario that tries another plan in place of the `tested` one says nothing for or against it."""
+    plans, scope = tables["scenarios"].query("perspective == @view"), "At base-case values, " * ("psa" in tables)
+    rows = plans[plans["best"]].iloc[1:]  # the first is the base case
+    rows = rows.assign(apart=~rows["scenario"].isin(plans.loc[plans["strategy"] == tested, "scenario"]))
+    changed = rows[rows["apart"] | (rows["strategy"] != usual)]
+    for (name, apart), some in changed.groupby(["strategy", "apart"], sort=False):
+        which = listing([repr(scenario) for scenario in some["scenario"]])
+        which += f", where {tested} is not an option" if apart else ""
+        yield f"{scope}{name!s} is the best in the scenario{'s' * (len(some) > 1)} {which}."
+    if count := len(rows) - len(changed):
+        rest = f"{count if count > 1 else 'one'}{' other' * bool(len(changed))} scenario{'s' * (count > 1)}"
+        yield f"{scope}{usual} is the best in the {rest}."
 
 
 def _share_of_draws(tables: Tables, run: Run, view: str, best: str) -> str:
     curves = tables["ceac"][(tables["ceac"]["perspective"] == view) & (tables["ceac"]["wtp"] == run["wtp"])]
     shares, draws, among = curves.set_index("strategy")["probability"], tables["psa"]["draw"].nunique(), ""
-    if barred := breaking(tables, run).intersection(shares.index) - {best}:
-        # The acceptability curves let these compete, and the choice does not.
-        names, among = [best, *shares.index.difference([best, *barred])], "Of the strategies that meet the limits, "
-        if len(names) == 1:
+    if barred := set(breaking(tables, run)) - {best}:
+        if len(run["strategies"]) - len(barred) == 1:
             return f"{best} is the only strategy that meets the limits."
+        among = "Of the strategies that meet the limits, "
+    if barred.intersection(shares.index):  # the acceptability curves let these compete, and the choice does not
+        names = [best, *shares.index.difference([best, *barred])]
         sample = tables["psa"][tables["psa"]["perspective"] == view]
         benefit = sample.assign(benefit=run["wtp"] * sample["effect"] - sample["cost"])
         winners = benefit.pivot(index="draw", columns="strategy", values="benefit")[names].idxmax(axis=1)

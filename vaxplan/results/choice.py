@@ -21,10 +21,10 @@ class Choice:
     barred: list[str]  # better than the best, but they break a limit
 
 
-def breaking(tables: Tables, run: Run) -> set[str]:
+def breaking(tables: Tables, run: Run) -> list[str]:
     """The strategies that break a limit. The comparator is what happens anyway, so it always competes."""
     limits = tables["limits"]
-    return set(limits.loc[limits["status"] == "broken", "strategy"]) - {run["comparator"]}
+    return [name for name in limits.loc[limits["status"] == "broken", "strategy"].unique() if name != run["comparator"]]
 
 
 def choice(tables: Tables, run: Run, table: str | None = None, perspective: str | None = None) -> Choice:
@@ -34,23 +34,24 @@ def choice(tables: Tables, run: Run, table: str | None = None, perspective: str 
     if name not in tables or wtp is None:
         return Choice(None, _most_effective(tables, run, broken), None, [])
     rows = tables[name].query("perspective == @view", local_dict={"view": perspective or payer(run)})
-    rows = rows[~rows["strategy"].isin(run.get("psa", {}).get("without", ()) if name == "psa_means" else ())]
+    unwanted = set(run.get("psa", {}).get("without", ()) if name == "psa_means" else ()).difference(broken)
+    rows = rows[~rows["strategy"].isin(unwanted)]
     rows = rows.set_index("strategy").reindex([comparator, *run["strategies"]]).dropna(subset="cost")
     rows = rows[~rows.index.duplicated()]  # the comparator comes first, and so wins a tie
     benefit = wtp * rows["incremental_effect"] - rows["incremental_cost"]
-    allowed = benefit.drop(index=list(broken), errors="ignore")
+    allowed = benefit.drop(index=broken, errors="ignore")
     best = str((allowed if len(allowed) else benefit).idxmax())
     barred = [str(other) for other in benefit.index[benefit > benefit[best]]]
     focus = best
     others: pd.DataFrame = rows.drop(index=comparator, errors="ignore")
     if best == comparator and len(others):
-        others = others if broken.issuperset(others.index) else others[~others.index.isin(broken)]
+        others = others if others.index.isin(broken).all() else others[~others.index.isin(broken)]
         ratios = others.loc[others["incremental_effect"] > 0, "icer_vs_comparator"].dropna()
         focus = str(ratios.idxmin() if len(ratios) else benefit[others.index].idxmax())
     return Choice(best, focus, rows, barred)
 
 
-def _most_effective(tables: Tables, run: Run, broken: set[str]) -> str:
+def _most_effective(tables: Tables, run: Run, broken: list[str]) -> str:
     """Without a threshold: the best on the problem's own objective, or else on health, deaths or cases."""
     others = [name for name in run["strategies"] if name != run["comparator"]] or [run["comparator"]]
     names = [name for name in others if name not in broken] or others

@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from examples import JAB, town
 from scipy import stats
@@ -129,6 +130,82 @@ def test_a_capacity_whose_months_are_reached_together_is_not_called_worthless():
         0.1 * result.key_figures["incremental_effect"].item(), rel=1e-3
     )
     assert result.answer["Worth easing"][0].startswith("Raising 'capacity' by 10% would avert")
+
+
+def rivals(names=("none", "small", "large", "optimal"), order=(0, 1, 2, 3)):
+    """The large campaign breaks the capacity. The optimal plan pays unless care is cheap, and saves society money."""
+    care = vp.Parameter("care", 50, distribution=vp.Uniform(0, 100))
+    small, large = vp.Campaign(JABS, 6000), vp.Campaign(JABS, 36_000, until="2025-02")
+    parts = [{}, {"fixed": [small]}, {"fixed": [large]}, {"optimise": [JABS]}]
+    costs = [vp.Cost("vaccine", vp.Parameter("price", 22), per="doses"), vp.Cost("care", care, per="cases")]
+    return village(
+        vp.Flow("cases", S, I, rate=vp.per_year(0.2)),
+        strategies=[vp.Strategy(names[i], **parts[i]) for i in order],
+        comparator=names[0],
+        limits=[vp.Capacity(1000, per="month")],
+        perspectives=["healthcare", "societal"],
+        costs=[*costs, vp.Cost("work", 200, per="cases", perspectives="societal")],
+    )
+
+
+@cache
+def among_rivals(*arguments):
+    other = vp.Scenario("Other", plan={"coverage": [{"programme": "jab", "share": 0.5, "months": 2}]})
+    return vp.assess(rivals(*arguments), [vp.Scenario("Same", wtp=1001), other], draws=100, workers=1)
+
+
+def test_renaming_and_reordering_the_strategies_changes_no_number():
+    names = dict(zip("zbya", ("none", "small", "large", "optimal"), strict=True))
+    first, second = among_rivals().tables, among_rivals(tuple(names), (2, 3, 0, 1)).tables
+    assert first.keys() == second.keys() and len(first["easing"])
+    for name, table in first.items():
+        labels = [column for column in table if table[column].dtype.kind != "f"]
+        one, other = (
+            rows.sort_values(labels, kind="stable", ignore_index=True) for rows in (table, second[name].replace(names))
+        )
+        pd.testing.assert_frame_equal(one, other, rtol=1e-6, atol=1e-6, obj=name)
+
+
+def test_a_strategy_that_breaks_a_limit_is_in_no_figure_on_the_choice():
+    result = among_rivals()
+    draws = result.psa.query("perspective == 'healthcare'").eval("benefit = 1000 * effect - cost")
+    benefit = draws.pivot(index="draw", columns="strategy", values="benefit")
+    assert (benefit.idxmax(axis=1) == "large").any()
+    benefit = benefit.drop(columns="large")
+    share, here = (benefit.idxmax(axis=1) == "optimal").mean(), "perspective == 'healthcare' and wtp == 1000"
+    assert result.ceac.query(f"{here} and strategy == 'optimal'")["probability"].item() == pytest.approx(share)
+    evpi = benefit.max(axis=1).mean() - benefit.mean().max()
+    assert result.voi.query(f"{here} and measure == 'evpi'")["value"].item() == pytest.approx(evpi) and evpi > 100
+    assert "large" not in {*result.one_way["best"], *result.thresholds.query("criterion == 'best'")["strategy"]}
+    assert "large would be better value, but does not meet the limits." in result.answer["Best strategy"]
+    assert "Inputs that can each change the base case's choice: care." in result.answer["How sure"]
+    for topic in ("how sure", "sensitivity"):
+        assert "Left out of the choice, for breaking a limit in the base case: large." in result.run["findings"][topic]
+
+
+def test_a_psa_or_one_way_analysis_alone_says_that_it_counts_such_a_strategy():
+    solution = vp.solve(rivals())
+    drawn, varied = vp.psa(solution, 8, workers=1), vp.sensitivity(solution, points=3, workers=1)
+    assert "large" in {*drawn.ceac["strategy"]} & {*varied.one_way["best"]}
+    assert all("large can count as the best, despite breaking a limit" in str(result) for result in (drawn, varied))
+
+
+def test_if_only_the_comparator_meets_the_limits_the_rest_is_still_described():
+    result = vp.assess(vp.solve(rivals(), ["none", "large"]), [], draws=20, workers=1)
+    assert result.answer["Best strategy"][0].startswith("none is the best value within the limits")
+    assert result.answer["How sure"][0] == "none is the only strategy that meets the limits."
+    assert "36,000 first doses" in result.answer["The plan"][-1]
+
+
+def test_the_report_tells_of_every_scenario_fixed_plan_and_saving():
+    page = without_figures(result := among_rivals())
+    assert result.answer["How sure"][-2:] == [
+        "At base-case values, none is the best in the scenario 'Other', where optimal is not an option.",
+        "At base-case values, optimal is the best in the one other scenario.",
+    ]
+    assert "From the societal perspective, optimal is cost-saving on average." in result.answer["Best strategy"]
+    assert "Fixed in advance. January to December 2025: 6,000 first doses to all ages." in page
+    assert page.index('id="budget"') < page.index("Budget impact (healthcare") < page.index('id="uncertainty"')
 
 
 def test_default_scenarios_are_other_discount_rates_with_none_on_health():

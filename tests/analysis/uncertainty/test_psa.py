@@ -202,7 +202,7 @@ def test_every_figure_draws_from_the_saved_result(solved, tmp_path, monkeypatch)
     curve = loaded.plot("ceac").axes[0].lines[0]
     np.testing.assert_array_equal(curve.get_ydata(), result.ceac.query("strategy == 'none'")["probability"])
     share = result.quadrants.query("quadrant == 'less costly, more effective'")["share"].item()
-    assert f"optimal {share:.0%}" in [text.get_text() for text in loaded.plot().axes[0].texts]
+    assert f"optimal: {share:.0%}" in [text.get_text() for text in loaded.plot().axes[0].texts]
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ from vaxplan.errors import InputError
 from vaxplan.model.expressions import finite
 from vaxplan.planning.problem import Problem
 from vaxplan.planning.scenarios import Scenario
-from vaxplan.results.choice import choice
+from vaxplan.results.choice import breaking, choice
 from vaxplan.results.key_figures import key_figures
 from vaxplan.results.result import Result, extended
 from vaxplan.sampling.workers import Workers
@@ -41,7 +41,7 @@ def assess(
 
     It runs a PSA, a one-way sensitivity analysis and named scenarios, and adds coverage, the number needed to
     vaccinate, herd effects and the highest price worth paying. A part that the problem cannot support is left out,
-    and the findings say why.
+    and the findings say why. A strategy that breaks a limit in the base case is shown, but never counts as the best.
 
     Args:
         subject: A problem, which is solved first, or its solution.
@@ -76,15 +76,19 @@ def assess(
     if len(plans) < 2:
         raise InputError("An assessment sets strategies against the comparator. Add a second strategy.")
     result: Result = solution
+    barred = breaking(solution.tables, solution.run)
     if draws and "psa" not in lacking:
-        result = psa(solution, draws, seed, workers=workers, scheduler=scheduler)
+        result = psa(solution, draws, seed, without=barred, workers=workers, scheduler=scheduler)
     tables, run = result.tables, result.run
     focus, record, told = choice(tables, run).focus, dict[str, Any](), dict[str, list[str]]()
     if one_way and "one_way" not in lacking:
         _log.info("Varying one parameter at a time")
-        found = sensitivity(solution, two_way=[], points=_POINTS, focus=focus, workers=workers, scheduler=scheduler)
+        found = sensitivity(
+            solution, two_way=[], points=_POINTS, focus=focus, without=barred, workers=workers, scheduler=scheduler
+        )
         tables |= {name: table for name, table in found.tables.items() if name not in tables}
-        record["sensitivity"], told["sensitivity"] = found.run["sensitivity"], found.run["findings"]["sensitivity"]
+        record["sensitivity"] = found.run["sensitivity"]
+        told |= {topic: said for topic, said in found.run["findings"].items() if topic not in run["findings"]}
     if "psa" in tables and component and run["wtp"] is not None:
         drawn = tables["psa_parameters"].set_index("draw")
         tables["highest_price"] = highest_price(compiled, plans, drawn, component, probability, run["wtp"], pool)

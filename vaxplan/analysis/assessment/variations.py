@@ -122,7 +122,7 @@ def easing(base: Solution, strategy: str) -> pd.DataFrame:
             again = solved(problem.replace(limits=shared, **moved), [strategy], options_of(base), base)
         except VaxplanError:
             continue  # another limit stands in the way of so large a step; the shadow price is told instead
-        moves = key_figures(again.tables, again.run).set_index("strategy") - before
+        moves = key_figures(again.tables, again.run).set_index("strategy").reindex(before.index) - before
         added = moves.where(moves.abs() > 1e-5 * before.abs(), 0.0).loc[strategy]  # less is the solver's noise
         rows.append((strategy, name, change, added["incremental_effect"], added["net_cost"]))
     return pd.DataFrame(rows, columns=["strategy", "limit", "change", "incremental_effect", "incremental_cost"])

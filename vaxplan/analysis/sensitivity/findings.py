@@ -28,9 +28,14 @@ def of_sensitivity(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any], f
         sentences += _switches(rows[rows["criterion"] == BEST], units, view)
         if len(units) <= _IN_FULL:
             sentences += _break_even(rows[rows["criterion"] != BEST], units, f"against {run['comparator']}{view}")
-        budget = tables["budget_impact"]
+    return sentences
+
+
+def of_budget(budget: pd.DataFrame, run: Mapping[str, Any], focus: Mapping[str, str]) -> list[str]:
+    sentences = []
+    for perspective, strategy in focus.items():
         years = budget[(budget["perspective"] == perspective) & (budget["strategy"] == strategy)]
-        sentences.append(_budget_impact(years, run, view))
+        sentences.append(_budget_impact(years, run, f" ({perspective} perspective)" * (len(focus) > 1)))
     return sentences
 
 

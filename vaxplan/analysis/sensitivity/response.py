@@ -37,6 +37,7 @@ class Increments:
     effect: Floats
     wtp: Floats
     noise: Floats  # money; a lead smaller than this is a tie, and goes to the strategy declared first
+    competing: NDArray[np.bool_]  # by strategy: whether it can be the best
 
     @cached_property
     def net_benefit(self) -> Floats:
@@ -60,7 +61,7 @@ class Increments:
     @cached_property
     def best(self) -> Integers:
         """Perspective x point."""
-        return np.asarray(self.merit.argmax(axis=1))
+        return np.asarray(np.where(self.competing[:, None], self.merit, -np.inf).argmax(axis=1))
 
     @cached_property
     def icer(self) -> Floats:
@@ -76,11 +77,12 @@ class Increments:
 class Response:
     """No point is worked out twice. `failures` holds the reason for each that has no answer."""
 
-    def __init__(self, solution: Solution, reoptimise: bool, workers: Workers) -> None:
+    def __init__(self, solution: Solution, reoptimise: bool, workers: Workers, without: Sequence[str] = ()) -> None:
         self.problem, self.compiled, self.reoptimise = solution.problem, compiled_of(solution), reoptimise
         plans, comparator = plans_of(solution), solution.problem.comparator_name
         self.plans = {comparator: plans[comparator], **plans}
         self.strategies = list(self.plans)
+        self.competing = np.array([name not in without for name in self.strategies])
         self.failures: dict[tuple[tuple[str, float], ...], str] = {}
         self.error: float | None = None  # against the adaptive integrator
         self._options, self._workers = options_of(solution), workers
@@ -110,7 +112,7 @@ class Response:
         cost, effect = sums[:-1], np.broadcast_to(sums[-1], sums[:-1].shape)
         # An optimiser that should give no doses leaves a trace of them.
         noise = (1e-7 if self.reoptimise else 1e-10) * (abs(cost[:, :1]) + wtp * abs(effect[:, :1]))
-        return Increments(cost - cost[:, :1], effect - effect[:, :1], wtp, noise)
+        return Increments(cost - cost[:, :1], effect - effect[:, :1], wtp, noise, self.competing)
 
     def _key(self, point: Point) -> tuple[tuple[str, float], ...]:
         return tuple(sorted((name, value) for name, value in point.items() if value != self.problem.values[name]))

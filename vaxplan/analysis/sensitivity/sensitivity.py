@@ -1,7 +1,7 @@
 """One parameter at a time, and two at a time."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
 
 import numpy as np
@@ -20,7 +20,7 @@ from vaxplan.results.budget import budget_impact
 from vaxplan.results.result import Result, extended
 from vaxplan.sampling.appraisal import idle_entries
 from vaxplan.sampling.workers import Workers
-from vaxplan.solution.solving import Solution, as_solution, problem_of
+from vaxplan.solution.solving import Solution, as_solution, plan_of, problem_of
 from vaxplan.solution.spending_table import spending_table
 from vaxplan.words import listing
 
@@ -37,6 +37,7 @@ def sensitivity(
     reoptimise: bool = False,
     points: int | None = None,
     focus: str | None = None,
+    without: str | Iterable[str] = (),
     workers: int | None = None,
     scheduler: str | None = None,
     time_limit: float | None = None,
@@ -52,6 +53,7 @@ def sensitivity(
         reoptimise: Solve again at every point. Otherwise plans stay as they are in the base case.
         points: Values across each range: 21 by default, or 3 if plans are re-optimised.
         focus: The strategy that figures and findings dwell on. By default the best, the comparator aside.
+        without: Strategies that cannot count as the best, such as those that break a limit.
         workers, scheduler: As for `psa`.
         time_limit: As for `solve`, if the subject has still to be solved.
 
@@ -61,15 +63,20 @@ def sensitivity(
         >>> result.thresholds  # doctest: +SKIP
     """
     problem, pool = problem_of(subject), Workers(workers, scheduler)
-    ranges, maps = check_sensitivity(problem, parameters, two_way, points, focus)
+    left_out = [without] if isinstance(without, str) else list(without)
+    ranges, maps = check_sensitivity(problem, parameters, two_way, points, focus, left_out)
     points = points or (3 if reoptimise else 21)
     solution = as_solution(subject, time_limit)
-    response = Response(solution, reoptimise, pool)
+    for name in left_out:
+        plan_of(solution, name)
+    response = Response(solution, reoptimise, pool, left_out)
+    if not response.competing.any():
+        raise InputError("Every strategy is left out of the choice. Keep at least one.")
     if len(response.strategies) < 2:
         raise InputError("A sensitivity analysis sets strategies against the comparator. Add a second strategy.")
     if focus is not None and focus not in response.strategies[1:]:
         raise unknown("strategy to focus on:", focus, response.strategies[1:])
-    leaders = 1 + response([{}]).merit[:, 1:, 0].argmax(axis=1)
+    leaders = 1 + np.where(response.competing, response([{}]).merit[..., 0], -np.inf)[:, 1:].argmax(axis=1)
     foci = {view: focus or response.strategies[i] for view, i in zip(problem.perspectives, leaders, strict=True)}
 
     grids = [(one, _with_base(one, points)) for one in ranges]
@@ -90,17 +97,21 @@ def sensitivity(
     for sentence in failures:
         warnings.warn(sentence, VaxplanWarning, stacklevel=2)
     tried = {one.name: (one.unit, grid.tolist(), [one.at(value) for value in grid]) for one, grid in grids}
-    told = [*failures, _method(response, ranges), *findings.of_sensitivity(tables, solution.run, foci)]
-    told += findings.of_breaches(response, tried)
+    told = [*failures, _method(response, ranges), *scope.of_rivals(solution, left_out)]
+    told += [*findings.of_sensitivity(tables, solution.run, foci), *findings.of_breaches(response, tried)]
+    said = {"sensitivity": told, "budget impact": findings.of_budget(tables["budget_impact"], solution.run, foci)}
     record = {"plans": response.mode, "points": points, "focus": foci, "failed": len(response.failures)}
-    record["verification_error"] = response.error
-    return extended(
-        solution, "sensitivity", tables, shown=["widest_swings"], findings={"sensitivity": told}, sensitivity=record
-    )
+    record |= {"verification_error": response.error, "without": left_out}
+    return extended(solution, "sensitivity", tables, shown=["widest_swings"], findings=said, sensitivity=record)
 
 
 def check_sensitivity(
-    problem: Problem, parameters: Asked, two_way: Pairs | None, points: int | None, focus: str | None
+    problem: Problem,
+    parameters: Asked,
+    two_way: Pairs | None,
+    points: int | None,
+    focus: str | None,
+    without: Iterable[str] = (),
 ) -> tuple[list[Varied], list[list[Varied]]]:
     """Refuse bad options before any solve. Gives the ranges to take one at a time, and two at a time."""
     if problem.health is None or problem.wtp is None:
@@ -109,6 +120,8 @@ def check_sensitivity(
         require_count(points, "The number of points", 2, MOST_POINTS)
     if focus is not None:
         problem.strategy(focus)
+    for name in without:
+        problem.strategy(name)
     ranges = varied(problem, parameters)
     return ranges, pairs(problem, two_way or [], ranges)
 

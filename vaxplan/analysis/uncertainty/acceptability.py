@@ -48,7 +48,7 @@ def acceptability(
         "intervals": summary(sample, values[[0, -1]] if stated is None else stated, comparator),
         "voi": pd.concat(voi, ignore_index=True),
     }
-    return tables, _findings(tables, rivals, run) + [f"Left out of the choice: {listing(left_out)}."] * bool(left_out)
+    return tables, _findings(tables, rivals, run)
 
 
 def _grid(means: pd.DataFrame, stated: float | None) -> Floats:

@@ -109,7 +109,8 @@ def psa(
     tables["psa_not_varied"] = influences
     record = {"draws": draws, "failed": draws - sound, "sampling": sampling, "plans": "held fixed", "without": left_out}
     record |= {"simulated": found.simulated, "checked_draws": list(found.checked), "verification_error": found.error}
-    told = [*failures, *findings, *scope.of_breaches(found.breaches), *_method(problem, drawn, found, sampling, seed)]
+    told = [*failures, *scope.of_rivals(solution, left_out), *findings, *scope.of_breaches(found.breaches)]
+    told += _method(problem, drawn, found, sampling, seed)
     told += scope.not_quite_fixed(plans, drawn.columns)
     told += not_varied.findings(solution.tables | tables, solution.run)
     if idle := idle_entries(compiled, plans, drawn.columns):
