@@ -246,16 +246,19 @@ def _switching_inputs(tables: Tables, run: Run, view: str, focus: str) -> str:
 def _in_scenarios(tables: Tables, view: str, usual: str, tested: str) -> Iterator[str]:
     """A scenario that tries another plan in place of the `tested` one says nothing for or against it."""
     plans, scope = tables["scenarios"].query("perspective == @view"), "At base-case values, " * ("psa" in tables)
-    rows = plans[plans["best"]].iloc[1:]  # the first is the base case
-    rows = rows.assign(apart=~rows["scenario"].isin(plans.loc[plans["strategy"] == tested, "scenario"]))
-    changed = rows[rows["apart"] | (rows["strategy"] != usual)]
-    for (name, apart), some in changed.groupby(["strategy", "apart"], sort=False):
+    every = plans[plans["best"]].iloc[1:]  # the first is the base case
+    rows = every[every["scenario"].isin(plans.loc[plans["strategy"] == tested, "scenario"])]
+    changed, apart = rows[rows["strategy"] != usual], len(every) - len(rows)
+    for name, some in changed.groupby("strategy", sort=False):
         which = listing([repr(scenario) for scenario in some["scenario"]])
-        which += f", where {tested} is not an option" if apart else ""
         yield f"{scope}{name!s} is the best in the scenario{'s' * (len(some) > 1)} {which}."
     if count := len(rows) - len(changed):
         rest = f"{count if count > 1 else 'one'}{' other' * bool(len(changed))} scenario{'s' * (count > 1)}"
-        yield f"{scope}{usual} is the best in the {rest}."
+        rest = f"{count} of the {len(every)} scenarios" if apart else f"the {rest}"
+        yield f"{scope}{usual} is the best in {rest}."
+    if apart:
+        subject = "One scenario tries another plan" if apart == 1 else f"{apart} scenarios try other plans"
+        yield f"{subject}, with {tested} not among the options."
 
 
 def _share_of_draws(tables: Tables, run: Run, view: str, best: str) -> str:

@@ -200,8 +200,8 @@ def test_if_only_the_comparator_meets_the_limits_the_rest_is_still_described():
 def test_the_report_tells_of_every_scenario_fixed_plan_and_saving():
     page = without_figures(result := among_rivals())
     assert result.answer["How sure"][-2:] == [
-        "At base-case values, none is the best in the scenario 'Other', where optimal is not an option.",
-        "At base-case values, optimal is the best in the one other scenario.",
+        "At base-case values, optimal is the best in 1 of the 2 scenarios.",
+        "One scenario tries another plan, with optimal not among the options.",
     ]
     assert "From the societal perspective, optimal is cost-saving on average." in result.answer["Best strategy"]
     assert "Fixed in advance. January to December 2025: 6,000 first doses to all ages." in page
