@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from vaxplan import plugins
 from vaxplan.compilation import Compiled
@@ -61,7 +62,8 @@ def plan_for(compiled: Compiled, strategy: Strategy, options: Options, start: Pl
     _log.info("%s %s", "Optimising" if strategy.optimise else "Simulating", strategy.name)
     if not strategy.optimise:
         return fixed_plan(compiled, strategy, start)
-    with Progress() as progress:
+    # The matrices are small, so further threads only wait for one another; on a busy machine, for most of the time.
+    with Progress() as progress, threadpool_limits(1, "blas"):
         clock, task = Clock(), Task(compiled, strategy)
         tracker = Tracker(strategy.name, time.monotonic() + (options.time_limit or math.inf), progress, task.goal.unit)
         require_room(task, options.solver)
