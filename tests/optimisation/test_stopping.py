@@ -9,7 +9,7 @@ from examples import JAB, METHODS, SOLVERS, I, R, S, V, town
 import vaxplan as vp
 from vaxplan import progress
 from vaxplan.optimisation import stopping
-from vaxplan.optimisation.nlp import Nlp, minimise
+from vaxplan.optimisation.nlp import Answer, Nlp, minimise
 
 LIMITS = vp.Capacity(60_000, per="month"), vp.DoseBudget(at_most=200_000)
 
@@ -29,6 +29,21 @@ def test_the_gap_of_a_linear_program_is_exact():
     nlp = Nlp(*bounds, lambda x: (costs @ x, x.sum(keepdims=True)), lambda x: (costs, np.ones(2)), pattern)
     assert stopping.gap(nlp, np.array([0.5, 0.5])) == pytest.approx(3.5 - 2)
     assert stopping.gap(nlp, np.array([1, 0.5])) == pytest.approx(0)
+
+
+@pytest.mark.parametrize(("last", "kept"), [(1e-7, 1e-7), (1e-3, 0)])
+def test_a_run_cut_short_keeps_its_last_iterate_unless_an_earlier_one_is_clearly_better(last, kept, monkeypatch):
+    none, no_rows = np.zeros(0), (np.zeros(0, int), np.zeros(0, int))
+    nlp = Nlp(np.zeros(1), np.ones(1), none, none, lambda x: (x[0], none), lambda x: (np.ones(1), none), no_rows)
+
+    def scripted(nlp, start, solver, warm, watch):
+        for x in (0.0, last):
+            watch(np.array([x]))
+        return Answer(nlp.at(np.array([last])), last, "Stalled", 2)
+
+    monkeypatch.setattr(stopping, "minimise", scripted)
+    descent = stopping.Descent(nlp, stopping.Tracker("test", idle_loss=1), origin=0, unit=1)
+    assert descent.run(nlp, nlp.at(np.ones(1)), "casadi").point.x == [kept]
 
 
 def test_an_optimum_says_how_little_is_left():

@@ -15,6 +15,7 @@ from vaxplan.words import number
 
 NEGLIGIBLE = 1e-7  # of the gain: with no more than this left, a run ends
 WORTH_MORE_WORK = 1e-3  # of the gain: with more than this left, a slower method is tried
+_TIE = 1e-5  # of the gain
 RESTART = "starting again from"
 _PRICES_NEED = 3  # times either share, of what is at stake at the margin
 _EARLY, _BRISK = 100, 2e-3  # iterations, and the share of the gain that two measurements among them should bring
@@ -103,6 +104,7 @@ class Descent:
     pace: float = math.inf  # the loss saved over the last two measurements
     _history: list[tuple[float, float]] = field(default_factory=list)
     _best: tuple[float, Floats] | None = None  # of the iterates within the limits
+    _lowest: float = math.inf  # of their losses
     _iterations: int = 0
 
     def run(self, nlp: Nlp, start: Point, solver: str, warm: bool = False) -> Answer:
@@ -137,11 +139,15 @@ class Descent:
         return float(np.maximum(self.judged.row_lower - rows, rows - self.judged.row_upper).max(initial=0))
 
     def _note(self, x: Floats) -> float:
-        """The loss at x, which is kept if it is the best so far within the limits."""
+        """The loss at x, which is kept if it is within the limits and as good as any so far.
+
+        A near tie goes to the later iterate, which is nearer to stationary, and has the multipliers to match.
+        """
         objective, rows = self.judged.values(x)
-        if self._excess(rows) <= _FEASIBLE and objective < (self._best[0] if self._best else math.inf):
-            self._best = objective, x.copy()
-        return self.origin + self.unit * objective
+        loss = self.origin + self.unit * objective
+        if self._excess(rows) <= _FEASIBLE and loss - self.tracker.share(_TIE, loss) < self._lowest:
+            self._best, self._lowest = (objective, x.copy()), min(loss, self._lowest)
+        return loss
 
     def _watch(self, x: Floats) -> str | None:
         x, self._iterations = x[: len(self.judged.lower)], self._iterations + 1
