@@ -14,6 +14,7 @@ import vaxplan as vp
 from vaxplan.arrays import Floats
 from vaxplan.compilation import Compiled
 from vaxplan.model.scope import evaluate
+from vaxplan.simulation.horizon import REACH, reaching
 
 from .hepatitis import Constants, calendar, event_weights, initial, rates, scalars
 
@@ -40,7 +41,8 @@ class Sample:
     @classmethod
     def of(cls, problem: vp.Problem, plans: list[Floats], draws: pd.DataFrame) -> Self:
         values = problem.values | {str(name): draws[name].to_numpy() for name in draws}
-        valuation, population, n = Compiled.of(problem).valuation.at(values), problem.model.population, len(draws)
+        population, n = problem.model.population, len(draws)
+        valuation = Compiled.of(reaching(problem, 100)).valuation.at(values | {REACH: 0})
         totals = [weights.terms[0][1] for weights in (*map(valuation.cost, problem.perspectives), valuation.effect())]
         weights = np.stack([np.broadcast_to(event_weights(problem, w), (n, 22)) for w in totals], axis=1)
         quantities = problem.discounting.cost, problem.horizon
