@@ -20,7 +20,8 @@ def execute(notebook: nbformat.NotebookNode) -> None:
     with tempfile.TemporaryDirectory() as folder:
         local = {} if sys.platform == "win32" else {"transport": "ipc", "ip": f"{folder}/kernel"}  # opens no port
         kernel = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **local)
-        client = NotebookClient(notebook, kernel, timeout=900, record_timing=False)
+        # Now and then nbclient sits idle until a cell's time-out before it takes the reply, so that is kept short.
+        client = NotebookClient(notebook, kernel, timeout=300, record_timing=False)
         client.execute(cwd=folder, cleanup_kc=True)
     wipe_progress(notebook)
 
