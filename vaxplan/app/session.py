@@ -169,7 +169,8 @@ class Session:
             if preview and alike[-1].limits == scenario.limits and _worth_a_preview(start, problem):
                 start = _held(start, problem)
                 self._preview(_results(scenario, start, provisional=True))
-        return solved(problem, None, self._options, start or next(reversed(self._solutions.values()), None))
+        start = start or next(reversed(self._solutions.values()), None)
+        return solved(Compiled.of(problem), None, self._options, start)
 
     def _blamed(self, scenario: Scenario) -> Iterator[tuple[str, str]]:
         """The controls whose change is refused even when it is the only one, and why."""

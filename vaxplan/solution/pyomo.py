@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from vaxplan import plugins
+from vaxplan.compilation import Compiled
 from vaxplan.errors import InputError
 from vaxplan.optimisation.accuracy import fitted_sweep
 from vaxplan.optimisation.openings import as_opened
@@ -70,4 +71,5 @@ def solve_pyomo(
             "to it, since the model may have to be built more than once."
         )
     route = replace(plugins.load("method", "pyomo"), extension=extension)
-    return solved(problem, strategies, Options(solver, "pyomo", starts, seed, route, time_limit), start)
+    options = Options(solver, "pyomo", starts, seed, route, time_limit)
+    return solved(Compiled.of(problem), strategies, options, start)

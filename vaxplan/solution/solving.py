@@ -107,10 +107,10 @@ def solve(
         >>> solution = vp.solve(vp.load_problem("korea-hepa"), ["S2"])  # doctest: +SKIP
         >>> solution.cea  # doctest: +SKIP
     """
-    options = Options(solver, method, starts, seed, time_limit=time_limit)
+    options, compiled = Options(solver, method, starts, seed, time_limit=time_limit), Compiled.of(problem)
     if start is not None:
-        _warn_of_useless_start(Compiled.of(problem), strategies, start)
-    return solved(problem, strategies, options, start)
+        _warn_of_useless_start(compiled, strategies, start)
+    return solved(compiled, strategies, options, start)
 
 
 def _warn_of_useless_start(compiled: Compiled, strategies: Sequence[str] | None, start: Solution) -> None:
@@ -123,9 +123,8 @@ def _warn_of_useless_start(compiled: Compiled, strategies: Sequence[str] | None,
         warnings.warn(message, VaxplanWarning, stacklevel=3)
 
 
-def solved(problem: Problem, strategies: Sequence[str] | None, options: Options, start: Solution | None) -> Solution:
-    compiled = Compiled.of(problem)
-    chosen = checked(compiled, strategies)
+def solved(compiled: Compiled, strategies: Sequence[str] | None, options: Options, start: Solution | None) -> Solution:
+    problem, chosen = compiled.problem, checked(compiled, strategies)
     cautions.warn_of_input(compiled)
     earlier = plans_of(start) if start else {}
     common = [compiled, problem, *problem.declared(object), compiled.timeline]

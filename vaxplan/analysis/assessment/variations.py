@@ -81,7 +81,7 @@ def _solved_under(scenario: Scenario, base: Solution) -> Solution:
         same_aim = len(before) == len(after) and all(map(np.array_equal, chain(*before), chain(*after)))
         if same_aim and not problem.declared(Budget):
             return Solution(compiled, [replace(plan, compiled=compiled) for plan in plans.values()], options_of(base))
-    return solved(problem, None if scenario.plan else list(plans), options_of(base), base)
+    return solved(Compiled.of(problem), None if scenario.plan else list(plans), options_of(base), base)
 
 
 def _scenario_rows(name: str, changes: str, solution: Solution) -> pd.DataFrame:
@@ -119,7 +119,8 @@ def easing(base: Solution, strategy: str) -> pd.DataFrame:
                 kind: [replace(one, limits=private) if one is own else one for one in getattr(problem, kind)]
                 for kind in ("strategies", "references")
             }
-            again = solved(problem.replace(limits=shared, **moved), [strategy], options_of(base), base)
+            eased = Compiled.of(problem.replace(limits=shared, **moved))
+            again = solved(eased, [strategy], options_of(base), base)
         except VaxplanError:
             continue  # another limit stands in the way of so large a step; the shadow price is told instead
         moves = key_figures(again.tables, again.run).set_index("strategy").reindex(before.index) - before

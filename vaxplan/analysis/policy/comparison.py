@@ -56,7 +56,7 @@ def compare(
     spent = programme_cost if equal == "cost" else doses
     if amount is None:
         if start is None or not set(names) <= plans_of(start).keys():
-            start = solved(problem, names, options, start)
+            start = solved(Compiled.of(problem), names, options, start)
         own = [spent(plans_of(start)[name]) for name in names]
         amount = min((total for total in own if total > 1e-6 * max(own)), default=0.0)
         if not amount:
@@ -69,7 +69,7 @@ def compare(
         if equal == "cost"
         else DoseBudget(exactly=amount, counts=DOSES, name="equal supply")
     )
-    solution = solved(rebudgeted(problem, dict.fromkeys(names, (same,))), names, options, start)
+    solution = solved(Compiled.of(rebudgeted(problem, dict.fromkeys(names, (same,)))), names, options, start)
     table = _table(solution, names)
     spend = f"spend exactly {number(amount)} {problem.currency} on its programme, undiscounted and before savings"
     terms = spend if equal == "cost" else f"give exactly {number(amount)} doses, first and later"
