@@ -6,12 +6,11 @@ import time
 from dataclasses import dataclass
 from numbers import Real
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from vaxplan import plugins
 from vaxplan.compilation import Compiled
-from vaxplan.errors import InputError, SolverError, unknown
+from vaxplan.errors import InputError, SolverError, require_count, unknown
 from vaxplan.optimisation import condensed, full
 from vaxplan.optimisation.attempt import Attempt, Clock
 from vaxplan.optimisation.infeasibility import require_room
@@ -44,9 +43,8 @@ class Options:
         object.__setattr__(self, "solver", choose_solver(self.solver))
         if self.method not in ("auto", *_ROUTES) and self.method not in plugins.names("method"):
             raise unknown("method", self.method, ["auto", *_ROUTES, *plugins.names("method")])
-        for name, least in (("starts", 1), ("seed", 0)):
-            if not isinstance(value := getattr(self, name), int | np.integer) or value < least:
-                raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
+        require_count(self.starts, "starts", 1)
+        require_count(self.seed, "seed", 0)
         if self.time_limit is not None and not (isinstance(self.time_limit, Real) and self.time_limit > 0):
             raise InputError(f"time_limit is {self.time_limit!r}. Give a number of seconds above zero.")
 

@@ -6,13 +6,11 @@ from typing import Any
 import pandas as pd
 
 from vaxplan.economics.sample import ROUNDING
-from vaxplan.figures.tidy import prices_of_deliveries
+from vaxplan.figures.tidy import is_share, price_step, prices_of_deliveries
 from vaxplan.solution import optimality
-from vaxplan.words import health_gain, improvement, listing, number, one
+from vaxplan.words import health_gain, improvement, listing, number
 
 Run = Mapping[str, Any]
-
-_SHARES = ("coverage", "of the first doses", "of the pro rata share")  # units in which 1 is 100%
 
 
 def of_solution(tables: Mapping[str, pd.DataFrame], run: Run) -> dict[str, list[str]]:
@@ -110,7 +108,7 @@ def _breach(name: str, rows: pd.DataFrame) -> str:
     broken = rows[rows["status"] == "broken"]
     row = broken.iloc[(broken["used"] - broken["bound"]).abs().argmax()]
     often = f"{_how_often(rows['status'] == 'broken', rows)}, worst{_place(row, rows)}" if len(rows) > 1 else ""
-    if row["unit"] in _SHARES:
+    if is_share(row["unit"]):
         used, bound = f"{100 * row['used']:.4g}% {row['unit']}", f"{100 * row['bound']:.4g}%"
     else:
         digits = next((n for n in range(3, 8) if number(row["used"], n) != number(row["bound"], n)), 8)
@@ -139,11 +137,11 @@ def _worth_of_easing(name: str, rows: pd.DataFrame, totals: list[str], run: Run)
     """Always in the direction that helps: allowing more, or requiring less."""
     priced = prices_of_deliveries(rows)
     row = priced.iloc[priced["shadow_price"].fillna(0).abs().argmax()]
-    step, unit = (0.01, "percentage point") if row["unit"] in _SHARES else (1, one(row["unit"]))
+    step, unit = price_step(row["unit"])
     recurs, amount = rows["period_start"].nunique() > 1 or _by_group(rows), step * abs(row["shadow_price"])
     reached = rows["shadow_price"].fillna(0).ne(0) | (rows["status"].eq("binding") & rows["bound"].ne(0))
     often, when = _how_often(reached, rows) * recurs, f"{_place(row, rows)}, where it matters most," * recurs
-    if row["shadow_price"] < 0 and _by_group(rows) and row["unit"] in _SHARES:
+    if row["shadow_price"] < 0 and _by_group(rows) and is_share(row["unit"]):
         prices = rows["shadow_price"].fillna(0).clip(upper=0)
         gain = improvement(run, f"about {number(-step * prices.sum())}")
         return (
